@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The inline path. Programs do not name anything in this file, but they are compiled with it, so
+ * its layouts and its protocol never change.
+ *
+ * Each thread has a table of slots, one for each cache. An open slot describes a sheaf, an array
+ * of free objects used as a stack:
+ *
+ *     floor <= top <= limit        objects are at [floor, top), and floor[-1] is readable
+ *
+ * A slot is closed when both bounds checks fail. One full of zeros is closed, which is how the
+ * library sends any call out of line.
+ *
+ * Only the owner writes `top`. Another thread that wants the objects closes the bounds, calls
+ * membarrier(), reads `top` and takes what lies below. A pop lowers `top` before it reads `floor`,
+ * so either that thread sees the lower `top` or the pop sees the closed bounds. A push that is
+ * overtaken lands above what was taken, and stays the owner's.
+ */
+#ifndef SLUB_INLINE_H
+#define SLUB_INLINE_H
+
+#include <slub/base.h>
+
+SLUB_BEGIN_DECLS
+
+struct kmem_slot {
+    uintptr_t top;
+    intptr_t floor; /* signed, so that a pop from a slot of zeros fails */
+    uintptr_t limit;
+    void *owner; /* the library's */
+};
+
+struct kmem_thread {
+    char *slots;
+    uintptr_t home; /* objects of this thread's node lie in [home, home + span); NULL does not */
+    uintptr_t span;
+};
+
+/* What a struct kmem_cache starts with. */
+struct kmem_cache_head {
+    size_t slot_offset;
+};
+
+extern __thread struct kmem_thread kmem_this_thread __attribute__((__visibility__("default")));
+
+SLUB_API void *kmem_cache_alloc_slow(struct kmem_cache *cache, gfp_t gfp, struct kmem_slot *slot);
+SLUB_API void kmem_cache_free_slow(struct kmem_cache *cache, void *object, struct kmem_slot *slot);
+
+/* The flags that make no difference while the sheaf has an object. */
+#define KMEM_INLINE_GFP (GFP_ATOMIC | __GFP_NOWARN | __GFP_NORETRY)
+
+/* The library's own tests stop a thread at these points. */
+#ifndef KMEM_INLINE_PAUSE
+#define KMEM_INLINE_PAUSE(point) ((void)0)
+#endif
+
+SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
+{
+    return (struct kmem_slot *)(void *)(kmem_this_thread.slots + offset);
+}
+
+SLUB_INLINE struct kmem_slot *kmem_slot_of(const struct kmem_cache *cache)
+{
+    return kmem_slot_at(((const struct kmem_cache_head *)(const void *)cache)->slot_offset);
+}
+
+/* Lowers `top` by `count` entries, which are then the caller's, at `*entries`. */
+SLUB_INLINE bool kmem_slot_claim(struct kmem_slot *slot, size_t count, void ***entries)
+{
+    const uintptr_t top = __atomic_load_n(&slot->top, __ATOMIC_RELAXED) - count * sizeof(void *);
+
+    KMEM_INLINE_PAUSE(PAUSE_SHEAF_POP_READ);
+    /* Every store to `top` pairs with the acquire of a thread that drains the sheaf. */
+    __atomic_store_n(&slot->top, top, __ATOMIC_RELEASE);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST); /* pairs with that thread's membarrier() */
+    KMEM_INLINE_PAUSE(PAUSE_SHEAF_POP_LOWERED);
+    if (__builtin_expect((intptr_t)top < __atomic_load_n(&slot->floor, __ATOMIC_RELAXED), 0)) {
+        __atomic_store_n(&slot->top, top + count * sizeof(void *), __ATOMIC_RELEASE);
+        return false;
+    }
+    *entries = (void **)top;
+    return true;
+}
+
+/* Costs three loads and a store. */
+SLUB_INLINE bool kmem_slot_pop(struct kmem_slot *slot, void **object)
+{
+    void **entry;
+
+    if (!kmem_slot_claim(slot, 1, &entry))
+        return false;
+    *object = *entry;
+    if (!*object)
+        __builtin_unreachable(); /* spares the caller its own test for NULL */
+    return true;
+}
+
+/* Refuses the object that was pushed last: the library reports that as a double free. */
+SLUB_INLINE bool kmem_slot_push(struct kmem_slot *slot, void *object)
+{
+    const uintptr_t top = __atomic_load_n(&slot->top, __ATOMIC_RELAXED);
+    void **const entry = (void **)top;
+
+    if (__builtin_expect(top >= __atomic_load_n(&slot->limit, __ATOMIC_RELAXED), 0))
+        return false;
+    if (__builtin_expect(entry[-1] == object, 0))
+        return false;
+    KMEM_INLINE_PAUSE(PAUSE_SHEAF_PUSH_CHECKED);
+    *entry = object;
+    __atomic_store_n(&slot->top, top + sizeof(void *), __ATOMIC_RELEASE);
+    return true;
+}
+
+SLUB_INLINE bool kmem_is_home(const void *object)
+{
+    return __builtin_expect((uintptr_t)object - kmem_this_thread.home < kmem_this_thread.span, 1);
+}
+
+SLUB_INLINE SLUB_MUST_USE void *kmem_cache_alloc_inline(struct kmem_cache *cache, gfp_t gfp)
+{
+    struct kmem_slot *const slot = kmem_slot_of(cache);
+    void *object;
+
+    if (__builtin_expect(!(gfp & ~KMEM_INLINE_GFP), 1) && kmem_slot_pop(slot, &object))
+        return object;
+    return kmem_cache_alloc_slow(cache, gfp, slot);
+}
+
+SLUB_INLINE void kmem_cache_free_inline(struct kmem_cache *cache, void *object)
+{
+    struct kmem_slot *const slot = kmem_slot_of(cache);
+
+    if (!kmem_is_home(object) || !kmem_slot_push(slot, object))
+        kmem_cache_free_slow(cache, object, slot);
+}
+
+/* The size class, 1 to 13, of 1 to 8192 bytes. It is also the number of that class's slot. */
+SLUB_INLINE size_t kmem_size_class(size_t size)
+{
+    /* A nibble for each 16 bytes up to 192: the classes 16, 32, 64, 96, 128 and 192. */
+    const uint64_t small_classes = 0x777766554432U;
+    const size_t last = size - 1;
+    const size_t small = ((small_classes >> (last / 16 * 4 % 64)) & 15) - (last < 8);
+    const size_t large = (size_t)(64 - __builtin_clzll(last | 1));
+    const size_t is_small = (size_t)0 - (last < 192); /* mixed sizes would defeat a branch */
+
+    return (small & is_small) | (large & ~is_small);
+}
+
+SLUB_END_DECLS
+
+#endif
