@@ -1,0 +1,181 @@
+/* SPDX-License-Identifier: MIT */
+#include "page/large.h"
+
+#include "page/meta.h"
+#include "page/pages.h"
+#include "page/zone.h"
+
+#include <string.h>
+
+#define MAX_LARGE_BYTES ((size_t)1 << (ADDRESS_BITS - 2))
+
+static struct lock kept_lock;
+static struct list kept = {&kept, &kept}; /* newest first */
+
+static struct {
+    atomic_size_t blocks, bytes, reclaimable_bytes, kept_bytes;
+} usage[MAX_NODES];
+
+static bool has_own_mapping(const struct large *large)
+{
+    return large->bytes > CHUNK_BYTES;
+}
+
+static size_t mapping_align(size_t size)
+{
+    return is_power_of_two(size) ? size : page_size;
+}
+
+static void forget_kept(struct large *large)
+{
+    list_remove(&large->link);
+    untally(&usage[large->node].kept_bytes, large->bytes);
+}
+
+static struct large *reuse_mapping(size_t bytes, size_t align, unsigned node)
+{
+    struct large *found = NULL;
+
+    lock_acquire(&kept_lock);
+    list_for_each (large, &kept, struct large, link) {
+        if (large->node == node && large->bytes >= bytes && large->bytes - bytes <= bytes / 4 &&
+            (uintptr_t)large->start % align == 0) {
+            found = large;
+            break;
+        }
+    }
+    if (found)
+        forget_kept(found);
+    lock_release(&kept_lock);
+    return found;
+}
+
+static struct large *obtain(size_t size, gfp_t gfp, unsigned node, bool *zeroed)
+{
+    const size_t bytes = align_up(size + sanitizer_checks_memory(), page_size); /* a red zone */
+    const bool may_map = !(gfp & GFP_NOWAIT);
+    struct large *large =
+        bytes > CHUNK_BYTES ? reuse_mapping(bytes, mapping_align(size), node) : NULL;
+    struct pages pages = {NULL, true};
+
+    *zeroed = false;
+    if (large)
+        return large;
+    large = meta_alloc(sizeof(*large), may_map);
+    if (!large)
+        return NULL;
+    if (bytes <= CHUNK_BYTES)
+        pages =
+            pages_alloc(ARENA_OF(node, (gfp & GFP_DMA) != 0), bytes, may_map ? PAGES_MAY_MAP : 0);
+    else if (may_map)
+        pages.start = zone_map(node, bytes, mapping_align(size), false);
+    if (!pages.start) {
+        meta_free(large, sizeof(*large));
+        return NULL;
+    }
+    *large = (struct large){.start = pages.start, .bytes = bytes, .node = node};
+    *zeroed = pages.zeroed;
+    return large;
+}
+
+static void give_back(struct large *large)
+{
+    if (!has_own_mapping(large)) {
+        pages_free(large->start, large->bytes, false);
+        meta_free(large, sizeof(*large));
+        return;
+    }
+    large->freed_ms = os_now_ms();
+    tally(&usage[large->node].kept_bytes, large->bytes);
+    lock_acquire(&kept_lock);
+    list_add(&kept, &large->link);
+    lock_release(&kept_lock);
+}
+
+/* `sign` is 1, or -1 as a size_t. */
+static void count(const struct large *large, size_t sign)
+{
+    tally(&usage[large->node].blocks, sign);
+    tally(&usage[large->node].bytes, sign * large->bytes);
+    if (large->gfp & __GFP_RECLAIMABLE)
+        tally(&usage[large->node].reclaimable_bytes, sign * large->bytes);
+}
+
+enum shortage large_alloc(size_t size, gfp_t gfp, unsigned node, void **block)
+{
+    bool zeroed;
+    struct large *const large = size <= MAX_LARGE_BYTES ? obtain(size, gfp, node, &zeroed) : NULL;
+
+    if (!large)
+        return gfp & GFP_NOWAIT ? SHORT_OF_SLABS : SHORT_OF_MEMORY;
+    if ((gfp & GFP_DMA) && !os_pin(large->start, large->bytes)) {
+        give_back(large);
+        return SHORT_OF_MEMLOCK;
+    }
+    large->gfp = gfp;
+    large->usable = sanitizer_checks_memory() ? size : large->bytes;
+    count(large, 1);
+    map_set(large->start, large->bytes, large, 0);
+    sanitizer_block_alloc(large->start, large->usable, gfp & __GFP_ZERO);
+    if ((gfp & __GFP_ZERO) && !zeroed)
+        memset(large->start, 0, large->usable);
+    *block = large->start;
+    return SHORT_OF_NOTHING;
+}
+
+void large_free(struct large *large)
+{
+    sanitizer_block_free(large->start, large->usable, false);
+    map_set(large->start, large->bytes, NULL, 0);
+    count(large, SIZE_MAX);
+    if (large->gfp & GFP_DMA)
+        os_unpin(large->start, large->bytes);
+    give_back(large);
+}
+
+bool large_copy(const void *address, struct large *copy)
+{
+    const struct large *const large = large_of(address);
+
+    if (!large)
+        return false;
+    *copy = *large; /* descriptors stay mapped */
+    return large_of(address) == large && copy->node < node_count &&
+           (uintptr_t)address - (uintptr_t)copy->start < copy->bytes;
+}
+
+static struct large *take_aged(uint64_t now_ms, uint64_t decay_ms)
+{
+    lock_acquire(&kept_lock);
+    struct large *oldest = list_last(&kept, struct large, link);
+    if (oldest && has_aged(oldest->freed_ms, now_ms, decay_ms))
+        forget_kept(oldest);
+    else
+        oldest = NULL;
+    lock_release(&kept_lock);
+    return oldest;
+}
+
+size_t large_decay(uint64_t now_ms, uint64_t decay_ms)
+{
+    size_t bytes = 0;
+
+    for (struct large *large; (large = take_aged(now_ms, decay_ms));) {
+        bytes += large->bytes;
+        zone_unmap(large->node, large->start, large->bytes);
+        meta_free(large, sizeof(*large));
+    }
+    return bytes;
+}
+
+struct large_usage large_usage(unsigned node)
+{
+    return (struct large_usage){peek(&usage[node].blocks), peek(&usage[node].bytes),
+                                peek(&usage[node].reclaimable_bytes),
+                                peek(&usage[node].kept_bytes)};
+}
+
+void large_each_lock(lock_action *action)
+{
+    action(&kept_lock);
+}

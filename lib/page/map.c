@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: MIT */
+#include "page/map.h"
+
+#include "sys/os.h"
+
+#define LEAF_SPAN ((size_t)1 << MAP_LEAF_SHIFT)
+
+struct map_leaf *_Atomic map_root[MAP_ROOT_ENTRIES];
+
+bool map_prepare(const char *start, size_t bytes)
+{
+    const size_t last = ((uintptr_t)start + bytes - 1) >> MAP_LEAF_SHIFT;
+
+    if (last >= MAP_ROOT_ENTRIES)
+        return false;
+    for (size_t index = (uintptr_t)start >> MAP_LEAF_SHIFT; index <= last; index++) {
+        struct map_leaf *none = NULL;
+
+        if (map_root[index])
+            continue;
+        struct map_leaf *const leaf = os_map(sizeof(*leaf), page_size, 0);
+        if (!leaf)
+            return false;
+        if (!atomic_compare_exchange_strong(&map_root[index], &none, leaf))
+            os_unmap(leaf, sizeof(*leaf));
+    }
+    return true;
+}
+
+void map_set(const char *start, size_t bytes, const void *descriptor, size_t slot)
+{
+    const uint64_t entry = (uintptr_t)descriptor | (uint64_t)slot << ADDRESS_BITS;
+
+    for (const char *page = start; page < start + bytes; page += (size_t)1 << MAP_PAGE_SHIFT) {
+        /* Pairs with map_get(). */
+        atomic_store_explicit(map_entry_in(map_leaf_of(page), page), entry, memory_order_release);
+    }
+}
+
+void map_purge(const char *start, size_t bytes)
+{
+    while (bytes) {
+        const size_t part = min_size(bytes, LEAF_SPAN - (uintptr_t)start % LEAF_SPAN);
+
+        os_purge(map_entry_in(map_leaf_of(start), start),
+                 (part >> MAP_PAGE_SHIFT) * sizeof(uint64_t));
+        start += part;
+        bytes -= part;
+    }
+}

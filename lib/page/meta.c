@@ -1,0 +1,135 @@
+/* SPDX-License-Identifier: MIT */
+#include "page/meta.h"
+
+#include "page/pages.h"
+#include "sys/list.h"
+
+#include <string.h>
+
+#define SMALLEST_SHIFT 6
+#define CLASSES 10 /* up to half of a 64 KiB page */
+#define SHEET_PAGES 8
+
+struct free_block {
+    struct free_block *next;
+};
+
+/* Pages cut into blocks of one size. This header takes the place of the first. */
+struct sheet {
+    struct list link; /* in its class while it has room */
+    struct free_block *free;
+    size_t carved_bytes, used;
+};
+
+static struct size_class {
+    struct lock lock;
+    struct list sheets;
+} classes[CLASSES];
+
+static atomic_size_t total_bytes;
+
+static size_t sheet_bytes(void)
+{
+    return SHEET_PAGES * page_size;
+}
+
+static size_t class_index(size_t bytes)
+{
+    return max_size(ceil_log2(bytes), SMALLEST_SHIFT) - SMALLEST_SHIFT;
+}
+
+static bool is_full(const struct sheet *sheet)
+{
+    return !sheet->free && sheet->carved_bytes == sheet_bytes();
+}
+
+static void *take_pages(size_t bytes, bool may_map)
+{
+    char *const start = pages_alloc(METADATA_ARENA, bytes, may_map ? PAGES_MAY_MAP : 0).start;
+
+    if (start)
+        tally(&total_bytes, bytes);
+    return start;
+}
+
+static void give_pages(void *start, size_t bytes)
+{
+    untally(&total_bytes, bytes);
+    pages_free(start, bytes, false);
+}
+
+static void *take_block(struct size_class *class, size_t block_bytes, bool may_map)
+{
+    if (!class->sheets.next)
+        list_init(&class->sheets);
+    struct sheet *sheet = list_first(&class->sheets, struct sheet, link);
+    if (!sheet) {
+        sheet = take_pages(sheet_bytes(), may_map);
+        if (!sheet)
+            return NULL;
+        *sheet = (struct sheet){.carved_bytes = block_bytes};
+        list_add(&class->sheets, &sheet->link);
+    }
+    void *block = sheet->free;
+    if (block) {
+        sheet->free = sheet->free->next;
+    } else {
+        block = (char *)sheet + sheet->carved_bytes;
+        sheet->carved_bytes += block_bytes;
+    }
+    sheet->used++;
+    if (is_full(sheet))
+        list_remove(&sheet->link);
+    return block;
+}
+
+void *meta_alloc(size_t bytes, bool may_map)
+{
+    if (bytes > page_size / 2)
+        return take_pages(align_up(bytes, page_size), may_map);
+    const size_t index = class_index(bytes);
+    lock_acquire(&classes[index].lock);
+    void *const block = take_block(&classes[index], (size_t)1 << (index + SMALLEST_SHIFT), may_map);
+    lock_release(&classes[index].lock);
+    return block;
+}
+
+void *meta_zalloc(size_t bytes, bool may_map)
+{
+    void *const block = meta_alloc(bytes, may_map);
+
+    return block ? memset(block, 0, bytes) : NULL;
+}
+
+void meta_free(void *block, size_t bytes)
+{
+    if (bytes > page_size / 2) {
+        give_pages(block, align_up(bytes, page_size));
+        return;
+    }
+    struct size_class *const class = &classes[class_index(bytes)];
+    struct sheet *const sheet = (struct sheet *)((uintptr_t)block & ~(sheet_bytes() - 1));
+    struct free_block *const freed = block;
+
+    lock_acquire(&class->lock);
+    if (is_full(sheet))
+        list_add_tail(&class->sheets, &sheet->link);
+    freed->next = sheet->free;
+    sheet->free = freed;
+    if (--sheet->used == 0) {
+        list_remove(&sheet->link);
+        give_pages(sheet, sheet_bytes());
+    }
+    lock_release(&class->lock);
+}
+
+size_t meta_bytes(void)
+{
+    return peek(&total_bytes);
+}
+
+void meta_each_lock(lock_action *action)
+{
+    for (size_t index = 0; index < CLASSES; index++)
+        action(&classes[index].lock);
+}

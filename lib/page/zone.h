@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Address space for objects. With several nodes, each maps its memory in a zone of its own, so
+ * that the inline free can tell a local object by its address. Memory that the kernel places
+ * elsewhere only loses the inline path.
+ */
+#ifndef PAGE_ZONE_H
+#define PAGE_ZONE_H
+
+#include "sys/base.h"
+
+struct zone {
+    uintptr_t start, span;
+};
+
+void zones_init(void);
+
+/* With one node, every address but NULL. */
+struct zone zone_of(unsigned node);
+
+/* Bound to the node, and prepared in the page map. */
+char *zone_map(unsigned node, size_t bytes, size_t align, bool for_slabs);
+void zone_unmap(unsigned node, char *start, size_t bytes);
+
+size_t zone_mapped_bytes(unsigned node);
+
+#endif
