@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: MIT */
+/* Reports of corruption and invalid frees. They take no lock of the library and do not allocate. */
+#ifndef DEBUG_FAULT_H
+#define DEBUG_FAULT_H
+
+#include "object/layout.h"
+
+/* Only `what` is required. */
+struct fault {
+    const char *what;
+    const char *other_cache; /* its name ends the first line */
+    const void *pointer;     /* that the program passed, if it is no object of this cache */
+    const void *object;
+    ptrdiff_t offset; /* in the object: of `pointer`, or of the damage */
+    size_t damaged;   /* bytes from the first wrong one to the last */
+    uint8_t expected, found;
+    bool in_freeptr; /* then `decoded` is what the free pointer says */
+    const void *decoded;
+};
+
+/* `layout` is NULL if no cache is known. */
+void fault_report(struct layout *layout, const struct fault *fault);
+
+/* Aborts, unless on_error=continue. */
+void fault_stop(void);
+
+/* While it is set, the calling thread's faults do not abort. */
+void fault_tolerate(bool tolerate);
+
+/* Reports, then stops. */
+__attribute__((cold)) void fault_raise(struct layout *layout, const struct fault *fault);
+
+__attribute__((cold)) void fault_double_free(struct layout *layout, const void *object);
+struct fault fault_in_freeptr(const struct layout *layout, const void *object);
+
+#endif

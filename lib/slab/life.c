@@ -1,0 +1,243 @@
+/* SPDX-License-Identifier: MIT */
+#include "slab/life.h"
+
+#include "debug/fault.h"
+#include "debug/inspect.h"
+#include "object/freeptr.h"
+#include "page/meta.h"
+#include "page/pages.h"
+#include "slab/node.h"
+#include "slab/order.h"
+#include "sys/options.h"
+
+/* From this size on, the unused end of a huge page is a small part of a cache. */
+#define HUGE_CACHE_BYTES (64 * MIB)
+
+static atomic_size_t accounted_bytes;
+
+static bool is_constructed(const struct slab_cache *cache)
+{
+    return cache->ctor || cache->plain_ctor;
+}
+
+void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
+{
+    const struct layout *const layout = &cache->layout;
+
+    cache->nodes = nodes;
+    for (unsigned node = 0; node < node_count; node++) {
+        list_init(&nodes[node].partial);
+        list_init(&nodes[node].empty);
+        list_init(&nodes[node].all);
+    }
+    cache->spreads =
+        node_count > 1 && ((layout->flags & SLAB_MEM_SPREAD) || topology_interleaves());
+    cache->min_order = order_smallest(layout);
+    cache->order = order_best(layout);
+    cache->order_grows = is_constructed(cache) || layout->record ||
+                         (layout->flags & (SLAB_FREELIST_RANDOM | SLAB_CACHE_DMA));
+    cache->min_partial = max_size(1, min_size(8, MIB / (page_size << cache->order)));
+    cache->cpu_partial = min_size(4, 512 * KIB / (page_size << cache->order));
+    cache->defrag_ratio = 1;
+}
+
+static bool charge_budget(const struct slab_cache *cache, size_t bytes)
+{
+    if (!(cache->layout.flags & SLAB_ACCOUNT))
+        return true;
+    const size_t budget = peek(&options.budget);
+    size_t used = peek(&accounted_bytes);
+    do {
+        if (budget && used + bytes > budget)
+            return false;
+    } while (!atomic_compare_exchange_weak(&accounted_bytes, &used, used + bytes));
+    return true;
+}
+
+static void refund_budget(const struct slab_cache *cache, size_t bytes)
+{
+    if (cache->layout.flags & SLAB_ACCOUNT)
+        accounted_bytes -= bytes;
+}
+
+size_t slab_accounted_bytes(void)
+{
+    return accounted_bytes;
+}
+
+static enum shortage obtain_pages(struct slab *slab, size_t bytes)
+{
+    const struct slab_cache *const cache = slab->cache;
+    const bool locked = cache->layout.flags & SLAB_CACHE_DMA;
+    const bool huge = peek(&cache->nodes[slab->node].bytes) >= HUGE_CACHE_BYTES;
+
+    if (!charge_budget(cache, bytes))
+        return SHORT_OF_BUDGET;
+    char *const start =
+        pages_alloc(ARENA_OF(slab->node, locked), bytes, PAGES_MAY_MAP | (huge ? PAGES_HUGE : 0))
+            .start;
+    if (start && (!locked || os_pin(start, bytes))) {
+        slab->start = start;
+        slab->bytes = (uint32_t)bytes;
+        return SHORT_OF_NOTHING;
+    }
+    if (start)
+        pages_free(start, bytes, false);
+    refund_budget(cache, bytes);
+    return start ? SHORT_OF_MEMLOCK : SHORT_OF_MEMORY;
+}
+
+static enum shortage obtain_largest(struct slab *slab)
+{
+    struct slab_cache *const cache = slab->cache;
+    size_t order = peek(&cache->order);
+
+    if (peek(&cache->order_grows))
+        order = min_size(order, cache->min_order + peek(&cache->nodes[slab->node].slabs));
+    enum shortage shortage = obtain_pages(slab, page_size << order);
+    while (shortage && order-- > cache->min_order) {
+        shortage = obtain_pages(slab, page_size << order);
+        if (!shortage)
+            tally(&cache->counters[KMEM_ORDER_FALLBACK], 1);
+    }
+    return shortage;
+}
+
+static void prepare_objects(const struct slab *slab)
+{
+    const struct slab_cache *const cache = slab->cache;
+
+    sanitizer_allow(slab->start, slab->bytes);
+    if (!is_constructed(cache) && !cache->layout.record)
+        return;
+    for (size_t index = 0; index < slab->objects; index++) {
+        void *const object = slab_object(slab, index);
+
+        if (cache->ctor)
+            cache->ctor(object, cache->context);
+        else if (cache->plain_ctor)
+            cache->plain_ctor(object);
+        if (cache->layout.record)
+            inspect_init(&cache->layout, object);
+    }
+}
+
+/*
+ * Inserts each object at a uniformly random place: at the head, or behind one of those before it.
+ * That makes every order equally likely, with no array on the side.
+ */
+static void *link_at_random(struct slab *slab)
+{
+    const struct layout *const layout = &slab->cache->layout;
+    const uint64_t seed = os_random();
+    void *head = NULL;
+
+    for (size_t index = 0; index < slab->objects; index++) {
+        void *const object = slab_object(slab, index);
+        const size_t place = random_at(seed, index) % (index + 1);
+
+        if (place == index) {
+            freeptr_set(layout, object, head);
+            head = object;
+        } else {
+            freeptr_set(layout, object, freeptr_get(layout, slab_object(slab, place)));
+            freeptr_set(layout, slab_object(slab, place), object);
+        }
+    }
+    slab->carved = slab->objects;
+    return head;
+}
+
+/* `sign` is 1, or -1 as a size_t. */
+static void count_slab(const struct slab *slab, size_t sign)
+{
+    struct kmem_cache_node *const node = &slab->cache->nodes[slab->node];
+
+    tally(&node->slabs, sign);
+    tally(&node->objects, sign * slab->objects);
+    tally(&node->bytes, sign * slab->bytes);
+    tally(&slab->cache->counters[sign == 1 ? KMEM_SLAB_ALLOC : KMEM_SLAB_FREE], 1);
+}
+
+enum shortage slab_create(struct slab_cache *cache, unsigned node, struct slab **created)
+{
+    struct slab *const slab = meta_alloc(sizeof(*slab), true);
+
+    if (!slab)
+        return SHORT_OF_MEMORY;
+    *slab = (struct slab){.cache = cache, .node = (uint8_t)node};
+    const enum shortage shortage = obtain_largest(slab);
+    if (shortage) {
+        meta_free(slab, sizeof(*slab));
+        return shortage;
+    }
+    slab->objects = (uint32_t)layout_objects(&cache->layout, slab->bytes);
+    prepare_objects(slab);
+    if (cache->layout.flags & SLAB_FREELIST_RANDOM)
+        slab->state.freelist = link_at_random(slab);
+    slab->state.word = slab_counters(slab->objects - slab->carved, slab->objects, true);
+    count_slab(slab, 1);
+    map_set(slab->start, slab->bytes, slab, cache->slot);
+    node_enrol(slab);
+    *created = slab;
+    return SHORT_OF_NOTHING;
+}
+
+static void finish_objects(const struct slab *slab)
+{
+    struct slab_cache *const cache = slab->cache;
+
+    if (!cache->dtor && !cache->layout.record)
+        return;
+    for (size_t index = 0; index < slab->objects; index++) {
+        void *const object = slab_object(slab, index);
+
+        /* The last chance to notice a write after free. */
+        if (cache->layout.record && inspect_check(&cache->layout, object))
+            fault_stop();
+        if (cache->dtor) {
+            sanitizer_allow(object, cache->layout.size);
+            cache->dtor(object, cache->context);
+        }
+    }
+}
+
+static size_t release(struct slab *slab)
+{
+    struct slab_cache *const cache = slab->cache;
+
+    sanitizer_acquire(slab);
+    finish_objects(slab);
+    sanitizer_forbid(slab->start, slab->bytes);
+    map_set(slab->start, slab->bytes, NULL, 0);
+    if (cache->layout.flags & SLAB_CACHE_DMA)
+        os_unpin(slab->start, slab->bytes);
+    const size_t bytes = pages_free(slab->start, slab->bytes, slab->stale);
+    refund_budget(cache, slab->bytes);
+    count_slab(slab, SIZE_MAX);
+    meta_free(slab, sizeof(*slab));
+    cache->retired_count--; /* last: at zero a destroyed cache may be freed */
+    return bytes;
+}
+
+static void release_after_grace(struct rcu_work *work)
+{
+    release(container_of(work, struct slab, rcu));
+}
+
+size_t slab_release_retired(struct slab_cache *cache, bool stale)
+{
+    size_t bytes = 0;
+
+    for (struct slab *slab = atomic_exchange(&cache->retired, NULL), *next; slab; slab = next) {
+        next = slab->next_retired;
+        slab->stale = stale;
+        if (cache->layout.flags & SLAB_TYPESAFE_BY_RCU) {
+            slab->rcu = (struct rcu_work){.finish = release_after_grace};
+            rcu_defer(&slab->rcu);
+        } else {
+            bytes += release(slab);
+        }
+    }
+    return bytes;
+}

@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: MIT */
+/* Checks of the pointers that lead into a slab. */
+#include "slab/slab.h"
+
+#include "debug/fault.h"
+#include "object/freeptr.h"
+#include "page/large.h"
+
+void slab_refuse_free(struct slab_cache *cache, const void *pointer)
+{
+    const struct slab *const slab = slab_of(pointer);
+    struct fault fault = {.what = "free of a pointer that the library does not own",
+                          .pointer = pointer};
+
+    if (slab && slab->cache != cache) {
+        fault.what = "free to the wrong cache: the object belongs to";
+        fault.other_cache = slab->cache->layout.name;
+    } else if (slab) {
+        fault.what = "free of an interior pointer";
+        fault.object = slab_object_around(slab, pointer);
+        fault.offset = (ptrdiff_t)((uintptr_t)pointer - (uintptr_t)fault.object);
+    } else if (large_of(pointer)) {
+        fault.what = "free to the wrong cache: the object belongs to";
+        fault.other_cache = "kmalloc-large";
+    }
+    fault_raise(&cache->layout, &fault);
+}
+
+void *slab_next_free(const struct slab *slab, const void *object)
+{
+    struct layout *const layout = &slab->cache->layout;
+    void *const next = freeptr_get(layout, object);
+
+    if (likely(!next || (slab_has_object(slab, next) && next != object)))
+        return next;
+    const struct fault fault = fault_in_freeptr(layout, object);
+    fault_raise(layout, &fault);
+    return NULL;
+}
+
+struct chain slab_chain(const struct slab *slab, void *head)
+{
+    struct chain chain = {.head = head};
+
+    for (void *object = head; object; object = slab_next_free(slab, object)) {
+        if (unlikely(chain.count == slab->carved)) { /* a loop: none of it can be trusted */
+            fault_double_free(&slab->cache->layout, object);
+            return (struct chain){0};
+        }
+        chain.tail = object;
+        chain.count++;
+    }
+    return chain;
+}
+
+void slab_check_freelist(const struct slab *slab)
+{
+    const union pair seen = pair_read(&slab->state);
+
+    /* Only these cannot be frozen, and have their list taken, while the lock is held. */
+    if (!(seen.word & SLAB_FROZEN) && counters_inuse(seen.word) < slab->objects)
+        slab_chain(slab, seen.freelist);
+}

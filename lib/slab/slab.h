@@ -1,0 +1,172 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Slabs, and the per-node lists that hold them.
+ *
+ *   state    frozen  inuse           where                        who takes objects
+ *   frozen   yes     any             a kmem_cache_cpu             that one alone
+ *   full     no      == objects      on no list                   nobody
+ *   partial  no      0 < . < objects the node's partial list      nobody, until it is frozen
+ *   empty    no      0               the node's empty list        nobody, until it is frozen
+ *   retired  no      0               waiting to be released       nobody, ever again
+ *
+ * Anyone may push objects onto a slab with one cmpxchg on {freelist, counters}. Nobody pops: the
+ * owner of a frozen slab takes the whole list at once, so there is no ABA problem. A cmpxchg that
+ * changes which list a slab belongs on is made under the node's lock, and the slab moves before
+ * that is released.
+ */
+#ifndef SLAB_SLAB_H
+#define SLAB_SLAB_H
+
+#include "object/layout.h"
+#include "page/map.h"
+#include "sys/list.h"
+#include "sys/lock.h"
+#include "sys/pair.h"
+#include "sys/rcu.h"
+#include "sys/topology.h"
+
+#include <slub/stats.h>
+
+#define COUNTERS (KMEM_FAULT + 1)
+
+/*
+ * Objects from index `carved` on have never been handed out, and are on no list.
+ *
+ *   frozen:      inuse == objects - length(freelist)
+ *   otherwise:   inuse == carved - length(freelist)
+ */
+struct slab {
+    union pair state; /* {freelist, inuse | objects | frozen} */
+    struct slab_cache *cache;
+    char *start; /* aligned to `bytes` */
+    uint32_t bytes, objects;
+    uint32_t carved; /* changed by the owner while it is frozen */
+    uint8_t node;
+    bool stale; /* retired for lack of use: its pages go straight back to the system */
+    struct list link;
+    struct list all;
+    union {
+        uint64_t emptied_ms;
+        size_t sort_key;
+        struct slab *next_retired;
+    };
+    struct rcu_work rcu;
+};
+
+#define SLAB_FROZEN ((uint64_t)1 << 63)
+
+static inline uint64_t slab_counters(size_t inuse, size_t objects, bool frozen)
+{
+    return inuse | (uint64_t)objects << 32 | (frozen ? SLAB_FROZEN : 0);
+}
+
+static inline size_t counters_inuse(uint64_t counters)
+{
+    return (uint32_t)counters;
+}
+
+static inline size_t counters_objects(uint64_t counters)
+{
+    return (counters & ~SLAB_FROZEN) >> 32;
+}
+
+struct kmem_cache_node {
+    _Alignas(CACHE_LINE) struct lock lock;
+    struct list partial;
+    struct list empty; /* newest first */
+    struct list all;   /* every slab that is not retired, the full ones too */
+    atomic_size_t partial_count, empty_count;
+    atomic_size_t slabs, objects, bytes; /* until they are released */
+};
+
+/* What the slab layer knows of a cache. */
+struct slab_cache {
+    struct layout layout;
+    size_t slot; /* its number in the page map and in each thread's table */
+    struct kmem_cache_node *nodes;
+    struct slab *_Atomic retired;
+    atomic_size_t retired_count; /* includes those that wait for a grace period */
+
+    void (*plain_ctor)(void *object);
+    void (*ctor)(void *object, void *context);
+    void (*dtor)(void *object, void *context);
+    void *context;
+
+    bool spreads;
+    atomic_uint spread_turn;
+    unsigned min_order;
+    atomic_bool order_grows; /* start small, because a new slab is touched all over */
+    atomic_size_t order, min_partial, cpu_partial, defrag_ratio;
+
+    _Atomic uint64_t counters[COUNTERS]; /* the events that belong to no one thread */
+};
+
+/* Objects of one slab, linked by their free pointers. */
+struct chain {
+    void *head, *tail;
+    size_t count;
+};
+
+static inline void *slab_object(const struct slab *slab, size_t index)
+{
+    const struct layout *const layout = &slab->cache->layout;
+
+    return slab->start + layout->first + index * layout->stride;
+}
+
+/* The object that an address is in or beside; NULL if it is in none of the slab's. */
+static inline void *slab_object_around(const struct slab *slab, const void *address)
+{
+    const struct layout *const layout = &slab->cache->layout;
+    const size_t offset =
+        (uintptr_t)address - (uintptr_t)(slab->start + layout->first - layout->left_red);
+
+    if (offset >= slab->objects * layout->stride)
+        return NULL;
+    return slab_object(slab, layout_index(layout, offset));
+}
+
+static inline bool slab_has_object(const struct slab *slab, const void *pointer)
+{
+    return pointer && slab_object_around(slab, pointer) == pointer;
+}
+
+/* The slab that covers an address, or NULL. */
+static inline struct slab *slab_of(const void *address)
+{
+    const uint64_t entry = map_get(address);
+
+    return map_slot(entry) ? map_descriptor(entry) : NULL;
+}
+
+/* NO_NODE if it is in no slab. */
+static inline unsigned slab_node_of(const void *address)
+{
+    const struct slab *const slab = slab_of(address);
+
+    return slab ? slab->node : NO_NODE;
+}
+
+__attribute__((cold)) void slab_refuse_free(struct slab_cache *cache, const void *pointer);
+
+/* The slab of an object that is being freed. Anything else is a fault, and gives NULL. */
+static inline struct slab *slab_for_free(struct slab_cache *cache, const void *object)
+{
+    struct slab *const slab = slab_of(object);
+
+    if (likely(slab && slab->cache == cache && slab_has_object(slab, object)))
+        return slab;
+    slab_refuse_free(cache, object);
+    return NULL;
+}
+
+/* The object after this one in a list. Damage is a fault, and ends the list. */
+void *slab_next_free(const struct slab *slab, const void *object);
+
+/* Walks a list to find its tail and length. */
+struct chain slab_chain(const struct slab *slab, void *head);
+
+/* With the node's lock held: reports damage to the list of a partial or empty slab. */
+void slab_check_freelist(const struct slab *slab);
+
+#endif
