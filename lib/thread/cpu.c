@@ -1,0 +1,263 @@
+/* SPDX-License-Identifier: MIT */
+#include "thread/cpu.h"
+
+#include "debug/fault.h"
+#include "slab/life.h"
+#include "slab/node.h"
+#include "sys/topology.h"
+
+#define MAX_STOCK 32
+
+void cpu_init(struct kmem_cache_cpu *cpu, unsigned node)
+{
+    cpu->window = WINDOW_CLOSED;
+    cpu->node = node;
+    list_init(&cpu->partial);
+}
+
+static void *detach_freelist(struct kmem_cache_cpu *cpu)
+{
+    union pair seen;
+
+    do
+        seen = pair_read(&cpu->head);
+    while (seen.freelist && !pair_cmpxchg(&cpu->head, seen, NULL, seen.word + 1));
+    return seen.freelist;
+}
+
+/* Objects that were pushed while the list was away go in front of it. */
+static void attach_freelist(struct kmem_cache_cpu *cpu, void *list)
+{
+    for (;;) {
+        const union pair seen = pair_read(&cpu->head);
+
+        if (!seen.freelist && pair_cmpxchg(&cpu->head, seen, list, seen.word + 1))
+            return;
+        const struct chain pushed = slab_chain(cpu->slab, detach_freelist(cpu));
+        if (pushed.count) {
+            freeptr_set(&cpu->slab->cache->layout, pushed.tail, list);
+            list = pushed.head;
+        }
+    }
+}
+
+static void add_partial(struct kmem_cache_cpu *cpu, struct slab *slab)
+{
+    list_add(&cpu->partial, &slab->link);
+    cpu->partial_count++;
+}
+
+static struct slab *take_partial(struct kmem_cache_cpu *cpu)
+{
+    struct slab *const slab = list_last(&cpu->partial, struct slab, link);
+
+    if (slab) {
+        list_remove(&slab->link);
+        cpu->partial_count--;
+    }
+    return slab;
+}
+
+static void activate(struct kmem_cache_cpu *cpu, struct slab *slab)
+{
+    cpu->slab = slab;
+    /* Pairs with cpu_push(). */
+    atomic_store_explicit(&cpu->window, (uintptr_t)slab->start + slab->bytes / 2,
+                          memory_order_release);
+}
+
+static void deactivate(struct kmem_cache_cpu *cpu, unsigned put_flags)
+{
+    struct slab *const slab = cpu->slab;
+    union pair seen;
+
+    /* The tid advances even if the list is empty, to fail a push that saw the window open. */
+    poke(&cpu->window, WINDOW_CLOSED);
+    do
+        seen = pair_read(&cpu->head);
+    while (!pair_cmpxchg(&cpu->head, seen, NULL, seen.word + 1));
+    cpu->slab = NULL;
+    cpu_count(cpu, KMEM_DEACTIVATE);
+
+    const struct chain chain = slab_chain(slab, seen.freelist);
+    if (slab_put(slab, chain, PUT_UNFREEZE | put_flags) == PUT_WOULD_WAIT) {
+        slab_put(slab, chain, 0); /* still frozen, so this needs no lock */
+        add_partial(cpu, slab);
+    }
+}
+
+static struct slab *take_remote(struct slab_cache *cache, struct kmem_cache_cpu *cpu, bool may_wait)
+{
+    if (!cache->spreads) {
+        cpu->defrag_credit += (unsigned)peek(&cache->defrag_ratio);
+        if (cpu->defrag_credit < 100)
+            return NULL;
+        cpu->defrag_credit -= 100;
+    }
+    for (unsigned rank = 1; rank < node_count; rank++) {
+        const unsigned node = topology_neighbour(cpu->node, rank);
+        const bool has_spare = peek(&cache->nodes[node].partial_count) > peek(&cache->min_partial);
+        struct slab *const slab =
+            cache->spreads || has_spare ? node_take(cache, node, may_wait) : NULL;
+
+        if (slab) {
+            cpu_count(cpu, KMEM_ALLOC_REMOTE);
+            return slab;
+        }
+    }
+    return NULL;
+}
+
+static struct slab *next_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu,
+                              enum reach reach, bool may_wait)
+{
+    struct slab *slab = take_partial(cpu);
+
+    if (slab) {
+        cpu_count(cpu, KMEM_CPU_PARTIAL_GET);
+        return slab;
+    }
+    slab = reach >= REACH_NODE ? node_take(cache, cpu->node, may_wait) : NULL;
+    if (slab) {
+        cpu_count(cpu, KMEM_ALLOC_PARTIAL);
+        return slab;
+    }
+    return reach == REACH_DEFRAG && node_count > 1 ? take_remote(cache, cpu, may_wait) : NULL;
+}
+
+/* Touches no object. */
+static size_t carve(struct slab *slab, void **objects, size_t wanted)
+{
+    const size_t count = min_size(wanted, slab->objects - slab->carved);
+    const size_t stride = slab->cache->layout.stride;
+    char *object = slab_object(slab, slab->carved);
+
+    for (size_t i = 0; i < count; i++, object += stride)
+        objects[i] = object;
+    slab->carved += (uint32_t)count;
+    return count;
+}
+
+/* Linking touches the objects, so it takes a page's worth, or as many as have been used so far. */
+static void *carve_list(struct slab *slab)
+{
+    const struct layout *const layout = &slab->cache->layout;
+    const size_t first = slab->carved;
+    const size_t wanted = max_size(page_size / layout->stride, min_size(first, MAX_STOCK));
+    void *list = NULL;
+
+    slab->carved = (uint32_t)min_size(first + wanted, slab->objects);
+    for (size_t index = slab->carved; index-- > first;) {
+        freeptr_set(layout, slab_object(slab, index), list);
+        list = slab_object(slab, index);
+    }
+    return list;
+}
+
+static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_t count, bool stock)
+{
+    struct slab *const slab = cpu->slab;
+    void *list = detach_freelist(cpu);
+    size_t taken = 0;
+
+    PAUSE(PAUSE_CPU_DETACHED);
+    while (taken < count) {
+        if (!list && (list = slab_collect(slab)))
+            cpu_count(cpu, KMEM_ALLOC_REFILL);
+        if (list) {
+            objects[taken++] = list;
+            list = slab_next_free(slab, list);
+        } else if (slab->carved < slab->objects) {
+            taken += carve(slab, objects + taken, count - taken);
+        } else {
+            break;
+        }
+    }
+    if (!list && stock)
+        list = carve_list(slab);
+    if (list)
+        attach_freelist(cpu, list);
+    return taken;
+}
+
+size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **objects, size_t count,
+                enum reach reach, unsigned flags)
+{
+    size_t taken = 0;
+
+    cpu_count(cpu, KMEM_ALLOC_SLOWPATH);
+    for (;;) {
+        if (!cpu->slab) {
+            struct slab *const slab = next_slab(cache, cpu, reach, !(flags & TAKE_NO_WAIT));
+
+            if (!slab)
+                return taken;
+            activate(cpu, slab);
+        }
+        taken += take_from_active(cpu, objects + taken, count - taken, flags & TAKE_STOCK);
+        if (taken == count)
+            return taken;
+        deactivate(cpu, flags & TAKE_NO_WAIT ? PUT_NO_WAIT : 0);
+    }
+}
+
+static void unfreeze_partials(struct kmem_cache_cpu *cpu, size_t keep)
+{
+    if (cpu->partial_count > keep)
+        cpu_count(cpu, KMEM_CPU_PARTIAL_DRAIN);
+    while (cpu->partial_count > keep)
+        slab_put(take_partial(cpu), (struct chain){0}, PUT_UNFREEZE);
+}
+
+void cpu_flush(struct kmem_cache_cpu *cpu)
+{
+    if (cpu->slab)
+        deactivate(cpu, 0);
+    unfreeze_partials(cpu, 0);
+}
+
+size_t cpu_slab_count(const struct kmem_cache_cpu *cpu)
+{
+    return (cpu->slab != NULL) + cpu->partial_count;
+}
+
+enum shortage cpu_grow(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsigned node)
+{
+    struct slab *slab;
+    const enum shortage shortage = slab_create(cache, node, &slab);
+
+    if (!shortage) {
+        lock_acquire(&cpu->lock);
+        add_partial(cpu, slab);
+        lock_release(&cpu->lock);
+    }
+    return shortage;
+}
+
+bool cpu_check_free(struct slab_cache *cache, const struct kmem_cache_cpu *cpu, const void *object)
+{
+    if (likely(pair_read(&cpu->head).freelist != object))
+        return true;
+    fault_double_free(&cache->layout, object);
+    return false;
+}
+
+bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object)
+{
+    struct slab *const slab = slab_for_free(cache, object);
+
+    if (!slab || !cpu_check_free(cache, cpu, object))
+        return false;
+    const size_t bound = peek(&cache->cpu_partial);
+    const unsigned flags = bound && slab->node == cpu->node ? PUT_ADOPT : 0;
+    const enum slab_put_result result = slab_put(slab, (struct chain){object, object, 1}, flags);
+    cpu_count(cpu, KMEM_FREE_SLOWPATH);
+    if (result == PUT_ADOPTED) {
+        lock_acquire(&cpu->lock);
+        unfreeze_partials(cpu, bound - 1);
+        add_partial(cpu, slab);
+        cpu_count(cpu, KMEM_CPU_PARTIAL_PUT);
+        lock_release(&cpu->lock);
+    }
+    return result != PUT_REFUSED;
+}

@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: MIT */
+#include "thread/depot.h"
+
+#include "slab/node.h"
+#include "sys/topology.h"
+
+/* By default a sheaf grows until it holds this many bytes of objects, or is this large itself. */
+#define SHEAF_OBJECT_BYTES (256 * KIB)
+#define SHEAF_ARRAY_BYTES (8 * KIB)
+
+void depot_init(struct depot *depot, struct depot_node *nodes, size_t sheaf_capacity,
+                unsigned bypass)
+{
+    const size_t fitting = max_size(1, SHEAF_OBJECT_BYTES / depot->slabs.layout.stride);
+
+    depot->nodes = nodes;
+    depot->sheaf_capacity =
+        sheaf_capacity ? sheaf_capacity : min_size(fitting, sheaf_capacity_in(SHEAF_ARRAY_BYTES));
+    depot->bypass = bypass;
+    list_init(&depot->locals);
+    for (unsigned node = 0; node < node_count; node++) {
+        barn_init(&nodes[node].barn);
+        cpu_init(&nodes[node].shared, node);
+    }
+}
+
+enum shortage depot_take(struct depot *depot, struct kmem_cache_cpu *cpu, struct batch *batch,
+                         size_t least, enum reach reach, unsigned take_flags)
+{
+    const size_t granted = depot_charge(depot, least, batch->wanted - batch->taken);
+
+    if (!granted)
+        return SHORT_OF_LIMIT;
+    const size_t taken =
+        cpu_take(&depot->slabs, cpu, batch->objects + batch->taken, granted, reach, take_flags);
+    batch->taken += taken;
+    if (taken < granted)
+        depot_refund(depot, granted - taken);
+    return taken < least ? SHORT_OF_SLABS : SHORT_OF_NOTHING;
+}
+
+void depot_put(struct depot *depot, void *const *objects, size_t count)
+{
+    if (count)
+        depot_refund(depot, slab_put_objects(&depot->slabs, objects, count));
+}
+
+void depot_dissolve(struct depot *depot, struct sheaf *sheaf)
+{
+    if (sheaf && sheaf->count) {
+        tally(&depot->slabs.counters[KMEM_SHEAF_FLUSH], 1);
+        depot_put(depot, sheaf->objects, sheaf->count);
+    }
+    sheaf_destroy(sheaf);
+}

@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A depot: all that the threads share of one cache, above its slabs.
+ *
+ * Objects are charged when they leave the slabs and refunded when they return, so that the inline
+ * path counts nothing:
+ *
+ *     charged + sum of (held - folded) over threads == held by the program + in sheaves and barns
+ */
+#ifndef THREAD_DEPOT_H
+#define THREAD_DEPOT_H
+
+#include "thread/barn.h"
+#include "thread/cpu.h"
+
+/* Reasons why objects do not pass through sheaves. */
+enum bypass {
+    BYPASS_NO_SHEAVES = 1, /* by the flag, or because membarrier() is refused */
+    BYPASS_HOOKS = 2,      /* debugging or a sanitizer must see every call */
+    BYPASS_LIMIT = 4,      /* near the limit, where `charged` must count only what is held */
+    BYPASS_RESERVE = 8,    /* frees are wanted for the reserve */
+    BYPASS_DESTROY = 16,
+};
+
+struct depot_node {
+    struct barn barn;
+    /* For threads that ask for this node by name, or have no kmem_cache_cpu of their own. */
+    struct kmem_cache_cpu shared;
+};
+
+struct depot {
+    struct slab_cache slabs;
+    struct depot_node *nodes;
+    size_t sheaf_capacity;
+    atomic_uint bypass;
+    atomic_long limit; /* 0 for none */
+
+    _Alignas(CACHE_LINE) atomic_long charged;
+    struct lock lock; /* guards `locals`; held for all of a drain */
+    struct list locals;
+};
+
+/* Objects that one call has asked for, and has got so far. */
+struct batch {
+    void **objects;
+    size_t wanted, taken;
+};
+
+/* The slab cache is ready. A capacity of 0 means the default. */
+void depot_init(struct depot *depot, struct depot_node *nodes, size_t sheaf_capacity,
+                unsigned bypass);
+
+/* Charges at least `least` and at most `most` objects; 0 if the limit forbids. */
+static inline size_t depot_charge(struct depot *depot, size_t least, size_t most)
+{
+    long charged = peek(&depot->charged);
+    size_t granted;
+
+    do {
+        const long limit = depot->limit;
+
+        granted = most;
+        if (limit) {
+            const size_t room = limit > charged ? (size_t)(limit - charged) : 0;
+
+            if (room < least)
+                return 0;
+            granted = min_size(most, max_size(least, room / 4)); /* leave some for the others */
+        }
+    } while (!atomic_compare_exchange_weak(&depot->charged, &charged, charged + (long)granted));
+    return granted;
+}
+
+static inline void depot_refund(struct depot *depot, size_t count)
+{
+    depot->charged -= (long)count;
+}
+
+/*
+ * With the cpu's lock held: fills the batch from slabs that exist, and charges for it. Under a
+ * limit it may settle for `least` more objects.
+ */
+enum shortage depot_take(struct depot *depot, struct kmem_cache_cpu *cpu, struct batch *batch,
+                         size_t least, enum reach reach, unsigned take_flags);
+
+/* Gives charged objects back to their slabs. */
+void depot_put(struct depot *depot, void *const *objects, size_t count);
+
+/* Empties a sheaf into the slabs, and destroys it. It may be NULL. */
+void depot_dissolve(struct depot *depot, struct sheaf *sheaf);
+
+#endif

@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * One thread's share of one cache: its kmem_cache_cpu and its two sheaves.
+ *
+ * The owner works on the main sheaf through its slot, without the lock (see <slub/inline.h>).
+ * Everything else is done under the cpu's lock. In a visit, which is any slow path of the
+ * owner, it holds that lock and the main sheaf is an ordinary one.
+ */
+#ifndef THREAD_LOCAL_H
+#define THREAD_LOCAL_H
+
+#include "thread/depot.h"
+#include "thread/thread.h"
+
+enum guard {
+    GUARD_CLOSED,  /* the owner does nothing without the lock */
+    GUARD_OPEN,    /* it may */
+    GUARD_STOPPED, /* its slot has been closed, but it may not have seen that */
+    GUARD_FENCED,  /* it has, or will: what lies below `top` is for the taking */
+};
+
+/* How the owner may use its kmem_cache_cpu without a visit, when it has no sheaves. */
+enum mode {
+    MODE_VISIT,   /* it may not */
+    MODE_DIRECT,  /* counting in `held` */
+    MODE_CHARGED, /* counting in the depot, which has a limit */
+};
+
+struct local {
+    atomic_int mode;
+    atomic_long held; /* written by the owner alone */
+    struct depot *depot;
+    struct thread *thread;
+    struct kmem_slot *slot;
+    struct list link;
+
+    enum guard guard;
+    unsigned bypass; /* the depot's, as this visit found it */
+    long folded;     /* the part of `held` that has been added to the depot's charge */
+    struct sheaf *main, *spare;
+    size_t stolen;   /* entries at the bottom of `main` that others have taken */
+    size_t capacity; /* of the next sheaf: it grows with the traffic */
+
+    struct kmem_cache_cpu cpu;
+};
+
+/* NULL if there is no memory. */
+struct local *local_attach(struct depot *depot, struct thread *self, bool may_map);
+/* With the depot's lock held, and the owner not using this cache. */
+void local_detach(struct local *local);
+
+/* The slow paths of the owner. The first takes only from slabs that exist. */
+enum shortage local_alloc(struct local *local, struct batch *batch, bool may_map);
+void local_free(struct local *local, void *const *objects, size_t count);
+
+/* A visit that only brings the local up to date with its depot and its thread. */
+void local_refresh(struct local *local);
+
+/* For other threads, and signal handlers, with the lock held. */
+void local_stop(struct local *local);
+void local_fold(struct local *local);
+/* How many objects of the main sheaf there are, from index `stolen` on. */
+size_t local_main_count(const struct local *local);
+
+/*
+ * The owner's count goes up before it looks at the mode, for the reason that a pop lowers `top`
+ * first: a thread that sets a limit either sees the count, or is seen.
+ */
+static inline bool local_count_direct(struct local *local, long change)
+{
+    const long held = peek(&local->held);
+
+    poke(&local->held, held + change);
+    atomic_signal_fence(memory_order_seq_cst); /* pairs with fence_all_threads() */
+    if (likely(peek(&local->mode) == MODE_DIRECT))
+        return true;
+    poke(&local->held, held);
+    return false;
+}
+
+#endif

@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: MIT */
+/* A sheaf: an array of free objects, which changes hands as a whole. */
+#ifndef THREAD_SHEAF_H
+#define THREAD_SHEAF_H
+
+#include "page/meta.h"
+#include "sys/list.h"
+
+struct sheaf {
+    struct list link; /* in a barn */
+    uint64_t stored_ms;
+    uint32_t count, capacity;
+    void *below; /* NULL: what the inline push compares with when the sheaf is empty */
+    void *objects[];
+};
+
+static inline size_t sheaf_bytes(size_t capacity)
+{
+    return sizeof(struct sheaf) + capacity * sizeof(void *);
+}
+
+static inline size_t sheaf_capacity_in(size_t bytes)
+{
+    return (bytes - sizeof(struct sheaf)) / sizeof(void *);
+}
+
+static inline struct sheaf *sheaf_create(size_t capacity, bool may_map)
+{
+    struct sheaf *const sheaf = meta_alloc(sheaf_bytes(capacity), may_map);
+
+    if (sheaf)
+        *sheaf = (struct sheaf){.capacity = (uint32_t)capacity};
+    return sheaf;
+}
+
+static inline void sheaf_destroy(struct sheaf *sheaf)
+{
+    if (sheaf)
+        meta_free(sheaf, sheaf_bytes(sheaf->capacity));
+}
+
+#endif

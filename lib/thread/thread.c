@@ -1,0 +1,208 @@
+/* SPDX-License-Identifier: MIT */
+#include "thread/thread.h"
+
+#include "page/zone.h"
+#include "sys/log.h"
+#include "sys/topology.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* Records kept for the next threads, to spare short-lived ones a mapping. */
+#define MAX_SPARE 16
+
+#if __has_attribute(noipa)
+#define OPAQUE __attribute__((noipa))
+#else
+#define OPAQUE NOINLINE
+#endif
+
+/* For threads without a record. All are closed; a pop only ever lowers a `top` that starts at 0. */
+static struct kmem_slot closed_slots[MAX_SLOTS];
+
+__thread struct kmem_thread kmem_this_thread = {.slots = (char *)closed_slots};
+static __thread struct thread_state state;
+
+static pthread_key_t exit_key;
+static bool has_exit_key;
+
+static struct lock threads_lock;
+static struct list running = {&running, &running}, spare = {&spare, &spare};
+static size_t spare_count;
+
+void threads_init(void (*on_exit)(void *record))
+{
+    os_use_huge_pages(closed_slots, sizeof(closed_slots), false);
+    has_exit_key = pthread_key_create(&exit_key, on_exit) == 0;
+    if (!has_exit_key)
+        log_line(KMEM_LOG_WARNING, NULL, "no pthread key is left: all threads share the slow path");
+}
+
+/*
+ * Before glibc 2.40, a thread's first use of a TLS descriptor in a dlopened library may change
+ * vector registers. Behind an opaque call, the compiler keeps nothing in them.
+ */
+OPAQUE struct thread_state *thread_state(void)
+{
+    return &state;
+}
+
+OPAQUE static struct kmem_thread *inline_state(void)
+{
+    return &kmem_this_thread;
+}
+
+static void move_to(struct thread *self, unsigned node)
+{
+    const struct zone zone = zone_of(node);
+
+    self->node = node;
+    *inline_state() = (struct kmem_thread){(char *)self->slots, zone.start, zone.span};
+    for (size_t slot = 0; (slot = thread_next_slot(self, slot)) < MAX_SLOTS; slot++)
+        slot_close(&self->slots[slot]);
+}
+
+static struct thread *obtain_record(bool may_map)
+{
+    lock_acquire(&threads_lock);
+    struct thread *thread = list_first(&spare, struct thread, link);
+    if (thread) {
+        list_remove(&thread->link);
+        spare_count--;
+    } else if (may_map) {
+        thread = os_map(sizeof(*thread), page_size, 0);
+    }
+    if (thread) {
+        memset(thread, 0, offsetof(struct thread, slots));
+        list_add(&running, &thread->link);
+    }
+    lock_release(&threads_lock);
+    return thread;
+}
+
+struct thread *thread_get(bool may_map)
+{
+    struct thread_state *const mine = thread_state();
+
+    if (likely(mine->record) || mine->exited || !has_exit_key)
+        return mine->record;
+    struct thread *const self = obtain_record(may_map);
+    if (!self)
+        return NULL;
+    if (pthread_setspecific(exit_key, self) != 0) {
+        thread_retire(self);
+        return NULL;
+    }
+    self->bound_node = NO_NODE;
+    move_to(self, topology_current_node());
+    mine->record = self;
+    return self;
+}
+
+struct thread *thread_in_handler(void)
+{
+    return has_exit_key ? pthread_getspecific(exit_key) : NULL;
+}
+
+unsigned thread_node(struct thread *self)
+{
+    if (node_count == 1)
+        return 0;
+    if (!self)
+        return topology_current_node();
+    const unsigned node = self->bound_node == NO_NODE ? topology_current_node() : self->bound_node;
+    if (node != self->node)
+        move_to(self, node);
+    return node;
+}
+
+/* Stays inside the CPUs that the thread had, if the node has any of them. */
+static int set_affinity(struct thread *self, int os_node)
+{
+    cpu_set_t cpus, common;
+
+    if (os_node == NUMA_NO_NODE || !topology_cpus(os_node, &cpus)) {
+        if (self->affinity_saved && sched_setaffinity(0, sizeof(cpus), &self->affinity) != 0)
+            return errno;
+        self->affinity_saved = false;
+        return 0;
+    }
+    if (!self->affinity_saved && sched_getaffinity(0, sizeof(cpus), &self->affinity) != 0)
+        return errno;
+    self->affinity_saved = true;
+    CPU_AND(&common, &cpus, &self->affinity);
+    if (sched_setaffinity(0, sizeof(cpus), CPU_COUNT(&common) ? &common : &cpus) == 0)
+        return 0;
+    return errno == EINVAL ? 0 : errno; /* the cpuset has none of them: memory alone is bound */
+}
+
+int thread_bind(struct thread *self, int os_node)
+{
+    const int error = set_affinity(self, os_node);
+
+    if (error)
+        return refuse(error, NULL, "cannot set the thread's CPU affinity: error %d", error);
+    self->bound_node = topology_node(os_node);
+    thread_node(self);
+    return 0;
+}
+
+void thread_use_slot(struct thread *self, size_t slot)
+{
+    const size_t group = slot / SLOTS_PER_GROUP;
+
+    self->used_groups[group / 64] |= (uint64_t)1 << group % 64;
+}
+
+size_t thread_next_slot(const struct thread *thread, size_t from)
+{
+    while (from < MAX_SLOTS) {
+        const size_t group = from / SLOTS_PER_GROUP;
+        const uint64_t groups_ahead = thread->used_groups[group / 64] >> group % 64;
+
+        if (!groups_ahead)
+            from = (group / 64 + 1) * 64 * SLOTS_PER_GROUP;
+        else if (!(groups_ahead & 1))
+            from = (group + 1) * SLOTS_PER_GROUP;
+        else if (slot_owner(&thread->slots[from]))
+            break;
+        else
+            from++;
+    }
+    return from;
+}
+
+void thread_leave(void)
+{
+    *inline_state() = (struct kmem_thread){.slots = (char *)closed_slots};
+    thread_state()->record = NULL;
+    thread_state()->exited = true;
+}
+
+void thread_retire(struct thread *thread)
+{
+    lock_acquire(&threads_lock);
+    list_remove(&thread->link);
+    const bool keep = spare_count < MAX_SPARE;
+    if (keep) {
+        list_add(&spare, &thread->link);
+        spare_count++;
+    }
+    lock_release(&threads_lock);
+    if (!keep)
+        os_unmap(thread, sizeof(*thread));
+}
+
+struct thread *thread_other(void)
+{
+    list_for_each (thread, &running, struct thread, link) {
+        if (thread != thread_state()->record)
+            return thread;
+    }
+    return NULL;
+}
+
+void threads_each_lock(lock_action *action)
+{
+    action(&threads_lock);
+}
