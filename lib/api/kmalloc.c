@@ -1,0 +1,230 @@
+/* SPDX-License-Identifier: MIT */
+/* kmalloc and its relatives. */
+#define SLUB_NO_INLINE
+
+#include "api/classes.h"
+#include "api/direct.h"
+#include "cache/alloc.h"
+#include "cache/block.h"
+#include "cache/reclaim.h"
+#include "cache/request.h"
+#include "page/large.h"
+#include "runtime/init.h"
+#include "sys/log.h"
+
+#include <errno.h>
+#include <slub/kmalloc.h>
+#include <slub/rcu.h>
+#include <string.h>
+
+#define FAMILY_GFP (GFP_DMA | __GFP_RECLAIMABLE)
+
+static struct cache *find_or_make_class(const struct request *request)
+{
+    struct effort effort = {.gfp = request->gfp, .bytes = request->size};
+
+    for (;;) {
+        struct cache *const cache = class_cache(kmem_size_class(request->size), request->gfp);
+
+        if (cache)
+            return cache;
+        if (!reclaim_for(&effort, SHORT_OF_MEMORY, 1)) {
+            reclaim_give_up(&effort, SHORT_OF_MEMORY);
+            return NULL;
+        }
+    }
+}
+
+NOINLINE static void *alloc_slowly(size_t size, gfp_t gfp, int os_node, const void *caller)
+{
+    const struct request request = {gfp, os_node, size, caller};
+    void *block;
+    unsigned node;
+
+    runtime_init();
+    if (size == 0)
+        return request_check(&request, NULL, &node) ? ZERO_SIZE_PTR : NULL;
+    if (size > KMALLOC_MAX_CACHE_SIZE)
+        return cache_alloc_large(&request);
+    struct cache *const cache = find_or_make_class(&request);
+    return cache && cache_alloc(cache, &request, &block, 1) ? block : NULL;
+}
+
+/* Zeroing clears the whole class, so that krealloc() can grow a block in place. */
+NOINLINE static void *alloc(size_t size, gfp_t gfp, const void *caller)
+{
+    const gfp_t special = gfp & ~(KMEM_INLINE_GFP | __GFP_ZERO);
+    void *block;
+
+    if (size - 1 < KMALLOC_MAX_CACHE_SIZE && !(special & ~FAMILY_GFP) && special != FAMILY_GFP) {
+        const size_t class = kmem_size_class(size);
+        struct kmem_slot *const slot = kmem_slot_at(class_slot(class, gfp) * sizeof(*slot));
+
+        if (kmem_slot_pop(slot, &block) || (block = direct_alloc(slot)))
+            return gfp & __GFP_ZERO ? memset(block, 0, class_size(class)) : block;
+    }
+    return alloc_slowly(size, gfp, NUMA_NO_NODE, caller);
+}
+
+void *kmalloc(size_t size, gfp_t gfp)
+{
+    void *block;
+
+    if (likely(size - 1 < KMALLOC_MAX_CACHE_SIZE && !(gfp & ~KMEM_INLINE_GFP)) &&
+        kmem_slot_pop(kmem_slot_at(kmem_size_class(size) * sizeof(struct kmem_slot)), &block))
+        return block;
+    return alloc(size, gfp, CALLER());
+}
+
+void *kzalloc(size_t size, gfp_t gfp)
+{
+    return alloc(size, gfp | __GFP_ZERO, CALLER());
+}
+
+void *kmalloc_node(size_t size, gfp_t gfp, int os_node)
+{
+    return alloc_slowly(size, gfp, os_node, CALLER());
+}
+
+/* What overflows becomes a size that cannot be had. */
+static size_t product(size_t count, size_t size)
+{
+    size_t bytes;
+
+    return __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : bytes;
+}
+
+void *kmalloc_array(size_t count, size_t size, gfp_t gfp)
+{
+    return alloc(product(count, size), gfp, CALLER());
+}
+
+void *kcalloc(size_t count, size_t size, gfp_t gfp)
+{
+    return alloc(product(count, size), gfp | __GFP_ZERO, CALLER());
+}
+
+static void *duplicate(const void *source, size_t size, gfp_t gfp, const void *caller)
+{
+    void *const copy = alloc(size, gfp, caller);
+
+    return ZERO_OR_NULL_PTR(copy) ? copy : memcpy(copy, source, size);
+}
+
+void *kmemdup(const void *source, size_t size, gfp_t gfp)
+{
+    return duplicate(source, size, gfp, CALLER());
+}
+
+char *kstrdup(const char *string, gfp_t gfp)
+{
+    return string ? duplicate(string, strlen(string) + 1, gfp, CALLER()) : NULL;
+}
+
+/* The kernel's interface frees through a const pointer. */
+static void *writable(const void *block)
+{
+    return (void *)(uintptr_t)block;
+}
+
+NOINLINE static void free_missed(void *block, const struct kmem_slot *slot, const void *caller)
+{
+    if (!ZERO_OR_NULL_PTR(block) && !direct_free(slot, block))
+        block_free(block, caller);
+}
+
+/* Whatever is in no slab has slot 0, which is always closed. */
+static inline void release(const void *block, const void *caller)
+{
+    struct kmem_slot *const slot = kmem_slot_at(map_slot(map_get(block)) * sizeof(*slot));
+
+    if (!kmem_is_home(block) || !kmem_slot_push(slot, writable(block)))
+        free_missed(writable(block), slot, caller);
+}
+
+void kfree(const void *block)
+{
+    release(block, CALLER());
+}
+
+size_t ksize(const void *block)
+{
+    return ZERO_OR_NULL_PTR(block) ? 0 : block_size(block);
+}
+
+void kfree_sensitive(const void *block)
+{
+    const struct slab *const slab = slab_of(block);
+    const size_t size = ksize(block);
+
+    if (!size)
+        return;
+    const struct layout *const layout = slab ? &slab->cache->layout : NULL;
+    if (layout && layout->keeps_contents)
+        refuse(EINVAL, layout->name,
+               "kfree_sensitive() cannot clear a constructed or TYPESAFE object");
+    else if (!layout || !layout->record || record_of(layout, block)->state == OBJECT_LIVE)
+        explicit_bzero(writable(block), size);
+    release(block, CALLER());
+}
+
+int kfree_rcu(const void *object)
+{
+    const int saved_errno = errno;
+    const int error = ksize(object) ? block_free_rcu(writable(object)) : 0;
+
+    errno = saved_errno;
+    return error;
+}
+
+/* Whether a new block of this size and kind would be just like the old. */
+static bool suits(const void *block, size_t usable, size_t size, gfp_t gfp)
+{
+    const struct slab *const slab = slab_of(block);
+
+    if (size > usable || (gfp & ~(KMEM_INLINE_GFP | __GFP_ZERO | FAMILY_GFP)))
+        return false;
+    if (slab)
+        return size <= KMALLOC_MAX_CACHE_SIZE && !slab->cache->layout.record &&
+               slab->cache->slot == class_slot(kmem_size_class(size), gfp);
+    return size > usable / 2 && size > KMALLOC_MAX_CACHE_SIZE && !sanitizer_checks_memory() &&
+           (!is_power_of_two(size) || (uintptr_t)block % size == 0) &&
+           (large_of(block)->gfp & FAMILY_GFP) == (gfp & FAMILY_GFP);
+}
+
+void *krealloc(const void *block, size_t size, gfp_t gfp)
+{
+    const size_t usable = ksize(block);
+
+    if (!usable && !ZERO_OR_NULL_PTR(block)) { /* a fault, under on_error=continue */
+        errno = EINVAL;
+        return NULL;
+    }
+    if (size && usable && suits(block, usable, size, gfp)) {
+        if (gfp & __GFP_ZERO)
+            memset((char *)writable(block) + size, 0, usable - size);
+        return writable(block);
+    }
+    void *const moved = alloc(size, gfp, CALLER());
+    if (moved && usable) {
+        if (size)
+            memcpy(moved, block, min_size(size, usable));
+        release(block, CALLER());
+    }
+    return moved;
+}
+
+struct kmem_cache *kmalloc_cache(size_t size, gfp_t gfp)
+{
+    const struct request request = {gfp, NUMA_NO_NODE, size, NULL};
+    unsigned node;
+
+    runtime_init();
+    if (size == 0 || size > KMALLOC_MAX_CACHE_SIZE) {
+        errno = -refuse(EINVAL, "kmalloc", "no size class holds %zu bytes", size);
+        return NULL;
+    }
+    struct cache *const cache =
+        request_check(&request, NULL, &node) ? find_or_make_class(&request) : NULL;
+    return cache ? container_of(cache->handles.next, struct kmem_cache, link) : NULL;
+}

@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: MIT */
+/* The calls that concern the whole process: reclaim, and NUMA nodes. */
+#include "cache/reap.h"
+#include "cache/reclaim.h"
+#include "page/large.h"
+#include "runtime/background.h"
+#include "runtime/init.h"
+#include "sys/log.h"
+#include "sys/options.h"
+#include "sys/topology.h"
+
+#include <errno.h>
+#include <slub/numa.h>
+#include <slub/reclaim.h>
+
+int kmem_version(void)
+{
+    return SLUB_VERSION;
+}
+
+size_t kmem_cache_shrink(struct kmem_cache *handle)
+{
+    runtime_init();
+    return reclaim_shrink(handle ? handle->cache : NULL);
+}
+
+void kmem_set_budget(size_t bytes)
+{
+    runtime_init();
+    options.budget = bytes;
+}
+
+void kmem_set_decay(uint64_t milliseconds)
+{
+    runtime_init();
+    options.decay_ms = milliseconds;
+    reap_reschedule();
+    background_wake();
+}
+
+size_t kmem_reap(void)
+{
+    runtime_init();
+    return reap_step().bytes;
+}
+
+int kmem_set_background(bool enabled)
+{
+    runtime_init();
+    return background_set(enabled);
+}
+
+size_t kmem_nodes(int *nodes, size_t capacity)
+{
+    runtime_init();
+    for (unsigned node = 0; node < min_size(node_count, capacity); node++)
+        nodes[node] = topology_os_node(node);
+    return node_count;
+}
+
+int kmem_thread_node(void)
+{
+    runtime_init();
+    return topology_os_node(thread_node(thread_state()->record));
+}
+
+int kmem_thread_bind(int os_node)
+{
+    runtime_init();
+    if (os_node != NUMA_NO_NODE && topology_node(os_node) == NO_NODE)
+        return refuse(EINVAL, NULL, "unknown node %d", os_node);
+    struct thread *const self = thread_get(true);
+    return self ? thread_bind(self, os_node) : -ENOMEM;
+}
+
+int kmem_object_node(const void *object)
+{
+    const struct slab *const slab = slab_of(object);
+    const struct large *const large = large_of(object);
+
+    return slab ? topology_os_node(slab->node) : large ? topology_os_node(large->node) : -ENOENT;
+}

@@ -1,0 +1,229 @@
+/* SPDX-License-Identifier: MIT */
+#include "cache/alloc.h"
+
+#include "cache/free.h"
+#include "cache/inspected.h"
+#include "cache/reap.h"
+#include "cache/reclaim.h"
+#include "cache/request.h"
+#include "cache/reserve.h"
+#include "page/large.h"
+#include "sys/topology.h"
+
+#include <string.h>
+
+struct attempt {
+    struct cache *cache;
+    struct batch batch;
+    gfp_t gfp;
+    unsigned node; /* or NO_NODE */
+};
+
+static bool may_map(const struct attempt *attempt)
+{
+    return !(attempt->gfp & GFP_NOWAIT);
+}
+
+static bool is_filled(const struct attempt *attempt)
+{
+    return attempt->batch.taken == attempt->batch.wanted;
+}
+
+/* Sheaves and barns may hold objects of other nodes. */
+static void return_strays(struct attempt *attempt, size_t from, unsigned node)
+{
+    struct batch *const batch = &attempt->batch;
+
+    for (size_t i = from; node_count > 1 && i < batch->taken;) {
+        if (slab_node_of(batch->objects[i]) == node) {
+            i++;
+        } else {
+            depot_put(&attempt->cache->depot, &batch->objects[i], 1);
+            batch->objects[i] = batch->objects[--batch->taken];
+        }
+    }
+}
+
+static enum shortage take_through_local(struct attempt *attempt, struct local *local)
+{
+    struct slab_cache *const slabs = slabs_of(attempt->cache);
+
+    for (;;) {
+        enum shortage shortage = local_alloc(local, &attempt->batch, may_map(attempt));
+
+        if (shortage != SHORT_OF_SLABS || !may_map(attempt))
+            return shortage;
+        const unsigned node =
+            slabs->spreads ? topology_spread_node(slabs->spread_turn++) : local->cpu.node;
+        shortage = cpu_grow(slabs, &local->cpu, node);
+        if (shortage)
+            return shortage;
+    }
+}
+
+/* The node's threads free into its barn, whoever allocated. */
+static void take_from_barn(struct attempt *attempt, unsigned node)
+{
+    struct batch *const batch = &attempt->batch;
+    const size_t from = batch->taken;
+    void *object;
+
+    while (!is_filled(attempt) &&
+           (object = barn_take_object(&attempt->cache->depot.nodes[node].barn, true)))
+        batch->objects[batch->taken++] = object;
+    return_strays(attempt, from, node);
+}
+
+static enum shortage take_from_node(struct attempt *attempt, unsigned node, enum reach reach)
+{
+    struct depot *const depot = &attempt->cache->depot;
+    struct kmem_cache_cpu *const cpu = &depot->nodes[node].shared;
+    struct batch *const batch = &attempt->batch;
+    enum shortage shortage = SHORT_OF_NOTHING;
+
+    if (reach != REACH_OWN)
+        take_from_barn(attempt, node);
+    while (!shortage && !is_filled(attempt)) {
+        lock_acquire(&cpu->lock);
+        cpu->used_ms = os_now_ms();
+        shortage = depot_take(depot, cpu, batch, batch->wanted - batch->taken, reach, 0);
+        lock_release(&cpu->lock);
+        if (shortage == SHORT_OF_SLABS && may_map(attempt))
+            shortage = cpu_grow(&depot->slabs, cpu, node);
+    }
+    return shortage;
+}
+
+static enum shortage take_from_nearest(struct attempt *attempt, unsigned first)
+{
+    const unsigned ranks = attempt->gfp & __GFP_THISNODE ? 1 : node_count;
+    const enum reach remote =
+        peek(&slabs_of(attempt->cache)->defrag_ratio) ? REACH_NODE : REACH_OWN;
+    enum shortage shortage = take_from_node(attempt, first, REACH_NODE);
+
+    for (unsigned rank = 1; shortage && shortage != SHORT_OF_LIMIT && rank < ranks; rank++)
+        shortage = take_from_node(attempt, topology_neighbour(first, rank), remote);
+    return shortage;
+}
+
+/* Everything short of reclaim: the thread's own share, the nodes by distance, the reserve. */
+static enum shortage take(struct attempt *attempt)
+{
+    struct cache *const cache = attempt->cache;
+    struct local *const local = cache_local(cache, may_map(attempt));
+    const unsigned home = thread_node(local ? local->thread : NULL);
+    const bool any_node = attempt->node == NO_NODE;
+    enum shortage shortage = SHORT_OF_SLABS;
+
+    if (local && (any_node || (attempt->node == home && !slabs_of(cache)->spreads))) {
+        const size_t from = attempt->batch.taken;
+
+        shortage = take_through_local(attempt, local);
+        if (!any_node)
+            return_strays(attempt, from, attempt->node);
+    }
+    if (!is_filled(attempt) && shortage != SHORT_OF_LIMIT)
+        shortage = take_from_nearest(attempt, any_node ? home : attempt->node);
+    if (shortage == SHORT_OF_SLABS && (attempt->gfp & GFP_ATOMIC) == GFP_ATOMIC &&
+        (node_count == 1 || !(attempt->gfp & __GFP_THISNODE)))
+        shortage = reserve_take(cache, &attempt->batch);
+    return shortage;
+}
+
+/* Drops the new objects that turn out to be damaged. */
+static void run_hooks(struct attempt *attempt, size_t from, const struct request *request)
+{
+    struct batch *const batch = &attempt->batch;
+
+    for (size_t i = from; i < batch->taken;) {
+        sanitizer_acquire(batch->objects[i]);
+        if (!layout_of(attempt->cache)->record ||
+            inspected_alloc(attempt->cache, batch->objects[i], request->size, request->caller))
+            i++;
+        else
+            batch->objects[i] = batch->objects[--batch->taken];
+    }
+}
+
+static enum shortage fill(struct attempt *attempt, const struct request *request,
+                          struct effort *effort)
+{
+    const long limit = peek(&attempt->cache->depot.limit);
+    struct batch *const batch = &attempt->batch;
+
+    if (limit && batch->wanted > (size_t)limit) /* no shrinker can help */
+        return SHORT_OF_LIMIT;
+    while (!is_filled(attempt)) {
+        const size_t from = batch->taken;
+        const enum shortage shortage = take(attempt);
+
+        if (unlikely(peek(&attempt->cache->depot.bypass) & BYPASS_HOOKS))
+            run_hooks(attempt, from, request);
+        if (shortage && !reclaim_for(effort, shortage, batch->wanted - batch->taken))
+            return shortage;
+    }
+    return SHORT_OF_NOTHING;
+}
+
+bool cache_alloc(struct cache *cache, const struct request *request, void **objects, size_t count)
+{
+    struct attempt attempt = {cache, {objects, count, 0}, request->gfp, NO_NODE};
+    struct effort effort = {.cache = cache, .gfp = request->gfp, .bytes = request->size};
+
+    if (!request_check(request, layout_of(cache), &attempt.node))
+        return false;
+    if (cache_has(cache, SLAB_FAILSLAB) && !(request->gfp & __GFP_NOFAIL) &&
+        failslab_strikes(&cache->failslab)) {
+        effort.gfp |= __GFP_NOWARN;
+        reclaim_give_up(&effort, SHORT_OF_MEMORY);
+        return false;
+    }
+    const enum shortage shortage = fill(&attempt, request, &effort);
+    if (shortage) {
+        if (attempt.batch.taken)
+            cache_free(cache, objects, attempt.batch.taken, request->caller);
+        memset(objects, 0, attempt.batch.taken * sizeof(void *));
+        reclaim_give_up(&effort, shortage);
+        return false;
+    }
+    for (size_t i = 0; (request->gfp & __GFP_ZERO) && i < count; i++)
+        memset(objects[i], 0, layout_of(cache)->record ? request->size : layout_of(cache)->size);
+    if (may_map(&attempt))
+        cache_tidy(cache);
+    return true;
+}
+
+static enum shortage take_large(const struct request *request, unsigned first, void **block)
+{
+    const unsigned ranks = request->gfp & __GFP_THISNODE ? 1 : node_count;
+    enum shortage shortage = SHORT_OF_MEMORY;
+
+    for (unsigned rank = 0; shortage && rank < ranks; rank++)
+        shortage = large_alloc(request->size, request->gfp, topology_neighbour(first, rank), block);
+    return shortage;
+}
+
+void *cache_alloc_large(const struct request *request)
+{
+    static atomic_uint spread_turn;
+    struct effort effort = {.gfp = request->gfp, .bytes = request->size};
+    enum shortage shortage;
+    void *block = NULL;
+    unsigned node;
+
+    if (!request_check(request, NULL, &node))
+        return NULL;
+    if (node == NO_NODE)
+        node = topology_interleaves() ? topology_spread_node(spread_turn++)
+                                      : thread_node(thread_state()->record);
+    while ((shortage = take_large(request, node, &block))) {
+        /* Nothing is evicted for a size that no amount of memory would meet. */
+        if (request->size > os_memory_bytes() || !reclaim_for(&effort, shortage, 1)) {
+            reclaim_give_up(&effort, shortage);
+            return NULL;
+        }
+    }
+    if (!(request->gfp & GFP_NOWAIT))
+        reap_if_due(NULL);
+    return block;
+}

@@ -1,0 +1,86 @@
+/* SPDX-License-Identifier: MIT */
+/* A cache, and the handles by which programs know it. Merged caches are handles of one cache. */
+#ifndef CACHE_CACHE_H
+#define CACHE_CACHE_H
+
+#include "debug/failslab.h"
+#include "thread/local.h"
+
+struct kmem_cache {
+    struct kmem_cache_head head;
+    struct cache *cache;
+    size_t size, align;
+    struct list link;
+    char name[];
+};
+
+/* Objects of any slabs, linked by their free pointers. */
+struct pile {
+    void *_Atomic top;
+    atomic_size_t count;
+};
+
+struct cache {
+    struct depot depot;
+    uint64_t id;
+    size_t useroffset, usersize;
+    bool permanent; /* one of kmalloc's */
+
+    /* Under the registry's lock. */
+    struct list handles;
+    struct list shrinkers;
+    bool mergeable;
+    bool dying;
+
+    atomic_long pins;       /* walks over all caches that are at this one */
+    atomic_long rcu_freers; /* threads that are carrying out kfree_rcu() in it */
+
+    /* What signal handlers could not finish. */
+    struct pile deferred;    /* refunded */
+    struct pile uninspected; /* still charged */
+
+    struct lock lock; /* guards the reserve, and changes of BYPASS_LIMIT and BYPASS_RESERVE */
+    struct pile reserve;
+    size_t reserve_target;
+    atomic_size_t tight_frees; /* since BYPASS_LIMIT was last set */
+    _Atomic uint64_t loosenings;
+
+    struct lock inspect_lock; /* guards every object's patterns and record, and the quarantine */
+    struct quarantine *quarantine;
+    struct failslab failslab;
+
+    _Atomic uint64_t warned_ms;
+};
+
+static inline struct slab_cache *slabs_of(struct cache *cache)
+{
+    return &cache->depot.slabs;
+}
+
+static inline struct layout *layout_of(struct cache *cache)
+{
+    return &cache->depot.slabs.layout;
+}
+
+static inline struct cache *cache_of(const struct slab *slab)
+{
+    return container_of(slab->cache, struct cache, depot.slabs);
+}
+
+static inline bool cache_has(const struct cache *cache, slab_flags_t flags)
+{
+    return cache->depot.slabs.layout.flags & flags;
+}
+
+/* The caller's share of the cache, made on first use. NULL if it can have none. */
+static inline struct local *cache_local(struct cache *cache, bool may_map)
+{
+    struct thread *const self = thread_get(may_map);
+
+    if (unlikely(!self))
+        return NULL;
+    struct local *const local = slot_owner(&self->slots[slabs_of(cache)->slot]);
+    return likely(local) ? local : local_attach(&cache->depot, self, may_map);
+}
+
+#endif

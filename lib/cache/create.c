@@ -1,0 +1,147 @@
+/* SPDX-License-Identifier: MIT */
+#include "cache/create.h"
+
+#include "cache/inspected.h"
+#include "cache/registry.h"
+#include "cache/spec.h"
+#include "slab/life.h"
+#include "sys/log.h"
+#include "sys/options.h"
+#include "sys/topology.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* These make no difference to what a slab holds, once the stride is the same. */
+#define MERGE_IGNORES (SLAB_PANIC | SLAB_HWCACHE_ALIGN)
+
+/* The two arrays of nodes follow the cache. */
+static size_t cache_bytes(void)
+{
+    return sizeof(struct cache) +
+           node_count * (sizeof(struct depot_node) + sizeof(struct kmem_cache_node));
+}
+
+static size_t handle_bytes(const char *name)
+{
+    return sizeof(struct kmem_cache) + strlen(name) + 1;
+}
+
+void handle_discard(struct kmem_cache *handle)
+{
+    meta_free(handle, handle_bytes(handle->name));
+}
+
+void cache_discard(struct cache *cache)
+{
+    quarantine_destroy(cache);
+    meta_free(cache, cache_bytes());
+}
+
+static unsigned permanent_bypass(struct cache *cache)
+{
+    const bool hooks = layout_of(cache)->record || cache_has(cache, SLAB_FAILSLAB) || sanitizer;
+
+    return (cache_has(cache, SLAB_NO_SHEAVES) ? BYPASS_NO_SHEAVES : 0) | (hooks ? BYPASS_HOOKS : 0);
+}
+
+static void init_cache(struct cache *cache, const struct cache_spec *spec)
+{
+    const slab_flags_t flags = spec->flags | options_debug_flags(&options, spec->name);
+    struct depot_node *const nodes = (struct depot_node *)(cache + 1);
+    struct slab_cache *const slabs = slabs_of(cache);
+
+    layout_init(&slabs->layout, spec->name, spec->size, &spec->args, flags,
+                spec_is_constructed(spec));
+    slabs->plain_ctor = spec->plain_ctor;
+    slabs->ctor = spec->args.ctor;
+    slabs->dtor = spec->args.dtor;
+    slabs->context = spec->args.context;
+    slab_cache_init(slabs, (struct kmem_cache_node *)(nodes + node_count));
+    depot_init(&cache->depot, nodes, spec->args.sheaf_capacity, permanent_bypass(cache));
+
+    cache->useroffset = spec->args.useroffset;
+    cache->usersize = spec->args.usersize;
+    cache->permanent = spec->fixed_slot != 0;
+    cache->mergeable = (flags & SLAB_MERGEABLE) && !slabs->layout.keeps_contents &&
+                       !slabs->layout.record && !(flags & SLAB_FAILSLAB) && !cache->usersize;
+    if (cache->mergeable) /* a larger type may join */
+        slabs->layout.size = slabs->layout.stride;
+    list_init(&cache->handles);
+    list_init(&cache->shrinkers);
+    failslab_set(&cache->failslab, options.fail_probability, options.fail_nth, options.fail_seed);
+    if (flags & SLAB_TYPESAFE_BY_RCU)
+        rcu_use();
+}
+
+/* Slabs are aligned to their size, so equal strides give equal alignment. */
+static struct cache *find_partner(struct cache *cache)
+{
+    if (!cache->mergeable)
+        return NULL;
+    for (struct cache *other = registry_from(0); other;
+         other = registry_from(slabs_of(other)->slot + 1)) {
+        if (other->mergeable && layout_of(other)->stride == layout_of(cache)->stride &&
+            !((layout_of(other)->flags ^ layout_of(cache)->flags) & ~MERGE_IGNORES) &&
+            other->depot.sheaf_capacity == cache->depot.sheaf_capacity)
+            return other;
+    }
+    return NULL;
+}
+
+/* False if there is no slot. Unless `handle->cache` is then `cache`, that was not needed. */
+static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
+{
+    lock_acquire(&registry_lock);
+    struct cache *const partner = find_partner(cache);
+    handle->cache = partner ? partner : cache;
+    handle->head.slot_offset = slabs_of(handle->cache)->slot * sizeof(struct kmem_slot);
+    list_add_tail(&handle->cache->handles, &handle->link);
+    const bool listed = partner || registry_add(cache, slot);
+    lock_release(&registry_lock);
+    return listed;
+}
+
+int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
+{
+    const int error = spec_check(spec);
+
+    if (error)
+        return error;
+    struct kmem_cache *const handle = meta_alloc(handle_bytes(spec->name), true);
+    struct cache *const cache = handle ? meta_zalloc(cache_bytes(), true) : NULL;
+    if (!cache) {
+        if (handle)
+            meta_free(handle, handle_bytes(spec->name));
+        return spec->fixed_slot ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
+    }
+    handle->size = spec->size;
+    memcpy(handle->name, spec->name, strlen(spec->name) + 1);
+    init_cache(cache, spec);
+    handle->align = layout_of(cache)->align;
+
+    const bool listed = enlist(handle, cache, spec->fixed_slot);
+    if (!listed || handle->cache != cache)
+        cache_discard(cache);
+    if (listed) {
+        *created = handle;
+        return 0;
+    }
+    handle_discard(handle);
+    if (spec->fixed_slot)
+        return -EEXIST;
+    return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_SLOTS - FIRST_FREE_SLOT);
+}
+
+int cache_keep_apart(struct kmem_cache *handle, const char *wanted)
+{
+    struct cache *const cache = handle->cache;
+
+    lock_acquire(&registry_lock);
+    const bool alone = cache->handles.next == cache->handles.previous;
+    if (alone)
+        cache->mergeable = false;
+    lock_release(&registry_lock);
+    return alone ? 0
+                 : refuse(EBUSY, handle->name, "merged with another, it cannot have %s", wanted);
+}

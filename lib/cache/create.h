@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: MIT */
+/* Making a cache, or finding one to merge with. */
+#ifndef CACHE_CREATE_H
+#define CACHE_CREATE_H
+
+#include "cache/cache.h"
+
+struct cache_spec {
+    const char *name;
+    size_t size;
+    slab_flags_t flags;
+    struct kmem_cache_args args;
+    void (*plain_ctor)(void *object);
+    size_t fixed_slot; /* for a permanent cache; else 0 */
+};
+
+/* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the fixed slot is taken. */
+int cache_create(const struct cache_spec *spec, struct kmem_cache **created);
+
+/* Gives the cache slabs of its own for good. -EBUSY, with a message, if it shares them already. */
+int cache_keep_apart(struct kmem_cache *handle, const char *wanted);
+
+/* These free only the structures. */
+void handle_discard(struct kmem_cache *handle);
+void cache_discard(struct cache *cache);
+
+#endif

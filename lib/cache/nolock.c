@@ -1,0 +1,148 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Allocating and freeing in a signal handler. The interrupted thread may hold any lock, so these
+ * only ever try one. They never move the top of a sheaf, and use no thread-local variable.
+ */
+#include "cache/pile.h"
+#include "debug/inspect.h"
+#include "debug/track.h"
+#include "slab/node.h"
+#include "sys/topology.h"
+#include "thread/drain.h"
+
+#include <errno.h>
+
+static struct local *own_local(struct cache *cache)
+{
+    const struct thread *const self = thread_in_handler();
+
+    return self ? slot_owner(&self->slots[slabs_of(cache)->slot]) : NULL;
+}
+
+static void *try_cpu(struct cache *cache, struct kmem_cache_cpu *cpu)
+{
+    void *object = layout_of(cache)->record ? NULL : cpu_pop(cpu, layout_of(cache));
+
+    if (!object && lock_try(&cpu->lock)) {
+        cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, TAKE_NO_WAIT);
+        lock_release(&cpu->lock);
+    }
+    return object;
+}
+
+/* What lies in sheaves is charged already. */
+static void *try_sheaves(struct local *local, struct depot_node *node)
+{
+    void *object = barn_take_object(&node->barn, false);
+
+    if (!object && local && lock_try(&local->cpu.lock)) {
+        object = local_steal_own(local);
+        lock_release(&local->cpu.lock);
+    }
+    return object;
+}
+
+static void *take(struct cache *cache, int *error)
+{
+    struct local *const local = own_local(cache);
+    struct depot_node *const node = &cache->depot.nodes[topology_current_node()];
+    void *object = NULL;
+
+    if (depot_charge(&cache->depot, 1, 1)) {
+        object = local ? try_cpu(cache, &local->cpu) : NULL;
+        if (!object)
+            object = try_cpu(cache, &node->shared);
+        depot_refund(&cache->depot, !object);
+    } else {
+        *error = ENOMEM;
+    }
+    if (!object)
+        object = try_sheaves(local, node);
+    if (object)
+        sanitizer_acquire(object);
+    return object;
+}
+
+static void *take_inspected(struct kmem_cache *handle, int *error)
+{
+    struct cache *const cache = handle->cache;
+    const struct track track = track_now(layout_of(cache), NULL);
+    void *object;
+
+    if (!lock_try(&cache->inspect_lock))
+        return NULL;
+    while ((object = take(cache, error)) &&
+           !inspect_alloc(layout_of(cache), object, handle->size, &track))
+        depot_refund(&cache->depot, 1);
+    lock_release(&cache->inspect_lock);
+    return object;
+}
+
+void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
+{
+    struct cache *const cache = handle->cache;
+    void *object = NULL;
+    int error = EAGAIN;
+
+    if (cache_has(cache, SLAB_FAILSLAB) && failslab_strikes(&cache->failslab))
+        error = ENOMEM;
+    else
+        object = layout_of(cache)->record ? take_inspected(handle, &error) : take(cache, &error);
+    if (!object) {
+        tally(&slabs_of(cache)->counters[KMEM_ALLOC_FAIL], 1);
+        errno = error;
+    }
+    return object;
+}
+
+static bool defer(struct cache *cache, struct pile *pile, void *object)
+{
+    tally(&slabs_of(cache)->counters[KMEM_FREE_DEFERRED], 1);
+    return pile_push(cache, pile, object);
+}
+
+/* False if it was a fault. */
+static bool put_back(struct cache *cache, struct slab *slab, void *object)
+{
+    struct local *const local = own_local(cache);
+
+    if (cache->depot.bypass & BYPASS_RESERVE)
+        return defer(cache, &cache->deferred, object);
+    if (local && cpu_push(&local->cpu, layout_of(cache), object))
+        return true;
+    if (local && !cpu_check_free(slabs_of(cache), &local->cpu, object))
+        return false;
+    const enum slab_put_result result =
+        slab_put(slab, (struct chain){object, object, 1}, PUT_NO_WAIT);
+    return result == PUT_WOULD_WAIT ? defer(cache, &cache->deferred, object) : result == PUT_DONE;
+}
+
+static void free_inspected(struct cache *cache, struct slab *slab, void *object)
+{
+    const struct track track = track_now(layout_of(cache), NULL);
+
+    if (!lock_try(&cache->inspect_lock)) {
+        defer(cache, &cache->uninspected, object);
+        return;
+    }
+    const enum verdict verdict = inspect_free(layout_of(cache), object, &track);
+    lock_release(&cache->inspect_lock);
+    if (verdict == VERDICT_FREED)
+        put_back(cache, slab, object);
+    depot_refund(&cache->depot, verdict != VERDICT_NOT_HELD);
+}
+
+void kmem_cache_free_nolock(struct kmem_cache *handle, void *object)
+{
+    struct slab *const slab = object ? slab_for_free(slabs_of(handle->cache), object) : NULL;
+
+    if (!slab)
+        return;
+    struct cache *const cache = handle->cache;
+    sanitizer_release(object);
+    sanitizer_release(slab);
+    if (layout_of(cache)->record)
+        free_inspected(cache, slab, object);
+    else
+        depot_refund(&cache->depot, put_back(cache, slab, object));
+}

@@ -1,0 +1,96 @@
+/* SPDX-License-Identifier: MIT */
+#include "cache/registry.h"
+
+struct lock registry_lock;
+struct cache *_Atomic registry[MAX_SLOTS];
+
+static size_t lowest_free = FIRST_FREE_SLOT; /* none below it is */
+static size_t end;                           /* none from it on has been used */
+static uint64_t last_id;
+
+bool registry_add(struct cache *cache, size_t slot)
+{
+    if (!slot) {
+        while (lowest_free < MAX_SLOTS && registry[lowest_free])
+            lowest_free++;
+        slot = lowest_free;
+    }
+    if (slot == MAX_SLOTS || registry[slot])
+        return false;
+    slabs_of(cache)->slot = slot;
+    list_for_each (handle, &cache->handles, struct kmem_cache, link)
+        handle->head.slot_offset = slot * sizeof(struct kmem_slot);
+    cache->id = ++last_id;
+    end = max_size(end, slot + 1);
+    sanitizer_release(cache);
+    registry[slot] = cache;
+    return true;
+}
+
+void wait_for_zero(const atomic_long *users)
+{
+    while (*users > 0)
+        os_sleep_us(50);
+}
+
+void registry_hide(struct cache *cache)
+{
+    lock_acquire(&registry_lock);
+    cache->dying = true;
+    lock_release(&registry_lock);
+    wait_for_zero(&cache->pins);
+    sanitizer_acquire(&cache->pins);
+}
+
+void registry_remove(struct cache *cache)
+{
+    lock_acquire(&registry_lock);
+    registry[slabs_of(cache)->slot] = NULL;
+    lowest_free = min_size(lowest_free, slabs_of(cache)->slot);
+    lock_release(&registry_lock);
+}
+
+struct cache *registry_from(size_t slot)
+{
+    while (slot < end && !peek(&registry[slot]))
+        slot++;
+    return slot < end ? peek(&registry[slot]) : NULL;
+}
+
+static struct cache *pin_between(size_t slot, size_t last)
+{
+    lock_acquire(&registry_lock);
+    struct cache *cache = registry_from(slot);
+    while (cache && cache->dying)
+        cache = registry_from(slabs_of(cache)->slot + 1);
+    if (cache && slabs_of(cache)->slot > last)
+        cache = NULL;
+    if (cache)
+        cache->pins++;
+    lock_release(&registry_lock);
+    return cache;
+}
+
+struct cache *cache_pin(size_t slot)
+{
+    return pin_between(slot, slot);
+}
+
+struct cache *cache_pin_from(size_t slot)
+{
+    return pin_between(slot, MAX_SLOTS);
+}
+
+void cache_unpin(struct cache *cache)
+{
+    sanitizer_release(&cache->pins);
+    cache->pins--;
+}
+
+struct cache *cache_pin_next(struct cache *cache)
+{
+    const size_t slot = slabs_of(cache)->slot;
+
+    cache_unpin(cache);
+    return cache_pin_from(slot + 1);
+}

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: MIT */
+/* All caches, by slot number. */
+#ifndef CACHE_REGISTRY_H
+#define CACHE_REGISTRY_H
+
+#include "cache/cache.h"
+
+/* Slot 0 is nobody's. The next ones are kmalloc's, at numbers that the inline path knows. */
+#define FIRST_FREE_SLOT 64
+
+extern struct lock registry_lock;
+
+/* Set once the cache is whole. Without the lock or a pin, only a permanent one may be used. */
+extern struct cache *_Atomic registry[MAX_SLOTS];
+
+/* With the lock held. `slot` is 0 for any. False if it, or every one, is taken. */
+bool registry_add(struct cache *cache, size_t slot);
+
+/* Hides the cache from walks, and waits for those that are at it. */
+void registry_hide(struct cache *cache);
+void registry_remove(struct cache *cache);
+
+/* With the lock held: the first cache from `slot` on, even a dying one. */
+struct cache *registry_from(size_t slot);
+
+/* A pinned cache is not freed, though no lock is held. NULL if there is none. */
+struct cache *cache_pin(size_t slot);
+struct cache *cache_pin_from(size_t slot);
+void cache_unpin(struct cache *cache);
+
+/* Moves the pin on. */
+struct cache *cache_pin_next(struct cache *cache);
+
+/* The body must not break out. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `name` is declared */
+#define for_each_cache(name)                                                                       \
+    for (struct cache *name = cache_pin_from(0); name; name = cache_pin_next(name))
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+/* Sleeps until a count of users, which nothing raises any more, falls to zero. */
+void wait_for_zero(const atomic_long *users);
+
+#endif

@@ -1,0 +1,109 @@
+/* SPDX-License-Identifier: MIT */
+#include "cache/reserve.h"
+
+#include "cache/pile.h"
+#include "slab/node.h"
+#include "thread/drain.h"
+
+/* A write that changes nothing: the object may be constructed, or have readers. */
+static void fault_in(const struct layout *layout, char *object)
+{
+    if (sanitizer_checks_memory())
+        return;
+    for (char *byte = object; byte < object + layout->size;
+         byte += page_size - (uintptr_t)byte % page_size)
+        __atomic_fetch_or((volatile char *)byte, 0, __ATOMIC_RELAXED);
+}
+
+/* With the lock held. True if the reserve has just begun to want objects. */
+static bool update_bypass(struct cache *cache)
+{
+    if (peek(&cache->reserve.count) < cache->reserve_target)
+        return !(atomic_fetch_or(&cache->depot.bypass, BYPASS_RESERVE) & BYPASS_RESERVE);
+    cache->depot.bypass &= ~(unsigned)BYPASS_RESERVE;
+    return false;
+}
+
+static void unlock_after_change(struct cache *cache)
+{
+    const bool began_to_want = update_bypass(cache);
+
+    lock_release(&cache->lock);
+    if (began_to_want)
+        depot_stop(&cache->depot);
+}
+
+enum shortage reserve_take(struct cache *cache, struct batch *batch)
+{
+    size_t missing = batch->wanted - batch->taken;
+
+    if (peek(&cache->reserve.count) < missing)
+        return SHORT_OF_SLABS;
+    if (!depot_charge(&cache->depot, missing, missing))
+        return SHORT_OF_LIMIT;
+    lock_acquire(&cache->lock);
+    while (missing && peek(&cache->reserve.count) >= missing) {
+        batch->objects[batch->taken++] = pile_pop(cache, &cache->reserve);
+        tally(&slabs_of(cache)->counters[KMEM_RESERVE_GET], 1);
+        missing--;
+    }
+    unlock_after_change(cache);
+    depot_refund(&cache->depot, missing);
+    return missing ? SHORT_OF_SLABS : SHORT_OF_NOTHING;
+}
+
+enum offer reserve_offer(struct cache *cache, void *object)
+{
+    enum offer offer = OFFER_DECLINED;
+
+    if (!(cache->depot.bypass & BYPASS_RESERVE))
+        return offer;
+    fault_in(layout_of(cache), object);
+    lock_acquire(&cache->lock);
+    if (peek(&cache->reserve.count) < cache->reserve_target)
+        offer = pile_push(cache, &cache->reserve, object) ? OFFER_TAKEN : OFFER_REFUSED;
+    unlock_after_change(cache);
+    return offer;
+}
+
+static enum shortage gather(struct cache *cache, struct pile *pile, size_t count)
+{
+    const unsigned node = thread_node(thread_state()->record);
+    struct kmem_cache_cpu *const cpu = &cache->depot.nodes[node].shared;
+    enum shortage shortage = SHORT_OF_NOTHING;
+
+    while (!shortage && peek(&pile->count) < count) {
+        void *object;
+
+        lock_acquire(&cpu->lock);
+        const size_t taken = cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, 0);
+        lock_release(&cpu->lock);
+        if (taken) {
+            fault_in(layout_of(cache), object);
+            pile_push(cache, pile, object);
+        } else {
+            shortage = cpu_grow(slabs_of(cache), cpu, node);
+        }
+    }
+    return shortage;
+}
+
+enum shortage reserve_resize(struct cache *cache, size_t target)
+{
+    const size_t present = min_size(target, peek(&cache->reserve.count));
+    struct pile spare = {0};
+    const enum shortage shortage = gather(cache, &spare, target - present);
+
+    if (!shortage) {
+        lock_acquire(&cache->lock);
+        cache->reserve_target = target;
+        while (peek(&cache->reserve.count) < target && peek(&spare.top))
+            pile_push(cache, &cache->reserve, pile_pop(cache, &spare));
+        while (peek(&cache->reserve.count) > target)
+            pile_push(cache, &spare, pile_pop(cache, &cache->reserve));
+        unlock_after_change(cache);
+    }
+    for (void *object; (object = pile_pop(cache, &spare));)
+        slab_put_objects(slabs_of(cache), &object, 1);
+    return shortage;
+}

@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: MIT */
+/* The four formats of a report. */
+#ifndef REPORT_FORMAT_H
+#define REPORT_FORMAT_H
+
+#include "report/snapshot.h"
+#include "sys/text.h"
+
+void format_slabinfo(struct text *text, const struct snapshot *snapshot);
+void format_table(struct text *text, const struct snapshot *snapshot);
+void format_json(struct text *text, const struct snapshot *snapshot);
+void format_prometheus(struct text *text, const struct snapshot *snapshot);
+
+#endif

@@ -1,0 +1,187 @@
+/* SPDX-License-Identifier: MIT */
+#include "report/snapshot.h"
+
+#include "cache/registry.h"
+#include "page/large.h"
+#include "page/pages.h"
+#include "page/zone.h"
+#include "slab/life.h"
+#include "sys/fence.h"
+#include "sys/options.h"
+#include "thread/drain.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Room for what is created while the snapshot is taken. */
+#define SPARE_ENTRIES 256
+
+struct alias_store {
+    const char **pointers;
+    char (*names)[KMEM_MAX_NAME + 1];
+    size_t used, capacity;
+};
+
+/* The oldest handle names the cache. */
+static void read_names(struct cache *cache, struct kmem_cache_stats *stats,
+                       struct alias_store *store)
+{
+    stats->aliases = store ? store->pointers + store->used : NULL;
+    lock_acquire(&registry_lock);
+    list_for_each (handle, &cache->handles, struct kmem_cache, link) {
+        const size_t bytes = strlen(handle->name) + 1;
+
+        stats->object_size = max_size(stats->object_size, handle->size);
+        if (!stats->name[0]) {
+            memcpy(stats->name, handle->name, bytes);
+        } else if (!store) {
+            stats->alias_count++;
+        } else if (store->used < store->capacity) {
+            store->pointers[store->used] = memcpy(store->names[store->used], handle->name, bytes);
+            store->used++;
+            stats->alias_count++;
+        }
+    }
+    lock_release(&registry_lock);
+}
+
+static void read_shape(struct cache *cache, struct kmem_cache_stats *stats)
+{
+    const struct layout *const layout = layout_of(cache);
+    const size_t order = peek(&slabs_of(cache)->order);
+    const bool has_sheaves =
+        fence_is_cheap() && !(cache->depot.bypass & (BYPASS_NO_SHEAVES | BYPASS_HOOKS));
+
+    stats->id = cache->id;
+    stats->flags = layout->flags;
+    stats->stride = layout->stride;
+    stats->align = layout->align;
+    stats->objects_per_slab = layout_objects(layout, page_size << order);
+    stats->pages_per_slab = (size_t)1 << order;
+    stats->sheaf_capacity = has_sheaves ? cache->depot.sheaf_capacity : 0;
+    stats->limit = (size_t)cache->depot.limit;
+}
+
+static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
+{
+    struct slab_cache *const slabs = slabs_of(cache);
+    struct census census;
+
+    depot_census(&cache->depot, &census);
+    for (const struct kmem_cache_node *node = slabs->nodes; node < slabs->nodes + node_count;
+         node++) {
+        stats->total_objects += peek(&node->objects);
+        stats->slabs += peek(&node->slabs);
+        stats->partial_slabs += peek(&node->partial_count);
+        stats->empty_slabs += peek(&node->empty_count);
+        stats->bytes += peek(&node->bytes);
+    }
+    /* Under load the parts are read at different moments, and must still not exceed the whole. */
+    census.held -= min_size(census.held, peek(&cache->uninspected.count));
+    stats->active_objects = min_size(census.held, stats->total_objects);
+    stats->cached_objects = min_size(census.cached, stats->total_objects - stats->active_objects);
+    stats->reserved_objects = peek(&cache->reserve.count);
+    stats->cpu_slabs = census.cpu_slabs;
+    stats->retired_slabs = peek(&slabs->retired_count);
+    memcpy(stats->counters, census.counters, sizeof(census.counters));
+}
+
+static void read_cache(struct cache *cache, struct kmem_cache_stats *stats,
+                       struct alias_store *store)
+{
+    memset(stats, 0, sizeof(*stats));
+    read_names(cache, stats, store);
+    read_shape(cache, stats);
+    read_use(cache, stats);
+}
+
+void stats_read(struct cache *cache, struct kmem_cache_stats *stats)
+{
+    read_cache(cache, stats, NULL);
+}
+
+static size_t count_handles(void)
+{
+    size_t count = 0;
+
+    lock_acquire(&registry_lock);
+    for (struct cache *cache = registry_from(0); cache;
+         cache = registry_from(slabs_of(cache)->slot + 1)) {
+        list_for_each (handle, &cache->handles, struct kmem_cache, link)
+            count++;
+    }
+    lock_release(&registry_lock);
+    return count;
+}
+
+static int largest_first(const void *first, const void *second)
+{
+    const struct kmem_cache_stats *const a = first, *const b = second;
+
+    if (a->bytes != b->bytes)
+        return a->bytes > b->bytes ? -1 : 1;
+    return (a->id > b->id) - (a->id < b->id);
+}
+
+int snapshot_take(struct snapshot *snapshot)
+{
+    const size_t capacity = count_handles() + SPARE_ENTRIES;
+    struct alias_store store = {.capacity = capacity};
+
+    snapshot->count = 0;
+    snapshot->mapped_bytes =
+        capacity * (sizeof(*snapshot->caches) + sizeof(*store.pointers) + sizeof(*store.names));
+    snapshot->caches = os_map(snapshot->mapped_bytes, page_size, 0);
+    if (!snapshot->caches)
+        return -ENOMEM;
+    store.pointers = (void *)(snapshot->caches + capacity);
+    store.names = (void *)(store.pointers + capacity);
+    for_each_cache (cache) {
+        if (snapshot->count < capacity)
+            read_cache(cache, &snapshot->caches[snapshot->count++], &store);
+    }
+    qsort(snapshot->caches, snapshot->count, sizeof(*snapshot->caches), largest_first);
+    return 0;
+}
+
+void snapshot_release(struct snapshot *snapshot)
+{
+    os_unmap(snapshot->caches, snapshot->mapped_bytes);
+}
+
+static void add_pages(unsigned node, struct kmem_totals *totals)
+{
+    const struct large_usage large = large_usage(node);
+    const size_t reclaimable = min_size(large.reclaimable_bytes, large.bytes);
+
+    totals->reclaimable_bytes += reclaimable;
+    totals->unreclaimable_bytes += large.bytes - reclaimable;
+    totals->large_blocks += large.blocks;
+    totals->large_bytes += large.bytes;
+    totals->dirty_bytes += pages_dirty_bytes(ARENA_OF(node, false)) +
+                           pages_dirty_bytes(ARENA_OF(node, true)) + large.kept_bytes;
+    totals->mapped_bytes += zone_mapped_bytes(node);
+}
+
+void totals_read(unsigned node, struct kmem_totals *totals)
+{
+    const unsigned first = node == NO_NODE ? 0 : node,
+                   end = node == NO_NODE ? node_count : node + 1;
+
+    memset(totals, 0, sizeof(*totals));
+    for_each_cache (cache) {
+        size_t *const sum = cache_has(cache, SLAB_RECLAIM_ACCOUNT) ? &totals->reclaimable_bytes
+                                                                   : &totals->unreclaimable_bytes;
+
+        for (unsigned each = first; each < end; each++)
+            *sum += peek(&slabs_of(cache)->nodes[each].bytes);
+    }
+    for (unsigned each = first; each < end; each++)
+        add_pages(each, totals);
+    if (node == NO_NODE) {
+        totals->metadata_bytes = meta_bytes();
+        totals->accounted_bytes = slab_accounted_bytes();
+        totals->budget_bytes = options.budget;
+    }
+}

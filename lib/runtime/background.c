@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: MIT */
+#include "runtime/background.h"
+
+#include "cache/reap.h"
+#include "report/report.h"
+#include "sys/log.h"
+#include "sys/options.h"
+
+#include <errno.h>
+#include <string.h>
+
+static struct lock control;
+static pthread_t thread;
+static atomic_bool running;
+static atomic_uint signals;
+static __thread bool is_background;
+
+/* Warns once of each spell of failures. */
+static void write_report(int *last_error)
+{
+    const int error = report_to_file(options.report_file, options.report_format);
+    char buffer[1024], reason[128];
+
+    if (error && error != *last_error) {
+        struct text message = text_open(buffer, sizeof(buffer), -1);
+
+        log_begin(&message, NULL);
+        text_add(&message, "cannot write the report file \"");
+        text_quote(&message, options.report_file, QUOTE_PLAIN);
+        text_printf(&message, "\": %s\n", strerror_r(-error, reason, sizeof(reason)));
+        log_send(&message, KMEM_LOG_WARNING);
+    }
+    *last_error = error;
+}
+
+static void *run(void *unused)
+{
+    uint64_t reported_ms = 0;
+    int last_error = 0;
+
+    is_background = true;
+    for (unsigned seen = signals; running; seen = signals) {
+        uint64_t pause_ms = reap_step().more ? 1 : reap_interval_ms();
+
+        if (options.report_file[0]) {
+            const uint64_t now_ms = os_now_ms();
+
+            if (!reported_ms || now_ms - reported_ms >= options.report_interval_ms) {
+                write_report(&last_error);
+                reported_ms = now_ms;
+            }
+            pause_ms = min_size(pause_ms, options.report_interval_ms - (now_ms - reported_ms));
+        }
+        os_wait(&signals, seen, pause_ms);
+    }
+    return unused;
+}
+
+void background_wake(void)
+{
+    signals++;
+    os_wake(&signals);
+}
+
+int background_set(bool enabled)
+{
+    int error = 0;
+
+    if (is_background)
+        return refuse(EDEADLK, NULL, "the background thread cannot start or stop itself");
+    lock_acquire(&control);
+    const bool was_running = atomic_exchange(&running, enabled);
+    if (enabled && !was_running) {
+        error = os_thread_start(&thread, run, "slub-reap");
+        running = !error;
+    } else if (!enabled && was_running) {
+        background_wake();
+        pthread_join(thread, NULL);
+    }
+    lock_release(&control);
+    return error ? refuse(-error, NULL, "cannot start the background thread: error %d", -error) : 0;
+}
+
+bool background_is_running(void)
+{
+    return running;
+}
+
+void background_after_fork(void)
+{
+    control.state = LOCK_FREE;
+    running = false;
+}

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: MIT */
+#include "runtime/init.h"
+
+#include "page/zone.h"
+#include "report/report.h"
+#include "runtime/background.h"
+#include "runtime/exit.h"
+#include "runtime/fork.h"
+#include "sys/fence.h"
+#include "sys/options.h"
+#include "sys/topology.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+static atomic_bool started;
+
+static void start(void)
+{
+    const int saved_errno = errno;
+
+    os_init();
+    options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
+    sanitizer_init(options.sanitize);
+    topology_init();
+    zones_init();
+    fence_init();
+    threads_init(thread_exits);
+    fork_init();
+    if (options.background || options.report_file[0])
+        background_set(true);
+    sanitizer_release(&started);
+    started = true;
+    errno = saved_errno;
+}
+
+void runtime_init(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    if (unlikely(!started))
+        pthread_once(&once, start);
+    sanitizer_acquire(&started);
+}
+
+/* After the program's own atexit handlers and destructors, which may still free. */
+__attribute__((destructor(101))) static void finish(void)
+{
+    if (started && options.leaks_at_exit)
+        report_leaks();
+}
