@@ -1,0 +1,53 @@
+AC_PREREQ([2.69])
+AC_INIT([libslub], [1.0.0])
+AC_CONFIG_SRCDIR([include/slub/slub.h])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_MACRO_DIRS([m4])
+AC_CANONICAL_HOST
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+# libtool's current:revision:age, which follows the interface and not the release.
+AC_SUBST([SLUB_LIBTOOL_VERSION], [1:0:0])
+
+AS_CASE([$host], [x86_64-*linux*|aarch64-*linux*], [],
+  [AC_MSG_ERROR([libslub runs on Linux, on x86-64 and aarch64, and not on $host])])
+
+AC_PROG_CC
+AC_PROG_CXX
+AM_PROG_AR
+LT_INIT([pic-only])
+m4_ifndef([PKG_PROG_PKG_CONFIG], [m4_fatal([pkg-config is missing: install pkg-config])])
+PKG_PROG_PKG_CONFIG
+AS_IF([test -z "$PKG_CONFIG"], [AC_MSG_ERROR([pkg-config is missing: install pkg-config])])
+
+SLUB_REQUIRE([URCU], [liburcu-memb], [liburcu-dev], [userspace-rcu-devel])
+SLUB_REQUIRE([HWLOC], [hwloc >= 2.1], [libhwloc-dev], [hwloc-devel])
+SLUB_REQUIRE([NUMA], [numa], [libnuma-dev], [numactl-devel])
+
+SLUB_TRY_FLAGS([WARNING_CFLAGS], [-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \
+  -Wmissing-prototypes -Wcast-qual -Wwrite-strings -Wformat=2 -Wundef -Wvla])
+AC_SUBST([WARNING_CFLAGS])
+
+# The 128-bit cmpxchg must be inline. TLS descriptors are nearly as fast as static TLS, and need
+# none. Many Intel cores cannot cache a branch that crosses 32 bytes.
+AS_CASE([$host_cpu],
+  [x86_64], [SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-mcx16 -mtls-dialect=gnu2 \
+    -Wa,-mbranches-within-32B-boundaries -mbranches-within-32B-boundaries])],
+  [aarch64], [SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-mno-outline-atomics])])
+SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-fno-semantic-interposition -fasynchronous-unwind-tables])
+AC_SUBST([MACHINE_CFLAGS])
+
+m4_include([examples/configure.m4])
+
+m4_include([tests/configure.m4])
+
+m4_include([stress/configure.m4])
+
+m4_include([perf/configure.m4])
+
+m4_include([docs/configure.m4])
+
+AC_CONFIG_FILES([Makefile slub.pc])
+AC_OUTPUT
+AS_IF([test -n "$slub_skipped"], [AC_MSG_NOTICE([skipping these parts:$slub_skipped])])
