@@ -46,6 +46,12 @@ void runtime_init(void)
 /* After the program's own atexit handlers and destructors, which may still free. */
 __attribute__((destructor(101))) static void finish(void)
 {
-    if (started && options.leaks_at_exit)
+    if (!started)
+        return;
+    if (options.leaks_at_exit)
         report_leaks();
+    if (sanitizer == SANITIZER_MEMCHECK) { /* it takes a running thread's TLS for a leak */
+        background_set(false);
+        rcu_stop_worker();
+    }
 }

@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <slub/rcu.h>
 #include <sys/single_threaded.h>
+#include <time.h>
 #include <urcu/urcu-memb.h>
 
 /* How long work gathers before a grace period is spent on it. */
@@ -17,7 +18,8 @@ static atomic_bool flavor_used, suspended;
 static struct rcu_work *_Atomic queued; /* newest first */
 static atomic_size_t pending;           /* deferred and not finished */
 static atomic_uint signals;             /* the worker sleeps on it */
-static atomic_bool worker_started;
+static atomic_bool worker_started, worker_stopping;
+static pthread_t worker;
 
 /* Held by the worker or a barrier while it runs a batch. Nothing that allocates takes it. */
 static struct lock runner;
@@ -105,9 +107,7 @@ static void run_batches(unsigned count)
 
 static void *work_forever(void *unused)
 {
-    for (;;) {
-        const unsigned seen = signals;
-
+    for (unsigned seen = signals; !worker_stopping; seen = signals) {
         if (queued) {
             os_sleep_us(GATHER_US);
             run_batches(1);
@@ -121,14 +121,26 @@ static void *work_forever(void *unused)
 /* If it cannot start, the work stays queued for the next try or the next barrier. */
 static void start_worker(void)
 {
-    pthread_t worker;
-
     if (peek(&worker_started) || atomic_exchange(&worker_started, true))
         return;
-    if (os_thread_start(&worker, work_forever, "slub-rcu") == 0)
-        pthread_detach(worker);
-    else
+    if (os_thread_start(&worker, work_forever, "slub-rcu") != 0)
         worker_started = false;
+}
+
+static void wake_worker(void)
+{
+    signals++;
+    os_wake(&signals);
+}
+
+void rcu_stop_worker(void)
+{
+    const struct timespec deadline = {.tv_sec = time(NULL) + 3}; /* a reader may never leave */
+
+    worker_stopping = true;
+    wake_worker();
+    if (worker_started)
+        pthread_timedjoin_np(worker, NULL, &deadline);
 }
 
 static void warn_of_suspension(void)
@@ -155,10 +167,8 @@ void rcu_defer(struct rcu_work *work)
         return;
     }
     start_worker();
-    if (!newest) {
-        signals++;
-        os_wake(&signals);
-    }
+    if (!newest)
+        wake_worker();
 }
 
 /* An online qsbr thread counts as reading, but may go offline to wait. No other reader may. */

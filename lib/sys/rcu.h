@@ -37,6 +37,9 @@ bool rcu_finish_all(void);
  */
 bool rcu_is_suspended(void);
 
+/* For good, as the process exits. */
+void rcu_stop_worker(void);
+
 /* `library_threads` counts those other than this module's own. */
 void rcu_before_fork(size_t library_threads);
 void rcu_after_fork(bool in_child);
