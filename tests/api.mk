@@ -1,0 +1,1 @@
+# The tests of kmalloc, debugging and reports.

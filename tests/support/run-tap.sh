@@ -1,0 +1,5 @@
+#!/bin/sh
+# SPDX-License-Identifier: MIT
+# Runs a Criterion program for automake's TAP driver, with none of the caller's library settings.
+unset SLUB_DEBUG SLUB_OPTIONS HWLOC_SYNTHETIC HWLOC_XMLFILE
+exec "$@" --tap=- --jobs 1
