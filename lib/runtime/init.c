@@ -8,6 +8,7 @@
 #include "runtime/fork.h"
 #include "sys/fence.h"
 #include "sys/options.h"
+#include "sys/rcu.h"
 #include "sys/topology.h"
 
 #include <errno.h>
