@@ -1,1 +1,139 @@
-# The rules of perf/.
+# The benchmarks: one program for each contender, built only when asked for.
+
+bench_cppflags = $(AM_CPPFLAGS) -I$(top_srcdir)/perf $(URCU_CFLAGS)
+# Every library is called through the GOT, and no call to malloc is optimised away.
+bench_cflags = $(AM_CFLAGS) $(MACHINE_CFLAGS) -fno-plt -fno-builtin-malloc -fno-builtin-free
+bench_libs = perf/libharness.la $(BENCHMARK_LIBS) $(URCU_LIBS) -lstdc++ -ldl
+
+EXTRA_LTLIBRARIES = perf/libharness.la
+perf_libharness_la_SOURCES = \
+	perf/contenders/library.c perf/contenders/library.h \
+	perf/harness/benchmark.cc perf/harness/benchmark.h \
+	perf/harness/parameters.c perf/harness/parameters.h \
+	perf/harness/support.c perf/harness/support.h \
+	perf/harness/team.c perf/harness/team.h
+perf_libharness_la_CPPFLAGS = $(bench_cppflags) $(BENCHMARK_CFLAGS)
+
+# Each list holds the workloads that one more kind of contender can run.
+bench_pairs = \
+	perf/main.c \
+	perf/contenders/allocator.h \
+	perf/workloads/pairs.c \
+	perf/workloads/workload.c perf/workloads/workload.h
+bench_private = $(bench_pairs) \
+	perf/workloads/batch.c
+bench_typed = $(bench_private) \
+	perf/workloads/caches.c \
+	perf/workloads/churn.c \
+	perf/workloads/connection.c \
+	perf/workloads/constructor.c \
+	perf/workloads/handoff.c \
+	perf/workloads/latency.c \
+	perf/workloads/threads.c \
+	perf/workloads/trade.c \
+	perf/workloads/typesafe.c
+bench_general = $(bench_typed) \
+	perf/workloads/kmalloc.c \
+	perf/workloads/memory.c
+
+bench_slub = $(bench_general) perf/contenders/slub.c perf/contenders/slub.h
+bench_malloc = $(bench_general) perf/contenders/malloc.c perf/contenders/malloc.h
+bench_handmade = perf/contenders/handmade.c perf/contenders/handmade.h
+
+perf_bench_slub_SOURCES = $(bench_slub)
+perf_bench_slub_CPPFLAGS = $(bench_cppflags)
+perf_bench_slub_CFLAGS = $(bench_cflags)
+perf_bench_slub_LDADD = $(bench_libs) libslub.la
+perf_bench_slub_LDFLAGS = -no-install
+
+perf_bench_slub_noinline_SOURCES = $(bench_slub)
+perf_bench_slub_noinline_CPPFLAGS = $(bench_cppflags) -DSLUB_NO_INLINE
+perf_bench_slub_noinline_CFLAGS = $(bench_cflags)
+perf_bench_slub_noinline_LDADD = $(bench_libs) libslub.la
+perf_bench_slub_noinline_LDFLAGS = -no-install
+
+perf_bench_slub_nosheaves_SOURCES = $(bench_slub)
+perf_bench_slub_nosheaves_CPPFLAGS = $(bench_cppflags) -DCACHE_FLAGS=SLAB_NO_SHEAVES
+perf_bench_slub_nosheaves_CFLAGS = $(bench_cflags)
+perf_bench_slub_nosheaves_LDADD = $(bench_libs) libslub.la
+perf_bench_slub_nosheaves_LDFLAGS = -no-install
+
+bench_malloc_cppflags = $(bench_cppflags) -DCONTENDER='<contenders/malloc.h>'
+
+perf_bench_malloc_SOURCES = $(bench_malloc)
+perf_bench_malloc_CPPFLAGS = $(bench_malloc_cppflags)
+perf_bench_malloc_CFLAGS = $(bench_cflags)
+perf_bench_malloc_LDADD = $(bench_libs)
+
+perf_bench_jemalloc_sized_SOURCES = $(bench_malloc)
+perf_bench_jemalloc_sized_CPPFLAGS = $(bench_malloc_cppflags) -DJEMALLOC_SIZED
+perf_bench_jemalloc_sized_CFLAGS = $(bench_cflags)
+perf_bench_jemalloc_sized_LDADD = $(bench_libs)
+
+perf_bench_tcmalloc_sized_SOURCES = $(bench_malloc)
+perf_bench_tcmalloc_sized_CPPFLAGS = $(bench_malloc_cppflags) -DTCMALLOC_SIZED
+perf_bench_tcmalloc_sized_CFLAGS = $(bench_cflags)
+perf_bench_tcmalloc_sized_LDADD = $(bench_libs)
+
+perf_bench_mutex_SOURCES = $(bench_typed) $(bench_handmade) perf/contenders/mutex.h
+perf_bench_mutex_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/mutex.h>'
+perf_bench_mutex_CFLAGS = $(bench_cflags)
+perf_bench_mutex_LDADD = $(bench_libs)
+
+perf_bench_ck_SOURCES = $(bench_typed) $(bench_handmade) perf/contenders/ck.h
+perf_bench_ck_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/ck.h>' $(CK_CFLAGS)
+perf_bench_ck_CFLAGS = $(bench_cflags)
+perf_bench_ck_LDADD = $(bench_libs)
+
+perf_bench_floor_SOURCES = $(bench_private) $(bench_handmade) perf/contenders/floor.h
+perf_bench_floor_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/floor.h>'
+perf_bench_floor_CFLAGS = $(bench_cflags)
+perf_bench_floor_LDADD = $(bench_libs)
+
+perf_bench_cmpxchg_SOURCES = $(bench_pairs) $(bench_handmade) perf/contenders/cmpxchg.h
+perf_bench_cmpxchg_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/cmpxchg.h>'
+perf_bench_cmpxchg_CFLAGS = $(bench_cflags)
+perf_bench_cmpxchg_LDADD = $(bench_libs)
+
+bench_quick_programs = perf/bench-slub perf/bench-malloc perf/bench-jemalloc-sized \
+	perf/bench-tcmalloc-sized
+bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slub-nosheaves \
+	perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
+EXTRA_PROGRAMS += $(bench_programs)
+CLEANFILES += $(bench_programs) perf/libharness.la perf/results.json \
+	perf/smoke.json perf/smoke.md perf/smoke.svg
+
+EXTRA_DIST += \
+	perf/bench.py \
+	perf/driver/__init__.py \
+	perf/driver/cases.py \
+	perf/driver/chart.py \
+	perf/driver/contenders.py \
+	perf/driver/machine.py \
+	perf/driver/process.py \
+	perf/driver/results.py \
+	perf/driver/rounds.py \
+	perf/driver/tables.py \
+	perf/driver/targets.py
+
+.PHONY: bench bench-programs bench-quick bench-smoke
+if BUILD_PERF
+bench_driver = $(BENCH_PYTHON) $(top_srcdir)/perf/bench.py
+
+bench-programs: $(bench_programs)
+
+bench: $(bench_programs)
+	@$(bench_driver) --build . --json perf/results.json $(BENCH_FLAGS)
+
+bench-quick: $(bench_quick_programs)
+	@$(bench_driver) --build . --quick $(BENCH_FLAGS)
+
+bench-smoke: $(bench_programs)
+	@$(bench_driver) --build . --smoke --json perf/smoke.json >/dev/null
+	@$(bench_driver) --load perf/smoke.json --markdown perf/smoke.md --svg perf/smoke.svg >/dev/null
+	@echo "every workload ran on every contender"
+else
+bench bench-programs bench-quick bench-smoke:
+	@echo "the benchmarks need g++ python3 libbenchmark-dev libck-dev; then configure again" >&2
+	@exit 1
+endif

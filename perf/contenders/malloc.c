@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: MIT */
+/* What differs between mallocs: how they are trimmed, and how they give their version. */
+#include "contenders/allocator.h"
+#include "contenders/library.h"
+
+#include <gnu/libc-version.h>
+#include <malloc.h>
+#include <stdio.h>
+
+/* Each is NULL unless its library is loaded. */
+__attribute__((weak)) int mallctl(const char *name, void *old, size_t *old_size, void *replacement,
+                                  size_t replacement_size);
+__attribute__((weak)) void mi_collect(bool force);
+__attribute__((weak)) int mi_version(void);
+__attribute__((weak)) void MallocExtension_ReleaseFreeMemory(void);
+__attribute__((weak)) const char *tc_version(int *major, int *minor, const char **patch);
+
+struct pool pool_open(struct pool_spec spec)
+{
+    return (struct pool){spec.size};
+}
+
+void pool_close(struct pool pool)
+{
+    (void)pool;
+}
+
+void pool_trim(struct pool pool)
+{
+    (void)pool;
+    if (mallctl) {
+        if (mallctl("arena.4096.purge", NULL, NULL, NULL, 0) != 0) /* 4096 means every arena */
+            fail("jemalloc refused to purge");
+    } else if (mi_collect) {
+        mi_collect(true);
+    } else if (MallocExtension_ReleaseFreeMemory) {
+        MallocExtension_ReleaseFreeMemory();
+    } else {
+        malloc_trim(0);
+    }
+}
+
+static const char *version(void)
+{
+    static char number[40];
+    const char *text;
+    size_t size = sizeof(text);
+
+    if (mallctl && mallctl("version", &text, &size, NULL, 0) == 0)
+        return text;
+    if (tc_version)
+        return tc_version(NULL, NULL, NULL);
+    if (!mi_version)
+        return gnu_get_libc_version();
+    (void)snprintf(number, sizeof(number), "%d.%d.%d", mi_version() / 100, mi_version() / 10 % 10,
+                   mi_version() % 10);
+    return number;
+}
+
+void allocator_describe(void)
+{
+#if defined(JEMALLOC_SIZED)
+    if (!sdallocx)
+        fail("jemalloc must be preloaded");
+#elif defined(TCMALLOC_SIZED)
+    if (!tc_free_sized)
+        fail("tcmalloc must be preloaded");
+#endif
+    library_describe((const void *)malloc, version());
+}

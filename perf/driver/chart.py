@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: MIT
+"""The README's chart: each workload's speed beside the fastest malloc's, as SVG."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from html import escape
+
+from . import BenchError
+from .cases import TITLES
+from .contenders import MALLOCS, OURS
+from .results import Results
+from .targets import workload_speedups
+
+WIDTH, LEFT, RIGHT, TOP, ROW = 800, 190, 745, 92, 28
+
+# Mid-tones on no background, so that it reads on a white page and on a black one.
+INK, WIN, LOSS = "#737d89", "#2b7de9", "#d9622b"
+
+# Shapes around the origin: the peers differ in outline, and need no colour.
+MARKERS = dict(
+    zip(
+        MALLOCS,
+        (
+            "M-4-4L4 4M-4 4L4-4",
+            "M-4-4H4V4H-4Z",
+            "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
+            "M0-5L5 4H-5Z",
+        ),
+    )
+)
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """Logarithmic, so that twice as fast and half as fast are equally far from level."""
+
+    low: int
+    high: int
+
+    def x(self, speedup: float) -> float:
+        return LEFT + (math.log2(speedup) - self.low) / (self.high - self.low) * (RIGHT - LEFT)
+
+
+def _text(x: float, y: float, words: str, attributes: str = "") -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" {attributes}>{escape(words)}</text>'
+
+
+def _marker(peer: str, x: float, y: float) -> str:
+    return (
+        f'<path d="{MARKERS[peer]}" transform="translate({x:.1f} {y:.1f})" '
+        f'fill="none" stroke="{INK}" stroke-width="1.4"/>'
+    )
+
+
+def _bar(start: float, end: float, y: float, colour: str) -> str:
+    return (
+        f'<rect x="{min(start, end):.1f}" y="{y - 8:.1f}" width="{abs(end - start):.1f}" '
+        f'height="16" rx="2" fill="{colour}"/>'
+    )
+
+
+def _heading(peers: list[str]) -> list[str]:
+    title = "Speed relative to the fastest malloc on each workload"
+    parts = [_text(12, 26, title, 'font-size="17" font-weight="600"')]
+    parts += [_bar(LEFT, LEFT + 22, 56, WIN), _text(LEFT + 30, 60, "libslub")]
+    for index, peer in enumerate(peers, 1):
+        x = LEFT + 15 + 105 * index
+        parts += [_marker(peer, x, 56), _text(x + 12, 60, peer)]
+    return parts
+
+
+def _grid(axis: _Axis, bottom: float) -> list[str]:
+    parts = []
+    for power in range(axis.low, axis.high + 1):
+        x = axis.x(2**power)
+        label = f"{2**power}×" if power >= 0 else f"1/{2**-power}"
+        parts += [
+            f'<path d="M{x:.1f} {TOP - 16}V{bottom}" stroke="{INK}" '
+            f'stroke-opacity="{0.22 if power else 0.9}"/>',
+            _text(x, bottom + 17, label, 'text-anchor="middle"'),
+        ]
+    return parts
+
+
+def _row(axis: _Axis, y: float, title: str, ours: float, peers: dict[str, float]) -> list[str]:
+    colour = WIN if ours >= 1 else LOSS
+    figure = f"{ours:.2f}×" if ours < 2 else f"{ours:.1f}×"
+    return [
+        _text(LEFT - 14, y + 4, title, 'text-anchor="end"'),
+        _bar(axis.x(1), axis.x(ours), y, colour),
+        *(_marker(peer, axis.x(speedup), y) for peer, speedup in peers.items()),
+        _text(axis.x(max(ours, 1)) + 9, y + 4, figure, f'fill="{colour}" font-weight="600"'),
+    ]
+
+
+def draw_chart(results: Results) -> str:
+    ours = workload_speedups(results)
+    if not ours or results.metric != "ns":
+        raise BenchError(f"the chart needs times of {OURS} and of a packaged malloc")
+    peers = {peer: found for peer in MALLOCS if (found := workload_speedups(results, peer))}
+    powers = [math.log2(value) for each in (ours, *peers.values()) for value in each.values()]
+    axis = _Axis(min(-1, math.floor(min(powers))), max(1, math.ceil(max(powers))))
+    bottom = TOP + ROW * len(ours) - 12
+    parts = _heading(list(peers)) + _grid(axis, bottom)
+    for index, workload in enumerate(sorted(ours, key=ours.__getitem__, reverse=True)):
+        beside = {peer: speedups[workload] for peer, speedups in peers.items()}
+        parts += _row(axis, TOP + ROW * index, TITLES[workload], ours[workload], beside)
+    note = (
+        "Further right is faster. Geometric means of each workload's cases; "
+        f"every malloc at its best setting; {results.facts['cores']} cores."
+    )
+    parts.append(_text(12, bottom + 44, note, 'font-size="12"'))
+    height = bottom + 58
+    opening = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
+        f'viewBox="0 0 {WIDTH} {height}" role="img" fill="{INK}" font-size="13" '
+        'font-family="Helvetica, Arial, sans-serif">'
+    )
+    return "\n".join([opening, "<title>libslub beside malloc</title>", *parts, "</svg>\n"])

@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: MIT
+"""Who is measured: each allocator, and the settings from which its best result is taken."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from . import BenchError
+from .cases import Case
+
+OURS = "slub"
+MALLOCS = ("glibc", "jemalloc", "mimalloc", "tcmalloc")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One way to run a contender."""
+
+    name: str
+    program: Path
+    environment: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    role: str  # ours, variant, malloc, pool or bound
+    library: str  # the path or soname of the file that must turn out to serve the calls
+    settings: tuple[Setting, ...]
+    preload: bool = False
+    package: str = ""
+
+    def runs(self, case: Case) -> bool:
+        if case.kind == "work":
+            return self.role == "ours"
+        if case.kind in ("scaling", "resident", "trim"):
+            return self.role in ("ours", "malloc")
+        if case.workload == "kmalloc":
+            return self.role in ("ours", "malloc") or self.name == "slub-noinline"
+        if self.name == "floor":
+            return case.workload in ("pairs", "batch", "bulk")
+        return self.name != "cmpxchg" or case.workload == "pairs"
+
+    def settings_for(self, case: Case) -> tuple[Setting, ...]:
+        """The other settings buy speed, and would only cost memory or tell nothing new."""
+        return self.settings if case.kind in ("speed", "latency") else self.settings[:1]
+
+
+def _program(build: Path, name: str) -> Path:
+    return build / "perf" / f"bench-{name}"
+
+
+def _plain(build: Path, name: str) -> tuple[Setting]:
+    return (Setting("default", _program(build, name)),)
+
+
+def _mallocs(build: Path) -> list[Contender]:
+    (plain,) = _plain(build, "malloc")
+    sdallocx = _program(build, "jemalloc-sized")
+    glibc = Setting("huge pages", plain.program, {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"})
+    jemalloc = (
+        Setting("sized", sdallocx),
+        Setting("sized, huge pages", sdallocx, {"MALLOC_CONF": "thp:always,metadata_thp:always"}),
+    )
+    mimalloc = Setting("huge pages", plain.program, {"MIMALLOC_LARGE_OS_PAGES": "1"})
+    tcmalloc = Setting("sized", _program(build, "tcmalloc-sized"))
+    packaged = (
+        ("jemalloc", "libjemalloc.so.2", (plain, *jemalloc), "libjemalloc2"),
+        ("mimalloc", "libmimalloc.so.2", (plain, mimalloc), "libmimalloc2.0"),
+        ("tcmalloc", "libtcmalloc_minimal.so.4", (plain, tcmalloc), "libtcmalloc-minimal4"),
+    )
+    return [Contender("glibc", "malloc", "libc.so.6", (plain, glibc))] + [
+        Contender(name, "malloc", library, settings, preload=True, package=package)
+        for name, library, settings, package in packaged
+    ]
+
+
+def _ours(name: str, role: str, build: Path, program: str) -> Contender:
+    return Contender(name, role, str(build / ".libs" / "libslub.so"), _plain(build, program))
+
+
+def standard_contenders(build: Path) -> list[Contender]:
+    handmade = (("mutex", "pool"), ("ck", "pool"), ("floor", "bound"), ("cmpxchg", "bound"))
+    return [
+        _ours(OURS, "ours", build, OURS),
+        *(_ours(name, "variant", build, name) for name in ("slub-noinline", "slub-nosheaves")),
+        *_mallocs(build),
+        *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),
+    ]
+
+
+def _named(argument: str) -> tuple[str, Path]:
+    """Splits [NAME=]PATH."""
+    name, _, text = argument.rpartition("=")
+    path = Path(text).absolute()
+    if not path.exists():
+        raise BenchError(f"{text} does not exist")
+    return name or path.name.split(".so")[0], path
+
+
+def further_malloc(build: Path, argument: str) -> Contender:
+    name, path = _named(argument)
+    return Contender(name, "malloc", str(path), _plain(build, "malloc"), preload=True)
+
+
+def other_build(build: Path, argument: str) -> Contender:
+    """A library runs under this build's inline path; a build directory brings its own."""
+    name, path = _named(argument)
+    if path.is_dir():
+        return _ours(name, "ours", path, OURS)
+    return Contender(name, "ours", str(path), _plain(build, OURS), preload=True)

@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: MIT
+"""Takes one sample: one case, on one contender, in a process of its own."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shlex
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from . import BenchError
+from .cases import Case
+from .contenders import Contender, Setting
+from .results import Sample
+
+FIGURES = ("timer", "p50", "p99", "p99.9", "resident", "left")
+WATCHDOG_SECONDS = 300
+
+# These would change a peer behind its setting's back.
+_PEER_VARIABLES = ("LD_PRELOAD", "GLIBC_TUNABLES", "MALLOC_", "MIMALLOC_", "TCMALLOC_")
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long to run for."""
+
+    milliseconds: int
+    iterations: int | None
+    count_instructions: bool
+    profiles: Path  # where callgrind's files go
+
+    def __str__(self) -> str:
+        if self.count_instructions:
+            return "under callgrind"
+        if self.iterations:
+            return f"of {self.iterations} iterations"
+        return f"of at least {self.milliseconds} ms"
+
+
+@dataclass(frozen=True)
+class Job:
+    case: Case
+    contender: Contender
+    setting: Setting
+
+    def counted(self, effort: Effort) -> bool:
+        return self.case.kind == "work" or effort.count_instructions
+
+
+def _execute(job: Job, command: list[str], seconds: float) -> dict[str, Any]:
+    variables = dict(job.setting.environment)
+    if job.contender.preload:
+        variables["LD_PRELOAD"] = job.contender.library
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(_PEER_VARIABLES)}
+    shown = shlex.join([f"{key}={value}" for key, value in variables.items()] + command)
+    try:
+        done = subprocess.run(
+            command, env=inherited | variables, capture_output=True, text=True, timeout=seconds
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise BenchError(f"{shown}: {error}") from error
+    if done.returncode != 0:
+        raise BenchError(f"{shown}: exit status {done.returncode}\n{done.stderr.strip()}")
+    output: dict[str, Any] = json.loads(done.stdout)
+    return output
+
+
+def _check_library(contender: Contender, found: str) -> None:
+    wanted = contender.library
+    if os.path.samefile(wanted, found) if "/" in wanted else Path(found).name == wanted:
+        return
+    advice = f"; install {contender.package}" if contender.package else ""
+    raise BenchError(f"{contender.name}: calls go to {found}, and not to {wanted}{advice}")
+
+
+def _counted_iterations(case: Case) -> int:
+    """Enough that waking the threads is lost in the count, and few enough for callgrind."""
+    if case.workload == "kmalloc":
+        return 2
+    return max(2, 200_000 // case.parameters.get("count", 1000))
+
+
+def _callgrind(profile: Path) -> list[str]:
+    return [
+        "valgrind",
+        "--quiet",
+        "--tool=callgrind",
+        "--fair-sched=yes",
+        "--max-threads=5000",
+        "--dump-instr=yes",
+        "--zero-before=measured_run",
+        "--dump-after=measured_run",
+        f"--callgrind-out-file={profile}",
+    ]
+
+
+def _instructions(profile: Path) -> int:
+    """Keeps the dump of the measured part, in place of that of the process's end."""
+    Path(f"{profile}.1").replace(profile)
+    total = re.search(r"^totals: (\d+)", profile.read_text(), re.MULTILINE)
+    if not total:
+        raise BenchError(f"{profile} holds no total")
+    return int(total[1])
+
+
+def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
+    """Returns the figures, and the version of the allocator."""
+    parameters = job.case.parameters | {"milliseconds": effort.milliseconds}
+    label = f"{job.case.name}.{job.contender.name}.{job.setting.name}"
+    profile = effort.profiles / re.sub(r"[^\w.]+", "-", label)
+    counted = job.counted(effort)
+    if effort.iterations or counted:
+        parameters["iterations"] = effort.iterations or _counted_iterations(job.case)
+    command = [str(job.setting.program), job.case.workload]
+    command += [f"{key}={value}" for key, value in parameters.items()]
+    if counted:
+        effort.profiles.mkdir(parents=True, exist_ok=True)
+        command = _callgrind(profile) + command
+
+    output = _execute(job, command, WATCHDOG_SECONDS + effort.milliseconds / 100)
+    _check_library(job.contender, output["context"]["allocator_file"])
+    (run,) = output["benchmarks"]
+    if counted:
+        sample = {"instructions": _instructions(profile) / run["operations"]}
+    elif job.case.timed:
+        sample = {"ns": run["real_time"] * run["iterations"] / run["operations"]}
+    else:
+        sample = {figure: run[figure] for figure in FIGURES if figure in run}
+    return sample, output["context"]["allocator_version"]

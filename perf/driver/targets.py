@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: MIT
+"""The project's targets, each judged from the figures of one run."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass
+from statistics import geometric_mean
+
+from .cases import Case
+from .contenders import MALLOCS, OURS
+from .results import Results, ratio
+
+_COMPARISONS = {">": operator.gt, ">=": operator.ge, "<=": operator.le, "<": operator.lt}
+
+# Figures by where they were measured, with None for one that was not.
+Measured = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Target:
+    """Met only if it holds for every figure."""
+
+    title: str
+    comparison: str
+    goal: float
+    figures: dict[str, float]
+
+    def misses(self) -> list[str]:
+        holds = _COMPARISONS[self.comparison]
+        return [place for place, value in self.figures.items() if not holds(value, self.goal)]
+
+    def worst(self) -> tuple[str, float]:
+        pick = min if self.comparison.startswith(">") else max
+        return pick(self.figures.items(), key=operator.itemgetter(1))
+
+
+def workload_speedups(results: Results, of: str = OURS) -> dict[str, float]:
+    """Over the fastest malloc of each case: the geometric mean of each workload's cases."""
+    speedups: dict[str, list[float]] = {}
+    for case in results.of_kind("speed"):
+        if speedup := results.speedup(case.name, of=of):
+            speedups.setdefault(case.workload, []).append(speedup)
+    return {workload: geometric_mean(values) for workload, values in speedups.items()}
+
+
+def _mean_speedup(results: Results) -> Measured:
+    """Each workload weighs the same, however many cases it has."""
+    means = [mean for name, mean in workload_speedups(results).items() if name != "kmalloc"]
+    return {f"{len(means)} workloads": geometric_mean(means)} if means else {}
+
+
+def _speed_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
+    cases = results.of_kind("speed")
+    typed = [case for case in cases if case.workload != "kmalloc"]
+
+    def only(*workloads: str) -> list[Case]:
+        return [case for case in cases if case.workload in workloads]
+
+    def over(
+        chosen: list[Case], peers: tuple[str, ...] = MALLOCS, of: str = OURS
+    ) -> Measured:
+        return {case.name: results.speedup(case.name, peers, of) for case in chosen}
+
+    bare = over(only("pairs"), ("slub-nosheaves",), "cmpxchg")
+    return [
+        ("Speed over the fastest malloc, every typed workload", ">", 1, over(typed)),
+        ("... as a geometric mean", ">=", 1.6, _mean_speedup(results)),
+        ("... on pairs and batches", ">=", 1.5, over(only("pairs", "batch"))),
+        ("... from producer to consumer", ">=", 4, over(only("handoff"))),
+        ("... of kmalloc, with mixed sizes", ">=", 1, over(only("kmalloc"))),
+        ("Speed over glibc, every typed workload", ">=", 2.5, over(typed, ("glibc",))),
+        ("SLAB_NO_SHEAVES time over two bare cmpxchg", "<=", 1.2, bare),
+    ]
+
+
+def _other_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
+    def ours(kind: str, metric: str) -> Measured:
+        figures = {c.name: results.figure(c.name, OURS, metric) for c in results.of_kind(kind)}
+        return {name: figure.value for name, figure in figures.items() if figure}
+
+    def between(first: str, second: str, metric: str) -> float | None:
+        return ratio(results.figure(first, OURS, metric), results.figure(second, OURS, metric))
+
+    peers = (*MALLOCS, "mutex", "ck")
+    tail = {
+        c.name: ratio(results.figure(c.name, OURS, "p99.9"), results.best(c.name, peers, "p99.9"))
+        for c in results.of_kind("latency")
+    }
+    scaling = {"scaling/2": between("scaling/1", "scaling/2", "ns")}
+    growth = {
+        what: between(f"work/{what}-x10", f"work/{what}-x1", "instructions")
+        for what in ("objects", "caches", "threads")
+    }
+    return [
+        ("p99.9 latency over the best peer's", "<=", 1, tail),
+        ("Resident bytes per byte asked for", "<=", 1.03, ours("resident", "resident")),
+        ("Percent of the peak left after a shrink", "<", 0.5, ours("trim", "left")),
+        ("Speed of two threads over one", ">=", 1.9, scaling),
+        ("Instructions at ten times the objects, caches, threads", "<=", 1.02, growth),
+    ]
+
+
+def judge(results: Results) -> list[Target]:
+    """The targets that this run has figures for. Instruction counts do not judge speed."""
+    goals = (_speed_goals(results) if results.metric == "ns" else []) + _other_goals(results)
+    targets = [
+        Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})
+        for title, comparison, goal, measured in goals
+    ]
+    return [target for target in targets if target.figures]

@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: MIT */
+/* The only C++ in the suite. */
+#include "harness/benchmark.h"
+
+#include <benchmark/benchmark.h>
+#include <cerrno>
+
+static benchmark::State *running;
+
+void benchmark_run(const char *name, benchmark_body *body, double seconds, size_t iterations)
+{
+    int argument_count = 1;
+    benchmark::JSONReporter reporter;
+
+    benchmark::Initialize(&argument_count, &program_invocation_name);
+    auto *const entry = benchmark::RegisterBenchmark(name, [body](benchmark::State &state) {
+        size_t operations = 0;
+
+        running = &state;
+        /* One batch, so that the body's loops hold no bookkeeping. */
+        while (state.KeepRunningBatch(state.max_iterations))
+            operations += body(static_cast<size_t>(state.max_iterations));
+        benchmark_counter("operations", static_cast<double>(operations));
+    });
+    entry->UseRealTime()->Unit(benchmark::kNanosecond);
+    if (iterations)
+        entry->Iterations(static_cast<benchmark::IterationCount>(iterations));
+    else
+        entry->MinTime(seconds);
+    benchmark::RunSpecifiedBenchmarks(&reporter);
+    benchmark::Shutdown();
+}
+
+void benchmark_context(const char *key, const char *value)
+{
+    benchmark::AddCustomContext(key, value);
+}
+
+void benchmark_counter(const char *name, double value)
+{
+    running->counters[name] = value;
+}

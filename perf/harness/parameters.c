@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: MIT */
+/* Reads KEY=VALUE words. */
+#include "harness/parameters.h"
+
+#include "harness/support.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct parameters parameters = {
+    .size = 128, .count = 1000, .step = 1, .threads = 1, .milliseconds = 100};
+
+static const struct key {
+    const char *prefix;
+    size_t *value;
+    size_t least, most;
+} keys[] = {
+    {"size=", &parameters.size, sizeof(uintptr_t), 1U << 20},
+    {"count=", &parameters.count, 1, 1U << 30},
+    {"step=", &parameters.step, 1, 1U << 30},
+    {"threads=", &parameters.threads, 1, 1U << 14},
+    {"milliseconds=", &parameters.milliseconds, 1, 3600000},
+    {"iterations=", &parameters.iterations, 1, 1U << 30},
+};
+
+static const struct key *key_of(const char *word)
+{
+    for (size_t i = 0; i < sizeof(keys) / sizeof(*keys); i++) {
+        if (strncmp(word, keys[i].prefix, strlen(keys[i].prefix)) == 0)
+            return &keys[i];
+    }
+    fail("%s: expected size=, count=, step=, threads=, milliseconds= or iterations=", word);
+}
+
+void parameters_parse(char *const *words)
+{
+    for (; *words; words++) {
+        const struct key *const key = key_of(*words);
+        char *end;
+
+        *key->value = strtoul(*words + strlen(key->prefix), &end, 10);
+        if (*end || *key->value < key->least || *key->value > key->most)
+            fail("%s: expected a number from %zu to %zu", *words, key->least, key->most);
+    }
+}

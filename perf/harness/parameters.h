@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: MIT */
+/* The KEY=VALUE words of a benchmark program's command line. */
+#ifndef PERF_PARAMETERS_H
+#define PERF_PARAMETERS_H
+
+#include <stddef.h>
+
+struct parameters {
+    size_t size;  /* of an object, in bytes */
+    size_t count; /* each workload says of what */
+    size_t step;  /* likewise */
+    size_t threads;
+    size_t milliseconds; /* the least time to measure for */
+    size_t iterations;   /* if given, exactly so many, however long they take */
+};
+
+extern struct parameters parameters;
+
+/* Exits with a message at a word that it does not understand. */
+void parameters_parse(char *const *words);
+
+#endif

@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What a workload is, and the steps that they share. An operation is one allocation, one write to
+ * the object and one free, unless the workload says otherwise.
+ */
+#ifndef PERF_WORKLOAD_H
+#define PERF_WORKLOAD_H
+
+#include "contenders/allocator.h"
+#include "harness/parameters.h"
+#include "harness/team.h"
+
+/* Only `run` is timed. A workload has either that or `survey`; the rest is optional. */
+struct workload {
+    const char *name;
+    struct pool_spec spec; /* of `main_pool`; with no size, it has that of the command line */
+    void (*open)(void);
+    worker_fn *enter;
+    size_t (*run)(struct worker *worker, size_t iterations); /* returns the operations done */
+    void (*survey)(void); /* runs once, on the main thread, and reports figures of its own */
+    worker_fn *leave;
+    void (*close)(void);
+    struct workload *next;
+};
+
+extern struct workload *workloads;
+extern struct pool main_pool;
+
+#define WORKLOAD(title, ...)                                                                       \
+    __attribute__((constructor)) static void register_##title(void)                                \
+    {                                                                                              \
+        static struct workload workload = {.name = #title, __VA_ARGS__};                           \
+                                                                                                   \
+        workload.next = workloads;                                                                 \
+        workloads = &workload;                                                                     \
+    }                                                                                              \
+    struct workload
+
+/*
+ * Checks a new object and writes its first word. The compiler must then assume that any memory
+ * has changed, so it can neither cancel an inline alloc against a free nor keep an allocator's
+ * state in registers.
+ */
+HOT void *stamp(void *object, uintptr_t value)
+{
+    if (unlikely(!object))
+        fail("out of memory");
+    *(uintptr_t *)object = value;
+    __asm__ volatile("" : : "r"(object) : "memory");
+    return object;
+}
+
+HOT void *object_new(struct pool pool, uintptr_t value)
+{
+    return stamp(pool_alloc(pool), value);
+}
+
+HOT void fill(struct pool pool, void **objects, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        objects[i] = object_new(pool, i);
+}
+
+HOT void drain(struct pool pool, void *const *objects, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        pool_free(pool, objects[i]);
+}
+
+/* Drains what another thread filled, reading each object as its receiver would. */
+HOT void consume(struct pool pool, void *const *objects, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (unlikely(*(const uintptr_t *)objects[i] != i))
+            fail("an object changed while it was held");
+        pool_free(pool, objects[i]);
+    }
+}
+
+/* Frees the objects at `count` places. The prefetch hides the table's misses, not the objects'. */
+HOT void drain_at(struct pool pool, void *const *objects, const uint32_t *places, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        __builtin_prefetch(&objects[places[i + LOOKAHEAD]]);
+        pool_free(pool, objects[places[i]]);
+    }
+}
+
+/* Gives a worker room for `count` objects, and a random order in which to visit them. */
+void worker_equip(struct worker *worker);
+
+/* The same, with the objects; and the way to be rid of them. */
+void worker_fill(struct worker *worker);
+void worker_drain(struct worker *worker);
+
+/* For workloads that go through `count` objects `step` at a time. */
+void require_whole_steps(void);
+
+/* Entries from one parcel of `count` objects to the next, so that they share no cache line. */
+size_t parcel_stride(void);
+
+#endif
