@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: MIT */
+/* Exact counts. */
+#include "common/audit.h"
+
+#include "common/expect.h"
+
+struct kmem_cache_stats audit_stats(struct kmem_cache *cache)
+{
+    struct kmem_cache_stats stats;
+
+    must(kmem_cache_get_stats(cache, &stats));
+    return stats;
+}
+
+void audit_held(struct kmem_cache *cache, size_t held)
+{
+    const struct kmem_cache_stats stats = audit_stats(cache);
+
+    expect(stats.active_objects == held, "%s counts %zu objects in use, but %zu are held",
+           stats.name, stats.active_objects, held);
+}
+
+void audit_empty(struct kmem_cache *cache)
+{
+    audit_held(cache, 0);
+    must(kmem_cache_validate(cache));
+    kmem_cache_shrink(cache);
+    kmem_rcu_barrier();
+
+    const struct kmem_cache_stats stats = audit_stats(cache);
+    expect(stats.slabs == stats.retired_slabs,
+           "%s lost objects: none is held, but %zu slabs remain", stats.name, stats.slabs);
+    expect(stats.counters[KMEM_FAULT] == 0, "%s found corruption", stats.name);
+}

@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: MIT */
+/* Failing a run, and running one in a process of its own. */
+#include "common/expect.h"
+
+#include <errno.h>
+#include <linux/membarrier.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+void fail_at(const char *file, int line, const char *format, ...)
+{
+    char message[512];
+    va_list arguments;
+
+    va_start(arguments, format);
+    (void)vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    dprintf(STDERR_FILENO, "%s:%d: %s\n", file, line, message);
+    _exit(EXIT_FAILURE);
+}
+
+pid_t child_start(void)
+{
+    must(fflush(stdout));
+    const pid_t child = fork();
+    expect(child >= 0, "cannot fork: error %d", errno);
+    if (child == 0)
+        must(prctl(PR_SET_PDEATHSIG, SIGKILL));
+    return child;
+}
+
+bool child_passed(pid_t child)
+{
+    int status;
+
+    expect(waitpid(child, &status, 0) == child, "cannot wait for a child: error %d", errno);
+    if (WIFSIGNALED(status))
+        dprintf(STDERR_FILENO, "killed by SIG%s\n", sigabbrev_np(WTERMSIG(status)));
+    return status == 0;
+}
+
+void library_configure(bool annotate)
+{
+    must(setenv("SLUB_OPTIONS", annotate ? "sanitize=1" : "sanitize=0", true));
+    must(unsetenv("SLUB_DEBUG"));
+}
+
+bool host_has_membarrier(void)
+{
+    const long commands = syscall(SYS_membarrier, MEMBARRIER_CMD_QUERY, 0, 0);
+
+    return commands > 0 && (commands & MEMBARRIER_CMD_PRIVATE_EXPEDITED);
+}

@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: MIT */
+/* Failing a run, and running one in a process of its own. */
+#ifndef STRESS_EXPECT_H
+#define STRESS_EXPECT_H
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#define LENGTH(array) (sizeof(array) / sizeof((array)[0]))
+
+#define expect(condition, ...)                                                                     \
+    (__builtin_expect(!!(condition), 1) ? (void)0 : fail_at(__FILE__, __LINE__, __VA_ARGS__))
+/* For calls that return 0 on success. */
+#define must(call) expect((call) == 0, "%s failed", #call)
+
+__attribute__((noreturn, format(printf, 3, 4))) void fail_at(const char *file, int line,
+                                                             const char *format, ...);
+
+/* fork(), for a child that does not outlive its parent. */
+pid_t child_start(void);
+
+/* Waits for the child. If it was killed, says by what. */
+bool child_passed(pid_t child);
+
+/*
+ * Before the library's first call. Unless `annotate`, it hides from the sanitizers, and so runs the
+ * same algorithm as without them.
+ */
+void library_configure(bool annotate);
+
+/* Without it no cache has sheaves. */
+bool host_has_membarrier(void);
+
+#endif

@@ -1,0 +1,119 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The life of a run. While the workers step, the harness orders nothing between them but the
+ * objects they trade, so it hides no race from ThreadSanitizer.
+ */
+#include "harness/run.h"
+
+#include "common/audit.h"
+#include "harness/jitter.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <time.h>
+
+/* However short the run and slow the host. */
+#define MIN_STEPS 200
+
+struct run run;
+
+static struct progress *board;
+static struct worker *workers;
+static pthread_barrier_t rest;
+static atomic_bool stopping;
+
+static void *work(void *argument)
+{
+    const struct scenario *const scenario = run.scenario;
+    struct worker *const worker = argument;
+    struct progress *const progress = &board[worker->index];
+
+    if (scenario->enter)
+        scenario->enter(worker);
+    for (uint64_t steps = 1; steps <= MIN_STEPS || !peek(&stopping); steps++) {
+        scenario->step(worker);
+        poke(&progress->steps, steps);
+        poke(&progress->operations, worker->operations);
+    }
+    if (scenario->leave)
+        scenario->leave(worker);
+    pthread_barrier_wait(&rest);
+    pthread_barrier_wait(&rest);
+    return NULL;
+}
+
+static void sleep_for(double seconds)
+{
+    const time_t whole = (time_t)seconds;
+    struct timespec left = {whole, (long)((seconds - (double)whole) * 1e9)};
+
+    while (nanosleep(&left, &left) != 0)
+        continue;
+}
+
+static void audit_pools(void)
+{
+    kmem_rcu_barrier();
+    for (size_t index = 0; index < pool_count; index++) {
+        size_t held = pool_in_mail(&pools[index]);
+
+        for (unsigned each = 0; each < run.threads; each++)
+            held += workers[each].hands[index].count;
+        audit_held(pools[index].cache, held);
+    }
+}
+
+static void run_workers(struct worker *self)
+{
+    pthread_t threads[MAX_THREADS];
+    const unsigned count = run.threads;
+
+    must(pthread_barrier_init(&rest, NULL, count + 1));
+    for (unsigned each = 0; each < count; each++)
+        must(pthread_create(&threads[each], NULL, work, &workers[each]));
+    sleep_for(run.seconds);
+    poke(&stopping, true);
+    pthread_barrier_wait(&rest);
+    audit_pools();
+    if (run.scenario->at_rest)
+        run.scenario->at_rest(self);
+    pthread_barrier_wait(&rest);
+    for (unsigned each = 0; each < count; each++)
+        must(pthread_join(threads[each], NULL));
+    audit_pools();
+}
+
+static void audit_totals(void)
+{
+    struct kmem_totals totals;
+
+    kmem_cache_shrink(NULL);
+    kmem_rcu_barrier();
+    must(kmem_get_totals(NUMA_NO_NODE, &totals));
+    const size_t left =
+        totals.reclaimable_bytes + totals.unreclaimable_bytes + totals.accounted_bytes;
+    expect(left == 0, "%zu bytes are in use after the last free", left);
+}
+
+void run_scenario(struct progress *progress)
+{
+    board = progress;
+    library_configure(run.annotate);
+    jitter_start();
+    run.scenario->prepare();
+    workers = calloc(run.threads + 1, sizeof(*workers));
+    expect(workers, "no memory for the workers");
+    for (unsigned each = 0; each <= run.threads; each++)
+        worker_init(&workers[each], each);
+
+    run_workers(&workers[run.threads]);
+
+    for (unsigned each = 0; each <= run.threads; each++)
+        worker_empty(&workers[each]);
+    if (run.scenario->finish)
+        run.scenario->finish();
+    for (size_t index = 0; index < pool_count; index++)
+        pool_close(&pools[index]);
+    audit_totals();
+    free(workers);
+}

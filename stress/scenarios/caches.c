@@ -1,0 +1,104 @@
+/* SPDX-License-Identifier: MIT */
+/* Caches come and go under threads that have used them, that exit, and that walk all caches. */
+#include "scenarios/scenarios.h"
+
+#include <pthread.h>
+
+static struct place {
+    pthread_rwlock_t lock; /* read to use the pool, write to replace it */
+    struct pool pool;
+} places[6];
+
+static const struct shape shapes[] = {
+    {"plain", 48, .flags = 0},
+    {"cramped", 320, .cramped = true},
+    {"constructed", 128, .constructed = true},
+    {"typesafe", 256, SLAB_TYPESAFE_BY_RCU, .constructed = true, .cramped = true},
+    {"merged", 96, .flags = SLAB_MERGEABLE},
+    {"merged-too", 96, .flags = SLAB_MERGEABLE},
+};
+
+static void prepare(void)
+{
+    pool_add((struct shape){"lasting", 64, .flags = 0});
+    for (size_t each = 0; each < LENGTH(places); each++) {
+        must(pthread_rwlock_init(&places[each].lock, NULL));
+        pool_open(&places[each].pool, shapes[each % LENGTH(shapes)]);
+    }
+}
+
+static void *use(void *argument)
+{
+    struct worker *const worker = argument;
+    struct place *const place = &places[pick(worker, LENGTH(places))];
+    struct hand hand = {.pool = &place->pool, .capacity = HAND_SIZE / 8};
+
+    must(pthread_rwlock_rdlock(&place->lock));
+    for (size_t moves = pick(worker, 16); moves > 0; moves--)
+        hand_churn(worker, &hand, &single_calls);
+    hand_trade(worker, &hand);
+    hand_empty(worker, &hand);
+    must(pthread_rwlock_unlock(&place->lock));
+    return NULL;
+}
+
+static void replace(struct worker *worker)
+{
+    struct place *const place = &places[pick(worker, LENGTH(places))];
+
+    must(pthread_rwlock_wrlock(&place->lock));
+    if (one_in(worker, 2)) {
+        pool_close(&place->pool);
+    } else { /* with no audit, which would empty the sheaves first */
+        pool_free_mail(&place->pool, MAILBOXES);
+        pool_destroy(&place->pool);
+    }
+    pool_open(&place->pool, shapes[pick(worker, LENGTH(shapes))]);
+    must(pthread_rwlock_unlock(&place->lock));
+}
+
+static int check_stats(const struct kmem_cache_stats *stats, void *context)
+{
+    (void)context;
+    expect(stats->active_objects + stats->cached_objects <= stats->total_objects,
+           "%s reports more objects than it has", stats->name);
+    return 0;
+}
+
+static void step(struct worker *worker)
+{
+    pthread_t thread;
+
+    switch (pick(worker, 16)) {
+    case 0:
+        replace(worker);
+        break;
+    case 1:
+        must(pthread_create(&thread, NULL, use, worker));
+        must(pthread_join(thread, NULL));
+        break;
+    case 2:
+        if (one_in(worker, 2))
+            must(kmem_for_each_cache(check_stats, NULL));
+        else
+            kmem_cache_shrink(NULL);
+        break;
+    default:
+        use(worker);
+        worker_mingle(worker);
+    }
+}
+
+static void finish(void)
+{
+    for (size_t each = 0; each < LENGTH(places); each++)
+        pool_close(&places[each].pool);
+}
+
+const struct scenario caches_scenario = {
+    .name = "caches",
+    .summary = "caches are destroyed and made again while their threads live on",
+    .prepare = prepare,
+    .step = step,
+    .finish = finish,
+};
