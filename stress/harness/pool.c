@@ -7,7 +7,7 @@
 
 #include <string.h>
 
-#define DEBUG_FLAGS (SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER)
+#define DEBUG_FLAGS (SLAB_RED_ZONE | SLAB_STORE_USER | SLAB_FAILSLAB)
 
 struct pool pools[MAX_POOLS];
 size_t pool_count;
