@@ -19,5 +19,6 @@ include lib/local.mk
 include examples/local.mk
 include tests/local.mk
 include stress/local.mk
+include stress/evidence.mk
 include perf/local.mk
 include docs/local.mk

@@ -1,0 +1,39 @@
+# The checks that need Spin or QEMU, which `make check` leaves out. They work in evidence/, where
+# what they have downloaded stays until `make distclean`.
+evidence = $(abs_builddir)/evidence
+
+EXTRA_DIST += \
+	stress/evidence.sh \
+	stress/model/cpu.pml \
+	stress/model/machine.pml \
+	stress/model/node.pml \
+	stress/model/run.sh \
+	stress/model/sheaf.pml \
+	stress/model/slabs.pml \
+	stress/numa/init.sh \
+	stress/numa/run.sh
+
+guest_programs = stress/numa/placement stress/numa/huge_pages
+guest_sources = stress/numa/check.c stress/numa/check.h
+EXTRA_PROGRAMS += $(guest_programs)
+CLEANFILES += $(guest_programs)
+
+stress_numa_placement_SOURCES = stress/numa/placement.c $(guest_sources)
+stress_numa_placement_LDADD = libslub.la $(NUMA_LIBS)
+stress_numa_placement_LDFLAGS = -no-install
+
+stress_numa_huge_pages_SOURCES = stress/numa/huge_pages.c $(guest_sources)
+stress_numa_huge_pages_LDADD = libslub.la
+stress_numa_huge_pages_LDFLAGS = -no-install
+
+.PHONY: check-model check-numa
+check-model:
+	$(AM_V_at)$(srcdir)/stress/model/run.sh $(evidence)/model
+
+check-numa: $(guest_programs)
+	$(AM_V_at)$(srcdir)/stress/numa/run.sh $(evidence)/numa $(guest_programs)
+
+distclean-local: distclean-evidence
+.PHONY: distclean-evidence
+distclean-evidence:
+	rm -rf $(evidence)

@@ -1,0 +1,387 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The sheaf guard: <slub/inline.h>, lib/thread/local.c and lib/thread/drain.c.
+ *
+ * The owner pops and pushes without end, singly or in bulk, while a signal handler
+ * interrupts it and another thread drains. The depot's lock admits one drain at a time, so one such
+ * thread stands for all. The owner's plain stores wait in a store buffer, as on x86-64.
+ *
+ *   CAPACITY   of the main sheaf
+ *   OBJECTS    those that are neither in it nor held lie in the depot: spare sheaf, barn or slab
+ *   BUFFERED   the most stores that can wait
+ */
+
+#include "machine.pml"
+
+hidden byte sheaf_overrun;
+
+/* What the owner writes without the lock: the entries, and after them `top`. */
+#define TOP CAPACITY
+short memory[CAPACITY + 1];
+
+/* The rest of the slot. Others write it under the lock, whose release empties their buffers. */
+#define CLOSED 127
+byte floor, limit;
+
+#define GUARD_CLOSED 0
+#define GUARD_OPEN 1
+#define GUARD_STOPPED 2
+#define GUARD_FENCED 3
+
+bool lock, has_main, used_lately;
+byte guard, stolen;
+bool left_depot[OBJECTS + 1];
+
+typedef pending_store {
+    byte address;
+    short value
+}
+pending_store buffer[BUFFERED];
+byte buffered;
+
+hidden byte scanned;
+
+inline commit_oldest()
+{
+    memory[buffer[0].address] = buffer[0].value;
+    buffered--;
+    for (scanned : 1 .. buffered) {
+        buffer[scanned - 1].address = buffer[scanned].address;
+        buffer[scanned - 1].value = buffer[scanned].value
+    }
+    buffer[buffered].address = 0;
+    buffer[buffered].value = 0
+}
+
+inline commit_all()
+{
+    do
+    :: buffered -> commit_oldest()
+    :: else -> break
+    od
+}
+
+inline owner_store(target, stored)
+{
+    await(buffered < BUFFERED);
+    check(target <= TOP, sheaf_overrun);
+    buffer[buffered].address = target;
+    buffer[buffered].value = stored;
+    buffered++
+}
+
+/* The owner sees its own stores. Nobody else writes there, so this needs no `preempt`. */
+inline owner_load(source, loaded)
+{
+    loaded = memory[source];
+    for (scanned : 1 .. buffered) {
+        loaded = (buffer[scanned - 1].address == source -> buffer[scanned - 1].value : loaded)
+    }
+}
+
+inline hand_out(given)
+{
+    check(given && !held[given] && left_depot[given], object_handed_out_twice);
+    held[given] = true
+}
+
+inline depot_put(returned)
+{
+    check(returned && !held[returned] && left_depot[returned], object_handed_out_twice);
+    left_depot[returned] = false
+}
+
+/* Any object of the depot, or none. */
+inline depot_take(taken)
+{
+    select(taken : 0 .. OBJECTS);
+    taken = (left_depot[taken] -> NULL : taken);
+    left_depot[taken] = taken != NULL
+}
+
+#define local_main_count (has_main && memory[TOP] > stolen -> memory[TOP] - stolen : 0)
+
+inline slot_close()
+{
+    preempt;
+    floor = CLOSED;
+    preempt;
+    limit = 0
+}
+
+inline local_stop()
+{
+    slot_close();
+    guard = (guard == GUARD_OPEN -> GUARD_STOPPED : guard)
+}
+
+inline read_floor()
+{
+    preempt;
+    in_bounds = top >= floor
+}
+
+/* kmem_slot_claim(), and the copy that follows it. */
+inline pop()
+{
+    select(count : 1 .. 2);
+    owner_load(TOP, top);
+    top = top - count;
+#ifdef PLANT_FLOOR_BEFORE_TOP
+    read_floor();
+    owner_store(TOP, top);
+#else
+    owner_store(TOP, top);
+    read_floor();
+#endif
+    if
+    :: in_bounds ->
+       preempt;
+       do
+       :: count -> count--; owner_load(top + count, object); hand_out(object)
+       :: else -> break
+       od
+    :: else -> owner_store(TOP, top + count)
+    fi
+}
+
+/* kmem_slot_push() and push_many(). A push that is refused leaves the object to a visit. */
+inline push()
+{
+    owner_load(TOP, top);
+    preempt;
+    count = (top < limit -> limit - top : 0);
+    do
+    :: count ->
+       choose_held(object);
+       if
+       :: object ->
+#ifdef PLANT_RELAXED_TOP
+          owner_store(TOP, top + 1);
+#endif
+          owner_store(top, object);
+          object = NULL; top++; count--
+       :: else -> break
+       fi
+    :: break
+    od;
+    count = 0;
+    owner_store(TOP, top)
+}
+
+inline settle_main()
+{
+    count = local_main_count;
+    for (scanned : 0 .. CAPACITY - 1) {
+        memory[scanned] = (scanned < count -> memory[scanned + stolen] : NULL)
+    }
+    stolen = 0
+}
+
+inline empty_main()
+{
+    do
+    :: count -> count--; depot_put(memory[count]); memory[count] = NULL
+    :: else -> break
+    od
+}
+
+/* Nobody else looks at a sheaf or a slot without the lock, so a visit is one step. */
+inline visit()
+{
+    lock_acquire(lock);
+    commit_all();
+    used_lately = true;
+#ifdef PLANT_LATE_PUSH_DROPPED
+    memory[TOP] = (guard == GUARD_FENCED -> stolen : memory[TOP]);
+#endif
+    settle_main();
+    has_main = true;
+    if
+    :: skip
+    :: true -> empty_main()
+    :: true -> empty_main(); has_main = false /* a bypass */
+    fi;
+    do
+    :: has_main && count < CAPACITY ->
+       if
+       :: depot_take(object)
+       :: choose_held(object)
+       fi;
+       if
+       :: object -> memory[count] = object; count++
+       :: else -> break
+       fi
+    :: count -> count--; hand_out(memory[count]); memory[count] = NULL; break
+    :: break
+    od;
+    memory[TOP] = count;
+    floor = 0;
+    limit = (has_main -> CAPACITY : 0);
+    guard = (has_main -> GUARD_OPEN : GUARD_CLOSED);
+    lock_release(lock)
+}
+
+bool owner_is_calling;
+
+/* With the lock free and the owner at rest, `top` and `stolen` say what the sheaf holds. */
+hidden short audited_top, audited_object;
+hidden byte audited;
+
+inline audit()
+{
+    if
+    :: !lock && !owner_is_calling ->
+       d_step {
+           owner_load(TOP, audited_top);
+           check(audited_top >= stolen && audited_top <= CAPACITY, sheaf_overrun);
+           for (audited : stolen .. audited_top - 1) {
+               owner_load(audited, audited_object);
+               sight(audited_object)
+           }
+           for (audited : 1 .. OBJECTS) {
+               if
+               :: !left_depot[audited] -> sight(audited)
+               :: else
+               fi
+           }
+           check_none_is_lost();
+           skip
+       }
+    :: else
+    fi
+}
+
+active proctype owner()
+{
+    short top, object;
+    byte count;
+    bool in_bounds;
+
+end:
+    do
+    :: atomic {
+           may_run -> owner_is_calling = true;
+           if
+           :: pop()
+           :: push()
+           :: visit()
+           :: slot_close() /* the thread has moved to another node */
+           fi;
+           top = 0; object = NULL; count = 0; in_bounds = false;
+           owner_is_calling = false;
+           audit()
+       }
+    od
+}
+
+/* local_steal_own(). Taking the lock is a barrier, as the signal's delivery was. */
+active proctype handler()
+{
+end:
+    do
+    :: atomic {
+           !lock -> lock = true; in_handler = true;
+           commit_all();
+           if
+           :: local_main_count ->
+#ifndef PLANT_HANDLER_LEAVES_SLOT_OPEN
+              local_stop();
+#endif
+              guard = GUARD_FENCED;
+              hand_out(memory[stolen]);
+              stolen++
+           :: else
+           fi;
+           lock_release(lock);
+           in_handler = false;
+           audit()
+       }
+    od
+}
+
+/* Time stands still during a drain, so only a visit changes this. */
+#define is_idle (any_age || !used_lately)
+
+inline stop_idle()
+{
+    lock_acquire(lock);
+    if
+    :: is_idle -> local_stop(); needs_fence = guard == GUARD_STOPPED
+    :: else
+    fi;
+    lock_release(lock)
+}
+
+inline fence_all_threads()
+{
+    preempt;
+#ifdef PLANT_NO_MEMBARRIER
+    fenced = true
+#else
+    if
+    :: commit_all(); fenced = true
+    :: fenced = false /* refused */
+    fi
+#endif
+}
+
+inline steal_main()
+{
+    preempt;
+    count = local_main_count;
+    do
+    :: count -> preempt; depot_put(memory[stolen]); stolen++; count--
+    :: else -> break
+    od
+}
+
+inline drain_local()
+{
+    lock_acquire(lock);
+#ifdef PLANT_STEAL_WHEN_REOPENED
+    guard = (is_idle && fenced -> GUARD_FENCED : guard);
+#else
+    guard = (is_idle && guard == GUARD_STOPPED && fenced -> GUARD_FENCED : guard);
+#endif
+    if
+    :: is_idle && guard == GUARD_FENCED -> any_age = false; fenced = false; steal_main()
+    :: else
+    fi;
+    lock_release(lock)
+}
+
+active proctype drainer()
+{
+    byte count;
+    bool any_age, needs_fence, fenced;
+
+end:
+    do
+    :: atomic {
+           if
+           :: any_age = true
+           :: used_lately = false /* time has passed */
+           :: skip
+           fi;
+           stop_idle();
+           if
+           :: skip /* depot_stop() ends here */
+           :: needs_fence -> needs_fence = false; fence_all_threads(); drain_local()
+           :: !needs_fence -> fenced = true; drain_local()
+           fi;
+           any_age = false; needs_fence = false; fenced = false;
+           audit()
+       }
+    od
+}
+
+active proctype store_buffer()
+{
+end:
+    do
+    :: d_step { buffered -> commit_oldest(); skip }
+    od
+}
+
+SCHEDULER
