@@ -2,6 +2,7 @@ guides = \
 	docs/architecture.md \
 	docs/contributing.md \
 	docs/debugging.md \
+	docs/examples.md \
 	docs/hosts.md \
 	docs/kernel.md \
 	docs/monitoring.md \

@@ -25,6 +25,7 @@ roff)
         -M "volume=libslub manual")
     # Code is bold, since a terminal has one font, and names are never hyphenated.
     printf '%s\n' "$roff" | sed -e 's/\\fC/\\fB/g' -e '/^\.TH /a\
+.nr HY 0\
 .nh\
 .ad l'
     ;;

@@ -44,4 +44,6 @@ expect docs/options.md docs/options.md \
     "$(sed -n 's/.*word_is(key, "\([a-z_]*\)").*/\1/p' lib/sys/options.c)"
 expect docs/monitoring.md docs/monitoring.md \
     "$(sed -n -E 's/^ *\{(CACHE|TOTAL)\([a-z_]+\), "([a-z_]+)".*/slub_\2/p' lib/report/names.c)"
+expect docs/examples.md docs/examples.md \
+    "$(sed -n 's/^ *{"\([a-z-]*\)", [a-z]*_argument.*/--\1/p' examples/server/options.c)"
 finish "$checked names looked up"
