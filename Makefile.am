@@ -15,6 +15,11 @@ TESTS =
 CLEANFILES =
 EXTRA_DIST = LICENSE bootstrap
 
+# A test named *.tap is a script on tests/tap.sh.
+TEST_EXTENSIONS = .test .tap
+TAP_LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh
+EXTRA_DIST += tests/tap.sh
+
 include lib/local.mk
 include examples/local.mk
 include tests/local.mk

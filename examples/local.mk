@@ -3,7 +3,9 @@ noinst_PROGRAMS += examples/first
 examples_first_LDFLAGS = -no-install
 examples_first_LDADD = libslub.la
 
-EXTRA_DIST += examples/demo/demo.sh examples/demo/launch.sh examples/demo/sessions.lua
+server_tests = examples/tests/http.tap examples/tests/pools.tap
+EXTRA_DIST += examples/demo/demo.sh examples/demo/launch.sh examples/demo/sessions.lua \
+	examples/tests/client.sh $(server_tests)
 
 .PHONY: demo
 if BUILD_SERVER
@@ -18,6 +20,8 @@ examples_session_server_SOURCES = \
 examples_session_server_CPPFLAGS = $(AM_CPPFLAGS) $(UV_CFLAGS) $(URCU_CFLAGS)
 examples_session_server_LDFLAGS = -no-install
 examples_session_server_LDADD = libslub.la $(UV_LIBS) $(URCU_LIBS) -lhttp_parser
+
+TESTS += $(server_tests)
 
 demo: examples/session-server
 	@$(top_srcdir)/examples/demo/demo.sh

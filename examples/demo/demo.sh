@@ -11,7 +11,7 @@ for tool in wrk curl; do
     command -v "$tool" >/dev/null || die "the demo needs $tool"
 done
 make_scratch
-start_server --max-sessions 100000
+start_server --address 127.0.0.1
 
 echo "== The session server, at $url, under load for $seconds seconds"
 load_server "$seconds" || die "the load failed"
@@ -21,8 +21,15 @@ echo "== Its pools, from $url/pools"
 fetch --fail "$url/pools"
 
 echo
-echo "== How often they left the inline path, from $url/metrics"
-fetch --fail "$url/metrics" | grep -E 'cache="(session|connection|buffer)"'
+echo "== The slow paths that the typed pools took, from $url/metrics"
+fetch --fail "$url/metrics" | awk -F '"|} ' '
+    /^slub_events_total/ && $2 !~ /^kmalloc/ && $NF > 0 {
+        if ($2 != pool)
+            printf "%s%s:", (pool == "" ? "" : "\n"), $2
+        pool = $2
+        printf " %s=%s", $6, $NF
+    }
+    END { print "" }'
 
 echo
 stop_server TERM
