@@ -2,3 +2,4 @@
 PKG_CHECK_MODULES([URCU_FLAVORS], [liburcu-memb liburcu-mb liburcu-qsbr liburcu-bp],
   [slub_have_flavors=yes], [slub_have_flavors=no])
 SLUB_PART([BUILD_STRESS], [test "$slub_have_flavors" = yes], [the stress harness], [liburcu-dev])
+AC_CONFIG_FILES([stress/variant.mk])

@@ -36,11 +36,81 @@ stress_harness_sources = \
 	stress/scenarios/threads.c \
 	stress/scenarios/typesafe.c
 
+stress_pauses_sources = \
+	stress/pauses/cpu.c \
+	stress/pauses/grace.c \
+	stress/pauses/ledger.c \
+	stress/pauses/ledger.h \
+	stress/pauses/main.c \
+	stress/pauses/pause.c \
+	stress/pauses/pause.h \
+	stress/pauses/sheaf.c \
+	stress/pauses/slab.c \
+	stress/pauses/sweep.c \
+	stress/pauses/tests.h
+
+stress_mappings_sources = \
+	stress/mappings/main.c \
+	stress/mappings/tour.c \
+	stress/mappings/tour.h
+
+EXTRA_DIST += stress/check.sh stress/coverage.sh stress/faults.sh
+
 if BUILD_STRESS
-# Against the library that is installed.
-check_PROGRAMS += stress/slub-stress
+check_PROGRAMS += stress/slub-stress stress/slub-pauses stress/slub-mappings
+TESTS += stress/check.sh
+
+stress_cppflags = -I$(top_srcdir)/stress $(URCU_FLAVORS_CFLAGS)
+
+# This one runs against the very library that is installed. The others need its test points.
 stress_slub_stress_SOURCES = $(stress_common_sources) $(stress_harness_sources)
-stress_slub_stress_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/stress $(URCU_FLAVORS_CFLAGS)
+stress_slub_stress_CPPFLAGS = $(AM_CPPFLAGS) $(stress_cppflags)
 stress_slub_stress_LDADD = libslub.la $(URCU_FLAVORS_LIBS)
 stress_slub_stress_LDFLAGS = -no-install
+
+stress_slub_pauses_SOURCES = $(stress_common_sources) $(stress_pauses_sources)
+stress_slub_pauses_CPPFLAGS = $(testing_cppflags) $(stress_cppflags)
+stress_slub_pauses_LDADD = libslub-testing.la
+stress_slub_pauses_LDFLAGS = -Wl,--wrap=syscall
+
+stress_slub_mappings_SOURCES = $(stress_common_sources) $(stress_mappings_sources)
+stress_slub_mappings_CPPFLAGS = $(testing_cppflags) $(stress_cppflags)
+stress_slub_mappings_LDADD = libslub-testing.la
+
+# Builds of the library and all three programs with other compilers and flags.
+stress_variants = optimised tsan-gcc tsan-clang asan ubsan
+stress_script = srcdir=$(srcdir) $(SHELL) $(srcdir)/stress
+STRESS_SECONDS = 0.25
+SOAK_OPERATIONS = 1e9
+SOAK_TSAN_OPERATIONS = 1e8
+SOAK_FLAGS = --seconds 2
+
+stress-build-%: stress/variant.mk
+	@$(MKDIR_P) stress/build/$*
+	@ln -sfn $(abs_top_srcdir) stress/build/$*/src
+	@echo "  BUILD    stress/build/$*"
+	@$(MAKE) -s -C stress/build/$* -f $(abs_top_builddir)/stress/variant.mk VARIANT=$*
+
+stress-check-%: stress-build-%
+	@$(stress_script)/check.sh stress/build/$* $(STRESS_SECONDS)
+
+check-stress: $(stress_variants:%=stress-check-%)
+
+check-faults: stress-build-optimised stress-build-tsan-gcc stress-build-tsan-clang
+	@MAKE='$(MAKE)' $(stress_script)/faults.sh '$(FAULT)'
+
+check-coverage:
+	@MAKE='$(MAKE)' $(stress_script)/coverage.sh
+
+soak: stress/slub-stress stress-build-optimised stress-build-tsan-gcc stress-build-tsan-clang
+	stress/slub-stress $(SOAK_FLAGS) --operations $(SOAK_OPERATIONS)
+	stress/build/optimised/slub-stress $(SOAK_FLAGS) --operations $(SOAK_OPERATIONS)
+	stress/build/tsan-gcc/slub-stress $(SOAK_FLAGS) --operations $(SOAK_TSAN_OPERATIONS)
+	stress/build/tsan-clang/slub-stress $(SOAK_FLAGS) --operations $(SOAK_TSAN_OPERATIONS)
 endif
+
+clean-local: clean-stress
+clean-stress:
+	rm -rf stress/build
+
+.PHONY: check-stress check-faults check-coverage soak clean-stress

@@ -32,3 +32,15 @@ void audit_empty(struct kmem_cache *cache)
            "%s lost objects: none is held, but %zu slabs remain", stats.name, stats.slabs);
     expect(stats.counters[KMEM_FAULT] == 0, "%s found corruption", stats.name);
 }
+
+void audit_totals(void)
+{
+    struct kmem_totals totals;
+
+    kmem_cache_shrink(NULL);
+    kmem_rcu_barrier();
+    must(kmem_get_totals(NUMA_NO_NODE, &totals));
+    const size_t left =
+        totals.reclaimable_bytes + totals.unreclaimable_bytes + totals.accounted_bytes;
+    expect(left == 0, "%zu bytes are in use after the last free", left);
+}

@@ -12,4 +12,7 @@ void audit_held(struct kmem_cache *cache, size_t held);
 /* After the last free. An object that was lost shows as a slab that no shrink releases. */
 void audit_empty(struct kmem_cache *cache);
 
+/* After the last free of all. */
+void audit_totals(void);
+
 #endif

@@ -9,10 +9,27 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+#define WATCHDOG_SECONDS 120
+
+/* The sanitizers ask for these. The first report ends a run, as a damaged stamp does. */
+const char *__tsan_default_options(void);
+const char *__ubsan_default_options(void);
+
+const char *__tsan_default_options(void)
+{
+    return "halt_on_error=1 atexit_sleep_ms=0";
+}
+
+const char *__ubsan_default_options(void)
+{
+    return "print_stacktrace=1";
+}
 
 void fail_at(const char *file, int line, const char *format, ...)
 {
@@ -44,6 +61,33 @@ bool child_passed(pid_t child)
     if (WIFSIGNALED(status))
         dprintf(STDERR_FILENO, "killed by SIG%s\n", sigabbrev_np(WTERMSIG(status)));
     return status == 0;
+}
+
+bool passes_in_child(void (*test)(const void *argument), const void *argument)
+{
+    const pid_t child = child_start();
+
+    if (child == 0) {
+        alarm(WATCHDOG_SECONDS);
+        test(argument);
+        exit(EXIT_SUCCESS);
+    }
+    return child_passed(child);
+}
+
+bool report(const char *name, bool passed)
+{
+    printf("%s: %s\n", passed ? "PASS" : "FAIL", name);
+    return passed;
+}
+
+void *shared_memory(size_t bytes)
+{
+    void *const memory =
+        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+    expect(memory != MAP_FAILED, "no memory to share with a child");
+    return memory;
 }
 
 void library_configure(bool annotate)

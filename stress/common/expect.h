@@ -22,6 +22,15 @@ pid_t child_start(void);
 /* Waits for the child. If it was killed, says by what. */
 bool child_passed(pid_t child);
 
+/* Runs a short test in a child, which is killed if it hangs. */
+bool passes_in_child(void (*test)(const void *argument), const void *argument);
+
+/* Prints the result line of one check, and returns `passed`. */
+bool report(const char *name, bool passed);
+
+/* Zeroed, and shared with later children. */
+void *shared_memory(size_t bytes);
+
 /*
  * Before the library's first call. Unless `annotate`, it hides from the sanitizers, and so runs the
  * same algorithm as without them.

@@ -83,18 +83,6 @@ static void run_workers(struct worker *self)
     audit_pools();
 }
 
-static void audit_totals(void)
-{
-    struct kmem_totals totals;
-
-    kmem_cache_shrink(NULL);
-    kmem_rcu_barrier();
-    must(kmem_get_totals(NUMA_NO_NODE, &totals));
-    const size_t left =
-        totals.reclaimable_bytes + totals.unreclaimable_bytes + totals.accounted_bytes;
-    expect(left == 0, "%zu bytes are in use after the last free", left);
-}
-
 void run_scenario(struct progress *progress)
 {
     board = progress;

@@ -63,11 +63,9 @@ static void watch(pid_t child, const struct progress *progress, const char *labe
 bool watchdog_run(const char *label, double patience, uint64_t *operations)
 {
     const size_t bytes = run.threads * sizeof(struct progress);
-    struct progress *const progress =
-        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-
-    expect(progress != MAP_FAILED, "no memory to share with a run");
+    struct progress *const progress = shared_memory(bytes);
     const pid_t child = child_start();
+
     if (child == 0) {
         run_scenario(progress);
         exit(EXIT_SUCCESS);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Mappings fail at random while threads start and caches grow. stress/mappings.c fails each one. */
+/* Mappings fail at random while threads start and caches grow. slub-mappings fails each one. */
 #include "harness/jitter.h"
 #include "scenarios/scenarios.h"
 

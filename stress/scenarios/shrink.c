@@ -9,7 +9,7 @@ static void prepare(void)
     must(kmem_set_background(true));
 }
 
-static void report(struct worker *worker)
+static void write_report(struct worker *worker)
 {
     char text[32768];
     size_t length;
@@ -23,7 +23,7 @@ static void meddle(struct worker *worker)
 
     switch (pick(worker, 16)) {
     case 0:
-        report(worker);
+        write_report(worker);
         break;
     case 1:
         must(kmem_cache_set_tunable(cache, KMEM_MIN_PARTIAL, pick(worker, 4)));

@@ -1,0 +1,34 @@
+#!/bin/sh
+# SPDX-License-Identifier: MIT
+# Measures which lines of lib/ `make check` runs. Run it through `make check-coverage`.
+set -eu
+
+least=90
+source=$(cd "${srcdir:?}" && pwd)
+make=${MAKE:-make}
+
+if ! command -v gcovr >/dev/null; then
+    echo "FAIL: coverage: gcovr is missing: install gcovr"
+    exit 1
+fi
+mkdir -p stress/build/coverage
+cd stress/build/coverage
+[ -f Makefile ] || "$source/configure" -q --disable-static CC=gcc \
+    CFLAGS='-O0 --coverage -fprofile-update=atomic' CXXFLAGS=-O0 LDFLAGS=--coverage
+find . -name '*.gcda' -delete
+
+if ! $make -s check >check.log 2>&1; then
+    grep -Ev '^(PASS|  CC)' check.log | tail -n 40
+    echo "FAIL: coverage: make check failed in $PWD"
+    exit 1
+fi
+
+gcovr --root "$source" --filter "$source/lib/" --output lines.txt lib
+cat lines.txt
+awk -v least=$least '$1 == "TOTAL" { all = $2; run = $3 }
+    END {
+        passed = all > 0 && 100 * run > least * all
+        printf "%s: coverage: %d of %d lines of lib/ ran, %.1f%%; over %d%% must\n",
+            passed ? "PASS" : "FAIL", run, all, all ? 100 * run / all : 0, least
+        exit !passed
+    }' lines.txt

@@ -1,0 +1,166 @@
+#!/bin/sh
+# SPDX-License-Identifier: MIT
+# usage: faults.sh [WORDS]
+# Shows that the checks can fail. Plants each fault whose name contains WORDS in a scratch copy of
+# the source, and runs the checks that must catch it. Run it through `make check-faults`.
+set -u
+
+wanted=${1:-}
+builds=$PWD/stress/build
+rules=$PWD/stress/variant.mk
+scratch=$builds/planted
+failed=0
+planted=0
+
+fail() {
+    echo "FAIL: planted fault: $name: $1"
+    failed=1
+}
+
+# fault NAME: starts from a clean copy, whose file times keep the built objects valid.
+fault() {
+    name=$1
+    case $name in
+    *"$wanted"*) active=true ;;
+    *) active=false && return ;;
+    esac
+    planted=$((planted + 1))
+    rm -rf "$scratch"
+    mkdir -p "$scratch/src/stress"
+    cp -Rp "${srcdir:?}/include" "$srcdir/lib" "$scratch/src"
+    for part in common harness scenarios pauses mappings; do
+        cp -Rp "$srcdir/stress/$part" "$scratch/src/stress"
+    done
+    chmod -R u+w "$scratch"
+}
+
+# edit FILE FUNCTION SED-COMMAND: it must change that function.
+edit() {
+    $active || return
+    file=$scratch/src/$1
+    sed "/^[a-zA-Z].*[ *]$2(.*[^;]\$/,/^}/ $3" "$file" >"$file.new"
+    if cmp -s "$file" "$file.new"; then
+        fail "no longer applies to $2() in $1"
+        active=false
+    fi
+    mv "$file.new" "$file"
+}
+
+build() {
+    if [ ! -d "$scratch/$1" ]; then
+        mkdir "$scratch/$1"
+        cp -Rp "$builds/$1/objects" "$scratch/$1"
+        ln -s ../src "$scratch/$1/src"
+    fi
+    ${MAKE:-make} -s -C "$scratch/$1" -f "$rules" VARIANT="$1" "$2"
+}
+
+# caught_by VARIANT EVIDENCE PROGRAM [ARGUMENT]...: the program must fail, and print EVIDENCE.
+caught_by() {
+    $active || return
+    variant=$1 evidence=$2 program=$3
+    shift 3
+    log=$scratch/log
+    if ! build "$variant" "$program" >"$log" 2>&1; then
+        fail "does not build"
+    elif "$scratch/$variant/$program" "$@" >"$log" 2>&1; then
+        fail "missed by $variant/$program $*"
+    elif ! line=$(grep -E -m 1 "$evidence" "$log"); then
+        fail "$variant/$program $* failed, but not with \"$evidence\""
+    else
+        echo "PASS: planted fault: $name: caught by $variant/$program $*"
+        echo "      $line"
+        return
+    fi
+    tail -n 30 "$log"
+}
+
+# by_pause TEST EVIDENCE: one deterministic test, which passes without the fault.
+by_pause() {
+    if $active && ! "$builds/optimised/slub-pauses" "$1" | grep -q '^PASS'; then
+        fail "\"$1\" does not pass without it"
+    else
+        caught_by optimised "$2" slub-pauses "$1"
+    fi
+}
+
+# by_stress VARIANT SCENARIO EVIDENCE: it ends at the first failure, most often in its first round.
+by_stress() {
+    caught_by "$1" "$3" slub-stress --scenario "$2" --seconds 0.5 --operations 2e7 --watchdog 5
+}
+
+stale='cmpxchg succeeded'
+stamp='handed out twice|changed while it was held'
+race='SUMMARY: ThreadSanitizer: data race'
+
+fault 'no tid advance in bulk refill'
+edit lib/thread/cpu.c detach_freelist 's/seen.word + 1/seen.word/'
+edit lib/thread/cpu.c attach_freelist 's/seen.word + 1/seen.word/'
+by_pause 'cpu pop against a bulk refill' "$stale"
+
+fault 'no tid advance in deactivation'
+edit lib/thread/cpu.c deactivate 's/seen.word + 1/seen.word/'
+by_pause 'cpu push against a deactivation' "$stale"
+
+fault 'no tid advance in pop and push'
+edit lib/thread/cpu.h cpu_pop 's/seen.word + 1/seen.word/'
+edit lib/thread/cpu.h cpu_push 's/seen.word + 1/seen.word/'
+by_pause 'cpu pop against a handler' "$stale"
+
+fault 'no grace period'
+edit lib/sys/rcu.c run_batch '{/update_synchronize_rcu/d}'
+by_pause 'outlasts a grace period' 'no grace period'
+by_stress tsan-gcc typesafe-qsbr "$race|not a constructed object"
+by_stress tsan-gcc kfree-rcu "$race|$stamp"
+
+fault 'no membarrier'
+edit lib/sys/fence.c fence_all_threads 's/membarrier([A-Z_]*)/true/'
+by_pause 'with its store buffered' "$stamp|objects in use"
+
+fault 'a drain leaves the slot open'
+edit lib/thread/local.c local_stop '{/slot_close/d}'
+by_pause 'sheaf pop against a drain, before' "$stamp|objects in use"
+
+fault 'the release of a lock made relaxed'
+edit lib/sys/lock.h lock_release 's/memory_order_release/memory_order_relaxed/'
+by_stress tsan-gcc cross "$race"
+
+fault 'the release of a sheaf push made relaxed'
+edit include/slub/inline.h kmem_slot_push 's/__ATOMIC_RELEASE/__ATOMIC_RELAXED/'
+by_stress tsan-clang shrink "$race"
+
+fault 'no node lock in a free'
+edit lib/slab/node.c slab_put 's/from != to && !locked/false/'
+by_pause 'listing a slab against the last free' 'not BLOCKED|killed by'
+by_stress tsan-gcc cross "$race"
+
+fault 'no node lock for a new slab'
+edit lib/slab/node.c node_enrol '{/lock_/d}'
+by_stress tsan-clang local "$race"
+
+fault 'no barn lock'
+edit lib/thread/barn.c barn_trade_for_empty '{/lock_/d}'
+by_stress tsan-gcc cross "$race"
+
+fault 'a thread that exits loses its sheaves'
+edit lib/thread/local.c local_detach 's/give_up_sheaves(local)/local->main = NULL/'
+by_stress optimised threads 'objects in use'
+
+fault 'a limit is one too high'
+edit lib/cache/limit.c kmem_cache_set_limit 's/LONG_MAX)/& + (max_objects != 0)/'
+by_stress optimised limits 'over its limit'
+
+fault 'a failed mapping is not noticed'
+edit lib/report/snapshot.c snapshot_take 's/if (!snapshot->caches)/if (false)/'
+caught_by optimised 'killed by SIGSEGV' slub-mappings 1
+
+fault 'a lookup takes any end marker for its own'
+edit include/slub/rcu.h kmem_chain_find 's/node == kmem_chain_end(chain)/kmem_chain_is_end(node)/'
+by_stress optimised typesafe-memb 'missed key'
+
+rm -rf "$scratch"
+if [ "$planted" -eq 0 ]; then
+    echo "no fault has \"$wanted\" in its name" >&2
+    exit 2
+fi
+exit $failed

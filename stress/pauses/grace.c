@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: MIT */
+/* At the last moment of a grace period, which a flavour of the test's own makes a pause point. */
+#include "pauses/tests.h"
+
+#include <stdatomic.h>
+#include <urcu/flavor.h>
+
+extern const struct rcu_flavor_struct urcu_memb_flavor;
+
+static action *at_end;
+static atomic_uint periods;
+static struct kmem_cache *watched;
+
+static void synchronize(void)
+{
+    if (periods++ == 0)
+        at_end();
+}
+
+static void *watch_an_object(slab_flags_t flags, action *check)
+{
+    static struct rcu_flavor_struct flavor;
+
+    flavor = urcu_memb_flavor;
+    flavor.update_synchronize_rcu = synchronize;
+    at_end = check;
+    must(kmem_rcu_set_flavor(&flavor));
+    watched = kmem_cache_create("watched", 64, 0, flags, NULL);
+    expect(watched, "cannot create a cache");
+    return kmem_cache_alloc(watched, GFP_KERNEL);
+}
+
+static void expect_grace_period(void)
+{
+    kmem_rcu_barrier();
+    expect(periods > 0, "no grace period has passed");
+    audit_empty(watched);
+    must(kmem_cache_destroy(watched));
+}
+
+static void expect_slab_kept(void)
+{
+    expect(audit_stats(watched).slabs == 1, "a slab was released under its readers");
+}
+
+static void expect_object_kept(void)
+{
+    audit_held(watched, 1);
+}
+
+static void typesafe_slab(void)
+{
+    kfree(watch_an_object(SLAB_TYPESAFE_BY_RCU, expect_slab_kept));
+    kmem_cache_shrink(watched);
+    expect_grace_period();
+}
+
+static void deferred_free(void)
+{
+    must(kfree_rcu(watch_an_object(0, expect_object_kept)));
+    expect_grace_period();
+}
+
+const struct test grace_tests[] = {
+    {"a TYPESAFE slab outlasts a grace period", SLAB_NO_SHEAVES, typesafe_slab},
+    {"kfree_rcu outlasts a grace period", SLAB_NO_SHEAVES, deferred_free},
+    {0},
+};

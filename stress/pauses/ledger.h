@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: MIT */
+/* The cache of a test, and a ledger of the stamped objects that either thread holds. */
+#ifndef STRESS_LEDGER_H
+#define STRESS_LEDGER_H
+
+#include "common/audit.h"
+
+#define PER_SLAB ((size_t)8)
+
+extern struct kmem_cache *cache;
+
+/* A cache that keeps no spare slab, so that the last free of one releases it. */
+void ledger_open(slab_flags_t flags);
+/* Fails if any object was handed out twice, changed while held, or lost. */
+void ledger_close(void);
+
+void *take(void);
+void give(void *object);
+void take_each(void **objects, size_t count);
+void give_each(void **objects, size_t count);
+void take_bulk(void **objects, size_t count);
+void give_bulk(void **objects, size_t count);
+/* NULL if it would have to wait. */
+void *take_nolock(void);
+void give_nolock(void *object);
+
+void shrink(void);
+uint64_t counter(enum kmem_counter which);
+
+#endif

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: MIT */
+/* The deterministic tests, by the part of the library that they stop in. */
+#ifndef STRESS_TESTS_H
+#define STRESS_TESTS_H
+
+#include "common/expect.h"
+#include "pauses/ledger.h"
+#include "pauses/pause.h"
+
+/* It runs in a process of its own, with the ledger open. */
+struct test {
+    const char *name;
+    slab_flags_t flags;
+    action *run;
+};
+
+#define expect_outcome(outcome) expect(pause_end() == (outcome), "the pause was not " #outcome)
+
+/* Each ends with an empty entry. */
+extern const struct test cpu_tests[], slab_tests[], sheaf_tests[], grace_tests[], sweep_tests[];
+
+#endif
