@@ -1,0 +1,344 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Each fault, for its exact message. The objects are made here and the fault is committed in a
+ * child, so the message can name their addresses.
+ */
+#include "debug/flags.h"
+
+#include <signal.h>
+
+#define SIZE 40
+#define TEST_CACHE "slub: cache \"test\": "
+#define OBJECT_LINE "  object %p, 40 bytes\n"
+
+#define assert_aborts(commit, ...) check_abort(commit, formatted(__VA_ARGS__))
+
+static struct kmem_cache *cache;
+static char *object, *neighbour;
+
+static void check_abort(void (*commit)(void *), const char *message)
+{
+    const struct outcome *const outcome = run_child(commit, object);
+
+    assert_matches(outcome->output, "%s  detected at:\n    #0 /* 0x*\n", message);
+    cr_assert(outcome->status == 128 + SIGABRT, "status %d", outcome->status);
+}
+
+static void prepare(slab_flags_t flags)
+{
+    cache = make_cache(SIZE, flags);
+    neighbour = alloc_one(cache);
+    object = alloc_one(cache);
+}
+
+static void prepare_freed(slab_flags_t flags)
+{
+    prepare(flags);
+    kmem_cache_free(cache, object);
+}
+
+static void free_it(void *pointer)
+{
+    kmem_cache_free(cache, pointer);
+}
+
+static void free_it_out_of_line(void *pointer)
+{
+    (kmem_cache_free)(cache, pointer);
+}
+
+static void free_it_in_bulk(void *pointer)
+{
+    kmem_cache_free_bulk(cache, 1, &pointer);
+}
+
+static void free_it_without_locks(void *pointer)
+{
+    kmem_cache_free_nolock(cache, pointer);
+    kmem_cache_shrink(cache);
+}
+
+static void kfree_it(void *pointer)
+{
+    kfree(pointer);
+}
+
+static void kfree_it_sensitively(void *pointer)
+{
+    kfree_sensitive(pointer);
+}
+
+static void krealloc_it(void *pointer)
+{
+    require(krealloc(pointer, 5000, GFP_KERNEL));
+}
+
+static void allocate_all(void *unused)
+{
+    (void)unused;
+    alloc_many(cache, 100000);
+}
+
+static void destroy(void *unused)
+{
+    (void)unused;
+    kmem_cache_free(cache, neighbour);
+    kmem_cache_destroy(cache);
+}
+
+static void (*const ways_to_free[])(void *) = {
+    free_it,  free_it_out_of_line,  free_it_in_bulk, free_it_without_locks,
+    kfree_it, kfree_it_sensitively, krealloc_it};
+
+#define assert_every_free_aborts(...)                                                              \
+    for (size_t way = 0; way < ARRAY_SIZE(ways_to_free); way++)                                    \
+    assert_aborts(ways_to_free[way], __VA_ARGS__)
+
+TEST(faults, overflow)
+{
+    prepare(Z);
+    damage(object, SIZE);
+    damage(object, SIZE + 2);
+    assert_every_free_aborts(TEST_CACHE
+                             "right red zone overwritten\n" OBJECT_LINE
+                             "  offset 40: expected 0xcc, found 0x11 (3 bytes damaged)\n",
+                             object);
+}
+
+TEST(faults, underflow)
+{
+    prepare(Z);
+    damage(object, -1);
+    assert_aborts(free_it,
+                  TEST_CACHE "left red zone overwritten\n" OBJECT_LINE
+                             "  offset -1: expected 0xcc, found 0x11 (1 byte damaged)\n",
+                  object);
+}
+
+TEST(faults, overflow_of_a_free_object)
+{
+    prepare_freed(Z);
+    damage(object, SIZE);
+    assert_aborts(allocate_all,
+                  TEST_CACHE "right red zone overwritten\n" OBJECT_LINE
+                             "  offset 40: expected 0xbb, found 0x11 (1 byte damaged)\n",
+                  object);
+}
+
+TEST(faults, long_overflow)
+{
+    prepare(Z | U);
+    memset(object, 0x11, stats_of(cache).stride - 16);
+    assert_aborts(free_it,
+                  TEST_CACHE "right red zone overwritten\n" OBJECT_LINE "*" TEST_CACHE
+                             "debugging record overwritten\n" OBJECT_LINE "*",
+                  object, object);
+}
+
+TEST(faults, write_after_free)
+{
+    prepare_freed(P);
+    damage(object, 7);
+    for (int i = 0; i < 2; i++) {
+        assert_aborts(i ? destroy : allocate_all,
+                      TEST_CACHE "write after free\n" OBJECT_LINE
+                                 "  offset 7: expected 0x6b, found 0x11 (1 byte damaged)\n",
+                      object);
+    }
+}
+
+TEST(faults, write_after_free_to_the_last_byte)
+{
+    prepare_freed(P);
+    damage(object, SIZE - 1);
+    assert_aborts(allocate_all,
+                  TEST_CACHE "write after free\n" OBJECT_LINE
+                             "  offset 39: expected 0xa5, found 0x11 (1 byte damaged)\n",
+                  object);
+}
+
+TEST(faults, padding)
+{
+    prepare(Z | SLAB_HWCACHE_ALIGN);
+    const char *const padding = memmem(object, stats_of(cache).stride, "\x5a\x5a\x5a\x5a\x5a", 5);
+    cr_assert_not_null(padding);
+    damage(object, padding + 4 - object);
+    assert_aborts(free_it,
+                  TEST_CACHE "padding overwritten\n" OBJECT_LINE
+                             "  offset %td: expected 0x5a, found 0x11 (1 byte damaged)\n",
+                  object, padding + 4 - object);
+}
+
+TEST(faults, write_past_the_size_asked_for)
+{
+    setenv("SLUB_DEBUG", "Z", 1);
+    object = kmalloc(70, GFP_KERNEL);
+    damage(object, 80);
+    assert_aborts(kfree_it,
+                  "slub: cache \"kmalloc-96\": write past the size asked for\n"
+                  "  object %p, 96 bytes\n"
+                  "  offset 80: expected 0xcc, found 0x11 (1 byte damaged)\n",
+                  object);
+}
+
+TEST(faults, double_free_long_after_the_first)
+{
+    prepare(F);
+    void **const others = alloc_many(cache, 20);
+    kmem_cache_free(cache, object);
+    free_many(cache, others, 20);
+    assert_every_free_aborts(TEST_CACHE "double free\n" OBJECT_LINE, object);
+}
+
+static void defer_twice(void *pointer)
+{
+    kfree_rcu(pointer);
+    kfree_rcu(pointer);
+    kmem_rcu_barrier();
+}
+
+TEST(faults, double_kfree_rcu)
+{
+    prepare(F);
+    assert_aborts(defer_twice, TEST_CACHE "double free\n" OBJECT_LINE, object);
+}
+
+TEST(faults, wrong_cache)
+{
+    prepare(F);
+    object = alloc_one(kmem_cache_create("other", SIZE, 0, 0, NULL));
+    assert_aborts(free_it,
+                  TEST_CACHE "free to the wrong cache: the object belongs to \"other\"\n*%p*\n",
+                  object);
+    object = kmalloc(MIB, GFP_KERNEL);
+    assert_aborts(free_it_in_bulk,
+                  TEST_CACHE "free to the wrong cache: the object belongs to \"kmalloc-large\"\n"
+                             "  pointer %p\n",
+                  object);
+}
+
+TEST(faults, interior_pointer)
+{
+    prepare(F);
+    object += 8;
+    assert_every_free_aborts(TEST_CACHE "free of an interior pointer\n" OBJECT_LINE
+                                        "  pointer %p, at offset 8\n",
+                             object - 8, object);
+}
+
+TEST(faults, foreign_pointer)
+{
+    char local;
+    char *const strangers[] = {&local, malloc(8), (char *)4096, (char *)-8, (char *)(1UL << 50)};
+
+    prepare(F);
+    for (size_t i = 0; i < ARRAY_SIZE(strangers); i++) {
+        object = strangers[i];
+        assert_every_free_aborts("slub: *free of a pointer that the library does not own\n"
+                                 "  pointer %p\n",
+                                 object);
+    }
+    object = NULL;
+    free(strangers[1]);
+}
+
+TEST(faults, misuse_of_a_large_block)
+{
+    char *const block = kmalloc(MIB, GFP_KERNEL);
+
+    object = block + 8192;
+    assert_aborts(kfree_it, "slub: free of an interior pointer of a large block\n  pointer %p\n",
+                  object);
+    kfree(object = block);
+    assert_aborts(kfree_it, "slub: free of a pointer that the library does not own\n  pointer %p\n",
+                  object);
+}
+
+/* Without red zones, the link of a debugged object lies right behind it. */
+TEST(faults, damaged_free_pointer)
+{
+    prepare_freed(F);
+    memset(object + SIZE, 0x11, sizeof(void *));
+    assert_aborts(allocate_all,
+                  TEST_CACHE "free pointer damaged\n" OBJECT_LINE
+                             "  offset 40: expected an object of the same slab, found 0x*\n",
+                  object);
+}
+
+TEST_MODES(unchecked, immediate_double_free)
+{
+    prepare_freed(mode);
+    for (size_t way = 0; ways_to_free[way] != kfree_it_sensitively; way++)
+        assert_aborts(ways_to_free[way], TEST_CACHE "double free\n" OBJECT_LINE, object);
+}
+
+static void free_twice(void *pointer)
+{
+    kmem_cache_free(cache, pointer);
+    kmem_cache_free(cache, pointer);
+}
+
+static void free_twice_in_a_new_thread(void *pointer)
+{
+    run_threads(1, free_twice, pointer);
+}
+
+TEST_MODES(unchecked, immediate_double_free_in_another_thread)
+{
+    prepare(mode);
+    assert_aborts(free_twice_in_a_new_thread, TEST_CACHE "double free\n" OBJECT_LINE, object);
+}
+
+/* The second free may be the one that finds a sheaf full, or a slab empty. */
+static void check_double_free_at_every_point(size_t size, slab_flags_t flags, size_t limit)
+{
+    enum {
+        COUNT = 5000
+    };
+
+    cache = make_cache(size, flags);
+    require(kmem_cache_set_limit(cache, limit) == 0);
+    void **const objects = alloc_many(cache, COUNT);
+    for (size_t i = 0; i < COUNT; i++) {
+        log_capture();
+        free_twice(objects[i]);
+        cr_assert(log_count() == 1, "object %zu: %zu reports", i, log_count());
+    }
+    assert_count(stats_of(cache).active_objects, ==, 0);
+    cr_assert(are_disjoint(alloc_many(cache, COUNT), COUNT, size));
+}
+
+TEST_MODES(unchecked, immediate_double_free_at_every_point)
+{
+    continue_after_faults();
+    check_double_free_at_every_point(SIZE, mode, 0);
+    check_double_free_at_every_point(4000, mode, 0);
+    check_double_free_at_every_point(SIZE, mode, 5000);
+}
+
+TEST_MODES(unchecked, free_pointer_that_leaves_its_slab)
+{
+    prepare_freed(mode);
+    kmem_cache_shrink(cache); /* out of the sheaf, where objects have no links */
+    memset(object, 0x11, SIZE);
+    assert_aborts(allocate_all,
+                  TEST_CACHE "free pointer damaged\n" OBJECT_LINE
+                             "  offset *: expected an object of the same slab, found 0x*\n",
+                  object);
+}
+
+TEST_MODES(unchecked, free_pointer_replaced_by_a_plain_address)
+{
+    prepare_freed(mode);
+    kmem_cache_shrink(cache);
+    for (size_t offset = 0; offset < SIZE; offset += sizeof(neighbour))
+        memcpy(object + offset, &neighbour, sizeof(neighbour));
+    assert_aborts(allocate_all, TEST_CACHE "free pointer damaged\n*");
+}
+
+TEST(faults, a_hostile_name_stays_on_its_line)
+{
+    cache = kmem_cache_create("a\nb\x1b", SIZE, 0, F, NULL);
+    object = alloc_one(cache);
+    assert_aborts(free_twice, "slub: cache \"a\\x0ab\\x1b\": double free\n" OBJECT_LINE, object);
+}

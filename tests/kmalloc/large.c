@@ -1,0 +1,143 @@
+/* SPDX-License-Identifier: MIT */
+/* Blocks above the largest class: whole pages, and from some size on a mapping of their own. */
+#include "kmalloc/classes.h"
+
+#include <sys/resource.h>
+
+static const size_t sizes[] = {8193, 100000, MIB, 3 * MIB + 1, 20 * MIB + 5, 64 * MIB};
+
+static char *touched_block(size_t size)
+{
+    char *const block = kmalloc(size, GFP_KERNEL);
+
+    require(block);
+    return memset(block, 1, size);
+}
+
+TEST(large, powers_of_two_are_aligned_to_their_size)
+{
+    for (size_t size = 16 * KIB; size <= 128 * MIB; size *= 2) {
+        void *const misfit = kmalloc(size / 2 + 3 * page_size(), GFP_KERNEL);
+
+        kfree(kmalloc(size + page_size(), GFP_KERNEL)); /* tempting to reuse */
+        void *const first = kmalloc(size, GFP_KERNEL), *const second = kmalloc(size, GFP_KERNEL);
+        cr_assert(first && is_aligned_for(first, size), "%zu", size);
+        cr_assert(second && is_aligned_for(second, size), "%zu", size);
+        kfree(misfit);
+        kfree(first);
+        kfree(second);
+    }
+}
+
+TEST(large, are_counted_in_the_totals)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
+        void *const plain = kmalloc(sizes[i], GFP_KERNEL);
+        void *const reclaimable = kmalloc(2 * sizes[i], __GFP_RECLAIMABLE);
+        const struct kmem_totals totals = totals_of(NUMA_NO_NODE);
+
+        assert_count(totals.large_blocks, ==, 2);
+        assert_count(totals.unreclaimable_bytes, ==, ksize(plain));
+        assert_count(totals.reclaimable_bytes, ==, ksize(reclaimable));
+        assert_count(totals.large_bytes, ==, ksize(plain) + ksize(reclaimable));
+        kfree(plain);
+        kfree(reclaimable);
+        assert_count(totals_of(NUMA_NO_NODE).large_bytes, ==, 0);
+    }
+}
+
+TEST(large, are_reused_while_still_resident)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
+        kfree(touched_block(sizes[i]));
+        const size_t mapped = totals_of(NUMA_NO_NODE).mapped_bytes;
+
+        for (int round = 0; round < 100; round++) {
+            char *const block = kmalloc(sizes[i], GFP_KERNEL);
+
+            cr_assert(is_resident(block + sizes[i] - 1), "%zu", sizes[i]);
+            kfree(block);
+        }
+        assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, ==, mapped);
+    }
+}
+
+TEST(large, decay_after_the_delay)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
+        kmem_set_decay(3600000);
+        char *const block = touched_block(sizes[i]);
+        kfree(block);
+        kmem_reap();
+        cr_assert(is_resident(block));
+        assert_count(totals_of(NUMA_NO_NODE).dirty_bytes, >=, sizes[i]);
+        kmem_set_decay(10);
+        cr_assert(eventually((kmem_reap(), totals_of(NUMA_NO_NODE).dirty_bytes == 0)));
+        cr_assert(!is_resident(block) && !is_resident(block + sizes[i] - 1), "%zu", sizes[i]);
+    }
+}
+
+TEST(large, go_back_on_a_shrink)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
+        char *const block = touched_block(sizes[i]);
+
+        kfree(block);
+        assert_count(kmem_cache_shrink(NULL), >=, sizes[i]);
+        cr_assert_not(is_resident(block));
+    }
+}
+
+TEST(large, nowait_takes_only_what_is_mapped)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    assert_fails(kmalloc(64 * MIB, GFP_NOWAIT | __GFP_NOWARN), ENOMEM);
+    kfree(kmalloc(64 * MIB, GFP_KERNEL));
+    cr_assert_not_null(kmalloc(64 * MIB, GFP_NOWAIT));
+}
+
+TEST(large, kept_mappings_yield_when_address_space_is_short)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    const rlim_t room = proc_number("/proc/self/status", "VmSize:") * KIB + 400 * MIB;
+
+    cr_assert(setrlimit(RLIMIT_AS, &(struct rlimit){room, room}) == 0);
+    for (size_t size = 20 * MIB; size < 300 * MIB; size += 13 * MIB) {
+        void *const block = kmalloc(size, GFP_KERNEL);
+
+        cr_assert(block, "%zu", size);
+        kfree(block);
+    }
+    assert_fails(kmalloc(500 * MIB, __GFP_NOWARN), ENOMEM);
+}
+
+static void churn_mixed_sizes(void *next_seed)
+{
+    enum {
+        SLOTS = 64
+    };
+    uint64_t seed = __atomic_add_fetch((uint64_t *)next_seed, 1000003, __ATOMIC_RELAXED);
+    uint64_t *blocks[SLOTS] = {0};
+
+    for (size_t round = 0; round < 20000; round++) {
+        uint64_t **const slot = &blocks[random_below(&seed, SLOTS)];
+        const size_t words = 2 + random_below(&seed, (size_t)1 << random_below(&seed, 18));
+
+        require(!*slot || (*slot)[**slot] == (uintptr_t)slot);
+        kfree(*slot);
+        *slot = kmalloc_array(words, sizeof(uint64_t), GFP_KERNEL);
+        **slot = words - 1;
+        (*slot)[words - 1] = (uintptr_t)slot;
+    }
+    for (size_t i = 0; i < SLOTS; i++)
+        kfree(blocks[i]);
+}
+
+TEST(large, mix_with_small_ones_in_many_threads)
+{
+    kmem_set_decay(1);
+    run_threads(4, churn_mixed_sizes, &(uint64_t){0});
+    kmem_cache_shrink(NULL);
+    assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);
+}
