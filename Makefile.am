@@ -27,3 +27,19 @@ include stress/local.mk
 include stress/evidence.mk
 include perf/local.mk
 include docs/local.mk
+
+# Hidden symbols in an archive would still clash with a program's own. So the archive that is
+# installed holds one object, in which they are local.
+if BUILD_STATIC
+noinst_DATA = static/libslub.a
+CLEANFILES += static/libslub.a static/libslub.o
+
+static/libslub.a: libslub.la
+	$(AM_V_GEN)$(MKDIR_P) static && rm -f $@ && \
+	$(CC) -r -nostdlib -Wl,--whole-archive .libs/libslub.a -o static/libslub.o && \
+	$(OBJCOPY) --localize-hidden static/libslub.o && \
+	$(AR) crs $@ static/libslub.o
+
+install-exec-hook: static/libslub.a
+	$(INSTALL_DATA) static/libslub.a "$(DESTDIR)$(libdir)"
+endif
