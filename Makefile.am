@@ -23,6 +23,7 @@ EXTRA_DIST += tests/tap.sh
 include lib/local.mk
 include examples/local.mk
 include tests/local.mk
+include tests/install/local.mk
 include stress/local.mk
 include stress/evidence.mk
 include perf/local.mk
