@@ -62,6 +62,7 @@ library_sources = \
 	lib/cache/destroy.c \
 	lib/cache/free.c lib/cache/free.h \
 	lib/cache/inspected.c lib/cache/inspected.h \
+	lib/cache/large_block.c lib/cache/large_block.h \
 	lib/cache/limit.c lib/cache/limit.h \
 	lib/cache/nolock.c \
 	lib/cache/pile.c lib/cache/pile.h \

@@ -64,7 +64,7 @@ typedef unsigned int gfp_t;
 #define __GFP_NORETRY 0x008U     /* fail rather than reclaim */
 #define __GFP_NOFAIL 0x010U      /* reclaim and wait until there is memory */
 #define __GFP_ZERO 0x020U        /* clear the object */
-#define __GFP_THISNODE 0x040U    /* fail rather than use another node */
+#define __GFP_THISNODE 0x040U    /* fail rather than use another node's slabs */
 #define __GFP_RECLAIMABLE 0x080U /* from a SLAB_RECLAIM_ACCOUNT cache: kmalloc-rcl-N */
 #define GFP_DMA 0x100U           /* from a SLAB_CACHE_DMA cache: dma-kmalloc-N */
 

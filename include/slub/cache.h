@@ -14,7 +14,11 @@ SLUB_BEGIN_DECLS
 /* Zero means the default in every field. */
 struct kmem_cache_args {
     size_t align;
-    /* Run on each object when its slab is made and released, with no library lock held. */
+    /*
+     * Run on each object when its slab is made and released, with no library lock held. With only
+     * a destructor, objects start as zeros. A destructor may run inside any allocation that is
+     * short of memory, so it must take no lock that is held around one.
+     */
     void (*ctor)(void *object, void *context);
     void (*dtor)(void *object, void *context);
     void *context;
@@ -43,6 +47,7 @@ kmem_cache_create_usercopy(const char *name, size_t size, size_t align, slab_fla
                            size_t useroffset, size_t usersize, void (*ctor)(void *));
 
 /*
+ * No other call on the cache may be under way, not even the last free: do not poll on -EBUSY.
  * With live objects: reports them and returns -EBUSY. Waits for a grace period if the cache is
  * TYPESAFE or has kfree_rcu() calls pending, and returns -EDEADLK if a read section forbids that.
  * After an error the cache is still usable. Destroying NULL does nothing.
@@ -97,7 +102,7 @@ SLUB_API SLUB_MUST_USE int kmem_check_usercopy(const void *start, size_t length)
 struct iovec;
 SLUB_API int kmem_cache_regions(struct kmem_cache *cache, struct iovec *regions, size_t capacity);
 
-#ifndef SLUB_NO_INLINE
+#if KMEM_INLINE_PATH
 #define kmem_cache_alloc(...) kmem_cache_alloc_inline(__VA_ARGS__)
 #define kmem_cache_free(...) kmem_cache_free_inline(__VA_ARGS__)
 #endif

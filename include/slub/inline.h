@@ -46,18 +46,85 @@ extern __thread struct kmem_thread kmem_this_thread __attribute__((__visibility_
 SLUB_API void *kmem_cache_alloc_slow(struct kmem_cache *cache, gfp_t gfp, struct kmem_slot *slot);
 SLUB_API void kmem_cache_free_slow(struct kmem_cache *cache, void *object, struct kmem_slot *slot);
 
-/* The flags that make no difference while the sheaf has an object. */
-#define KMEM_INLINE_GFP (GFP_ATOMIC | __GFP_NOWARN | __GFP_NORETRY)
+/* Code for a shared object would call out for the thread's address, so it calls the library. */
+#if !defined(SLUB_NO_INLINE) && (!defined(__PIC__) || defined(__PIE__) || defined(SLUB_STATIC_TLS))
+#define KMEM_INLINE_PATH 1
+#else
+#define KMEM_INLINE_PATH 0
+#endif
 
 /* The library's own tests stop a thread at these points. */
 #ifndef KMEM_INLINE_PAUSE
 #define KMEM_INLINE_PAUSE(point) ((void)0)
 #endif
 
+/* Whether the flags make no difference while the sheaf has an object. */
+SLUB_INLINE bool kmem_gfp_is_plain(gfp_t gfp)
+{
+    return __builtin_expect(!(gfp & ~(GFP_ATOMIC | __GFP_NOWARN | __GFP_NORETRY)), 1) ||
+           (gfp & ~__GFP_NOWARN) == __GFP_NOFAIL;
+}
+
+/*
+ * A compiler may keep a thread-local variable's address across calls. A fibre that resumed on
+ * another thread would then share a sheaf with the first, so the address is formed anew each time.
+ */
+#if KMEM_INLINE_PATH && defined(__x86_64__)
+
+SLUB_INLINE uintptr_t kmem_thread_offset(void)
+{
+    uintptr_t offset;
+
+    __asm__("movq kmem_this_thread@gottpoff(%%rip), %0" : "=r"(offset));
+    return offset;
+}
+
 SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
 {
-    return (struct kmem_slot *)(void *)(kmem_this_thread.slots + offset);
+    __asm__ __volatile__("addq %%fs:(%1), %0" : "+r"(offset) : "r"(kmem_thread_offset()) : "cc");
+    return (struct kmem_slot *)offset;
 }
+
+SLUB_INLINE bool kmem_is_home(const void *object)
+{
+    uintptr_t address = (uintptr_t)object;
+    bool below;
+
+    __asm__ __volatile__("subq %%fs:8(%2), %0; cmpq %%fs:16(%2), %0"
+                         : "+&r"(address), "=@ccb"(below)
+                         : "r"(kmem_thread_offset()));
+    return __builtin_expect(below, 1);
+}
+
+#else
+
+SLUB_INLINE const struct kmem_thread *kmem_thread_now(void)
+{
+#if KMEM_INLINE_PATH && defined(__aarch64__)
+    uintptr_t thread, offset;
+
+    __asm__("adrp %0, :gottprel:kmem_this_thread; ldr %0, [%0, :gottprel_lo12:kmem_this_thread]"
+            : "=r"(offset));
+    __asm__ __volatile__("mrs %0, tpidr_el0" : "=r"(thread));
+    return (const struct kmem_thread *)(thread + offset);
+#else
+    return &kmem_this_thread; /* inside the library, where no fibre is switched */
+#endif
+}
+
+SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
+{
+    return (struct kmem_slot *)(void *)(kmem_thread_now()->slots + offset);
+}
+
+SLUB_INLINE bool kmem_is_home(const void *object)
+{
+    const struct kmem_thread *const thread = kmem_thread_now();
+
+    return __builtin_expect((uintptr_t)object - thread->home < thread->span, 1);
+}
+
+#endif
 
 SLUB_INLINE struct kmem_slot *kmem_slot_of(const struct kmem_cache *cache)
 {
@@ -111,17 +178,12 @@ SLUB_INLINE bool kmem_slot_push(struct kmem_slot *slot, void *object)
     return true;
 }
 
-SLUB_INLINE bool kmem_is_home(const void *object)
-{
-    return __builtin_expect((uintptr_t)object - kmem_this_thread.home < kmem_this_thread.span, 1);
-}
-
 SLUB_INLINE SLUB_MUST_USE void *kmem_cache_alloc_inline(struct kmem_cache *cache, gfp_t gfp)
 {
     struct kmem_slot *const slot = kmem_slot_of(cache);
     void *object;
 
-    if (__builtin_expect(!(gfp & ~KMEM_INLINE_GFP), 1) && kmem_slot_pop(slot, &object))
+    if (kmem_gfp_is_plain(gfp) && kmem_slot_pop(slot, &object))
         return object;
     return kmem_cache_alloc_slow(cache, gfp, slot);
 }

@@ -45,7 +45,7 @@ SLUB_API size_t ksize(const void *block);
 /* The cache behind kmalloc(size, gfp), for its statistics, regions or limit. Never destroyed. */
 SLUB_API struct kmem_cache *kmalloc_cache(size_t size, gfp_t gfp);
 
-#ifndef SLUB_NO_INLINE
+#if KMEM_INLINE_PATH
 
 #if defined(_FORTIFY_SOURCE) && _FORTIFY_SOURCE > 0
 /* A compiler learns a block's size only from a call that it has not inlined. */
@@ -66,7 +66,7 @@ SLUB_INLINE SLUB_ALLOCATES(1) void *kmalloc_inline(size_t size, gfp_t gfp)
 {
     void *block;
 
-    if (__builtin_expect(size - 1 >= KMALLOC_MAX_CACHE_SIZE || (gfp & ~KMEM_INLINE_GFP), 0))
+    if (__builtin_expect(size - 1 >= KMALLOC_MAX_CACHE_SIZE || !kmem_gfp_is_plain(gfp), 0))
         return kmalloc(size, gfp);
     if (!kmem_slot_pop(kmem_slot_at(kmem_size_class(size) * sizeof(struct kmem_slot)), &block))
         block = kmalloc(size, gfp);

@@ -19,7 +19,10 @@ SLUB_API int kmem_thread_node(void);
  */
 SLUB_API int kmem_thread_bind(int node);
 
-/* The node that a live object was placed on, or -ENOENT if it is not the library's. */
+/*
+ * The node that a live object's memory is bound to, or -ENOENT if it is not the library's. When
+ * that node is full, the kernel puts new pages on its neighbours.
+ */
 SLUB_API int kmem_object_node(const void *object);
 
 SLUB_END_DECLS

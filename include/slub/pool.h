@@ -74,7 +74,8 @@ SLUB_INLINE struct kmem_cache *kmem_pool_create(const char *name, size_t size, s
         aligned = *args;
     else
         __builtin_memset(&aligned, 0, sizeof(aligned));
-    if (aligned.align < align)
+    /* One that is no power of two stays, to be refused. */
+    if (aligned.align < align && (aligned.align & (aligned.align - 1)) == 0)
         aligned.align = align;
     return kmem_cache_create_args(name, size, &aligned, flags);
 }

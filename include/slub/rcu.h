@@ -15,12 +15,16 @@ struct rcu_flavor_struct;
  */
 SLUB_API int kmem_rcu_set_flavor(const struct rcu_flavor_struct *flavor);
 
-/* Returns when all work deferred so far is done. In a read section it logs an error instead. */
+/*
+ * Returns when all work deferred so far is done. In a read section it logs an error instead.
+ * Under qsbr it is a quiescent state, as is kmem_cache_destroy().
+ */
 SLUB_API void kmem_rcu_barrier(void);
 
 /*
  * kfree() after a grace period; the object is not written to until then. With no memory to queue
- * it, waits for the grace period, or, in a read section, returns -ENOMEM and frees nothing.
+ * it, waits for the grace period, or, in a read section or online under qsbr, returns -ENOMEM and
+ * frees nothing.
  */
 SLUB_API int kfree_rcu(const void *object);
 
@@ -78,7 +82,7 @@ struct kmem_chain {
 };
 
 #define kmem_container_of(pointer, type, member)                                                   \
-    ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
+    ((type *)((uintptr_t)(pointer)-offsetof(type, member)))
 
 SLUB_INLINE struct kmem_chain_node *kmem_chain_end(const struct kmem_chain *chain)
 {
@@ -132,7 +136,10 @@ SLUB_INLINE bool kmem_chain_remove(struct kmem_chain *chain, const struct kmem_c
 
 /* How kmem_chain_find() treats the objects of one table. */
 struct kmem_chain_ops {
-    /* Also called on objects that are being reused: read the key with an atomic load. */
+    /*
+     * Also called on objects that are being reused: read the key with an atomic load. If tables
+     * share a cache, which table an object is in must be part of its key.
+     */
     bool (*matches)(const struct kmem_chain_node *node, const void *key);
     bool (*tryget)(struct kmem_chain_node *node);
     void (*put)(struct kmem_chain_node *node);

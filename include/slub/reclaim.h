@@ -25,7 +25,8 @@ SLUB_API void kmem_set_budget(size_t bytes);
 
 /*
  * Frees about `wanted` objects and returns how many it freed. It is called by a thread whose
- * GFP_KERNEL allocation would fail, by several at once, with no library lock held.
+ * GFP_KERNEL allocation would fail, by several at once, with no library lock held. What it
+ * frees only after a grace period helps later allocations, not that one.
  */
 typedef size_t kmem_shrinker_fn(size_t wanted, void *context);
 

@@ -5,13 +5,19 @@
 
 #include "cache/free.h"
 
+/* NULL if the thread must visit first: its slot is closed when it moves to another node. */
+static inline struct local *direct_owner(const struct kmem_slot *slot)
+{
+    return __atomic_load_n(&slot->floor, __ATOMIC_RELAXED) == 0 ? slot_owner(slot) : NULL;
+}
+
 /* NULL sends the caller to the slow path. */
 static inline void *direct_alloc(const struct kmem_slot *slot)
 {
-    struct local *const local = slot_owner(slot);
+    struct local *const local = direct_owner(slot);
     void *object = NULL;
 
-    if (!local || peek(&local->mode) == MODE_VISIT)
+    if (!local)
         return NULL;
     struct depot *const depot = local->depot;
     if (likely(local_count_direct(local, 1))) {
@@ -38,9 +44,9 @@ static inline bool direct_put(struct local *local, void *object)
 /* False sends the caller to the slow path. */
 static inline bool direct_free(const struct kmem_slot *slot, void *object)
 {
-    struct local *const local = slot_owner(slot);
+    struct local *const local = direct_owner(slot);
 
-    if (!local || peek(&local->mode) == MODE_VISIT)
+    if (!local)
         return false;
     if (likely(local_count_direct(local, -1))) {
         if (unlikely(!direct_put(local, object)))

@@ -6,9 +6,9 @@
 #include "api/direct.h"
 #include "cache/alloc.h"
 #include "cache/block.h"
+#include "cache/large_block.h"
 #include "cache/reclaim.h"
 #include "cache/request.h"
-#include "page/large.h"
 #include "runtime/init.h"
 #include "sys/log.h"
 
@@ -45,18 +45,24 @@ NOINLINE static void *alloc_slowly(size_t size, gfp_t gfp, int os_node, const vo
     if (size == 0)
         return request_check(&request, NULL, &node) ? ZERO_SIZE_PTR : NULL;
     if (size > KMALLOC_MAX_CACHE_SIZE)
-        return cache_alloc_large(&request);
+        return large_block_alloc(&request);
     struct cache *const cache = find_or_make_class(&request);
     return cache && cache_alloc(cache, &request, &block, 1) ? block : NULL;
+}
+
+/* Of the right class and family, that is. */
+static bool any_block_will_do(gfp_t gfp)
+{
+    return kmem_gfp_is_plain(gfp & ~(__GFP_ZERO | FAMILY_GFP)) && (gfp & FAMILY_GFP) != FAMILY_GFP;
 }
 
 /* Zeroing clears the whole class, so that krealloc() can grow a block in place. */
 NOINLINE static void *alloc(size_t size, gfp_t gfp, const void *caller)
 {
-    const gfp_t special = gfp & ~(KMEM_INLINE_GFP | __GFP_ZERO);
+
     void *block;
 
-    if (size - 1 < KMALLOC_MAX_CACHE_SIZE && !(special & ~FAMILY_GFP) && special != FAMILY_GFP) {
+    if (size - 1 < KMALLOC_MAX_CACHE_SIZE && any_block_will_do(gfp)) {
         const size_t class = kmem_size_class(size);
         struct kmem_slot *const slot = kmem_slot_at(class_slot(class, gfp) * sizeof(*slot));
 
@@ -70,7 +76,7 @@ void *kmalloc(size_t size, gfp_t gfp)
 {
     void *block;
 
-    if (likely(size - 1 < KMALLOC_MAX_CACHE_SIZE && !(gfp & ~KMEM_INLINE_GFP)) &&
+    if (likely(size - 1 < KMALLOC_MAX_CACHE_SIZE && kmem_gfp_is_plain(gfp)) &&
         kmem_slot_pop(kmem_slot_at(kmem_size_class(size) * sizeof(struct kmem_slot)), &block))
         return block;
     return alloc(size, gfp, CALLER());
@@ -182,12 +188,12 @@ static bool suits(const void *block, size_t usable, size_t size, gfp_t gfp)
 {
     const struct slab *const slab = slab_of(block);
 
-    if (size > usable || (gfp & ~(KMEM_INLINE_GFP | __GFP_ZERO | FAMILY_GFP)))
+    if (size > usable || !any_block_will_do(gfp))
         return false;
     if (slab)
         return size <= KMALLOC_MAX_CACHE_SIZE && !slab->cache->layout.record &&
                slab->cache->slot == class_slot(kmem_size_class(size), gfp);
-    return size > usable / 2 && size > KMALLOC_MAX_CACHE_SIZE && !sanitizer_checks_memory() &&
+    return size > usable / 2 && size > KMALLOC_MAX_CACHE_SIZE && usable == large_of(block)->bytes &&
            (!is_power_of_two(size) || (uintptr_t)block % size == 0) &&
            (large_of(block)->gfp & FAMILY_GFP) == (gfp & FAMILY_GFP);
 }

@@ -33,17 +33,20 @@ NOINLINE static void *alloc_with_flags(const struct kmem_cache *handle, gfp_t gf
                                        struct kmem_slot *slot, const void *caller)
 {
     const struct layout *const layout = layout_of(handle->cache);
-    const bool only_zeroes = (gfp & ~KMEM_INLINE_GFP) == __GFP_ZERO && !layout->keeps_contents;
-    void *const object = only_zeroes ? take_at_hand(slot) : NULL;
+    const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) |
+                           (layout->flags & SLAB_CACHE_DMA ? GFP_DMA : 0) |
+                           (layout->flags & SLAB_RECLAIM_ACCOUNT ? __GFP_RECLAIMABLE : 0);
+    void *const object = kmem_gfp_is_plain(gfp & ~harmless) ? take_at_hand(slot) : NULL;
 
-    return object ? memset(object, 0, layout->size)
-                  : alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
+    if (!object)
+        return alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
+    return gfp & __GFP_ZERO ? memset(object, 0, layout->size) : object;
 }
 
 static inline void *alloc_past_sheaf(const struct kmem_cache *handle, gfp_t gfp,
                                      struct kmem_slot *slot, const void *caller)
 {
-    if (unlikely(gfp & ~KMEM_INLINE_GFP))
+    if (!kmem_gfp_is_plain(gfp))
         return alloc_with_flags(handle, gfp, slot, caller);
     return direct_alloc(slot) ?: alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
 }
@@ -83,7 +86,7 @@ void *kmem_cache_alloc(struct kmem_cache *handle, gfp_t gfp)
     struct kmem_slot *const slot = kmem_slot_of(handle);
     void *object;
 
-    if (likely(!(gfp & ~KMEM_INLINE_GFP)) && kmem_slot_pop(slot, &object))
+    if (kmem_gfp_is_plain(gfp) && kmem_slot_pop(slot, &object))
         return object;
     return alloc_missed(handle, gfp, slot, CALLER());
 }
@@ -107,7 +110,7 @@ void *kmem_cache_alloc_node(struct kmem_cache *handle, gfp_t gfp, int os_node)
     const struct local *const local = slot_owner(slot);
 
     /* What is at hand is of this thread's node, but for a few objects. */
-    if (local && !(gfp & ~KMEM_INLINE_GFP) && !local->depot->slabs.spreads &&
+    if (local && kmem_gfp_is_plain(gfp) && !local->depot->slabs.spreads &&
         (os_node == NUMA_NO_NODE || topology_node(os_node) == local->cpu.node)) {
         void *const object = take_at_hand(slot);
 
@@ -123,7 +126,7 @@ size_t kmem_cache_alloc_bulk(struct kmem_cache *handle, gfp_t gfp, size_t count,
 {
     void **entries;
 
-    if (count - 1 < KMEM_MAX_SHEAF_CAPACITY && !(gfp & ~KMEM_INLINE_GFP) &&
+    if (count - 1 < KMEM_MAX_SHEAF_CAPACITY && kmem_gfp_is_plain(gfp) &&
         kmem_slot_claim(kmem_slot_of(handle), count, &entries)) {
         memcpy(objects, entries, count * sizeof(void *));
         return count;

@@ -3,11 +3,9 @@
 
 #include "cache/free.h"
 #include "cache/inspected.h"
-#include "cache/reap.h"
 #include "cache/reclaim.h"
 #include "cache/request.h"
 #include "cache/reserve.h"
-#include "page/large.h"
 #include "sys/topology.h"
 
 #include <string.h>
@@ -69,9 +67,10 @@ static void take_from_barn(struct attempt *attempt, unsigned node)
     void *object;
 
     while (!is_filled(attempt) &&
-           (object = barn_take_object(&attempt->cache->depot.nodes[node].barn, true)))
+           (object = barn_take_object(depot_barn(&attempt->cache->depot, node), true)))
         batch->objects[batch->taken++] = object;
-    return_strays(attempt, from, node);
+    if (attempt->node != NO_NODE)
+        return_strays(attempt, from, node);
 }
 
 static enum shortage take_from_node(struct attempt *attempt, unsigned node, enum reach reach)
@@ -81,7 +80,7 @@ static enum shortage take_from_node(struct attempt *attempt, unsigned node, enum
     struct batch *const batch = &attempt->batch;
     enum shortage shortage = SHORT_OF_NOTHING;
 
-    if (reach != REACH_OWN)
+    if (reach != REACH_OWN && (attempt->node == NO_NODE || !depot->slabs.spreads))
         take_from_barn(attempt, node);
     while (!shortage && !is_filled(attempt)) {
         lock_acquire(&cpu->lock);
@@ -191,39 +190,4 @@ bool cache_alloc(struct cache *cache, const struct request *request, void **obje
     if (may_map(&attempt))
         cache_tidy(cache);
     return true;
-}
-
-static enum shortage take_large(const struct request *request, unsigned first, void **block)
-{
-    const unsigned ranks = request->gfp & __GFP_THISNODE ? 1 : node_count;
-    enum shortage shortage = SHORT_OF_MEMORY;
-
-    for (unsigned rank = 0; shortage && rank < ranks; rank++)
-        shortage = large_alloc(request->size, request->gfp, topology_neighbour(first, rank), block);
-    return shortage;
-}
-
-void *cache_alloc_large(const struct request *request)
-{
-    static atomic_uint spread_turn;
-    struct effort effort = {.gfp = request->gfp, .bytes = request->size};
-    enum shortage shortage;
-    void *block = NULL;
-    unsigned node;
-
-    if (!request_check(request, NULL, &node))
-        return NULL;
-    if (node == NO_NODE)
-        node = topology_interleaves() ? topology_spread_node(spread_turn++)
-                                      : thread_node(thread_state()->record);
-    while ((shortage = take_large(request, node, &block))) {
-        /* Nothing is evicted for a size that no amount of memory would meet. */
-        if (request->size > os_memory_bytes() || !reclaim_for(&effort, shortage, 1)) {
-            reclaim_give_up(&effort, shortage);
-            return NULL;
-        }
-    }
-    if (!(request->gfp & GFP_NOWAIT))
-        reap_if_due(NULL);
-    return block;
 }

@@ -15,7 +15,4 @@ struct request {
 /* Fills all of `objects`, or sets errno. */
 bool cache_alloc(struct cache *cache, const struct request *request, void **objects, size_t count);
 
-/* A block of more than KMALLOC_MAX_CACHE_SIZE, or NULL and errno. */
-void *cache_alloc_large(const struct request *request);
-
 #endif

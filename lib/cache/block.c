@@ -2,9 +2,8 @@
 #include "cache/block.h"
 
 #include "cache/free.h"
-#include "cache/reap.h"
+#include "cache/large_block.h"
 #include "debug/fault.h"
-#include "page/large.h"
 
 #include <errno.h>
 
@@ -20,7 +19,7 @@ size_t block_size(const void *block)
             return 0;
         return layout->record ? record_of(layout, block)->requested : layout->size;
     }
-    if (large && large->start == block)
+    if (large && large_start(large) == block)
         return large->usable;
     fault_raise(NULL,
                 &(struct fault){.what = large ? "free of an interior pointer of a large block"
@@ -37,8 +36,7 @@ void block_free(void *block, const void *caller)
     if (slab) {
         cache_free(cache_of(slab), &block, 1, caller);
     } else if (block_size(block)) {
-        large_free(large_of(block));
-        reap_if_due(NULL);
+        large_block_free(large_of(block), caller);
     }
     errno = saved_errno;
 }

@@ -35,7 +35,7 @@ static void seal(struct rcu_work *work)
 }
 
 /* Frees the blocks at the start that are of one cache, and returns their number. */
-static size_t free_run(void *const *blocks, size_t count)
+static size_t free_run(void *const *blocks, size_t count, bool as_helper)
 {
     const struct slab *const slab = slab_of(blocks[0]);
     size_t length = 1;
@@ -49,19 +49,21 @@ static size_t free_run(void *const *blocks, size_t count)
     /* A destroy that sees the last of them go must not free the cache under this call. */
     struct cache *const cache = cache_of(slab);
     cache->rcu_freers++;
-    cache_free(cache, blocks, length, NULL);
+    cache_put(cache, blocks, length, NULL);
+    if (!as_helper)
+        cache_tidy(cache);
     cache->rcu_freers--;
     return length;
 }
 
-static void finish(struct rcu_work *work)
+static void finish(struct rcu_work *work, bool as_helper)
 {
     struct free_batch *const batch = container_of(work, struct free_batch, work);
     const size_t count = batch->count & ~SEALED;
 
     sanitizer_acquire(batch);
     for (size_t done = 0; done < count;)
-        done += free_run(batch->blocks + done, count - done);
+        done += free_run(batch->blocks + done, count - done, as_helper);
     drop(batch);
 }
 
@@ -99,14 +101,16 @@ int block_free_rcu(void *block)
     struct thread *const self = thread_get(true);
 
     rcu_use();
+    rcu_note_deferral();
     if (self && self->free_batch && append(self->free_batch, block))
         return 0;
     if (self)
         block_abandon_batch(self);
+    rcu_help();
     struct free_batch *const batch = meta_alloc(sizeof(*batch), true);
     if (!batch)
         return free_after_waiting(block);
-    batch->work = (struct rcu_work){.seal = seal, .finish = finish};
+    batch->work = (struct rcu_work){.seal = seal, .finish = finish, .anyone_may_finish = true};
     batch->blocks[0] = block;
     atomic_init(&batch->count, 1);
     atomic_init(&batch->holders, self ? 2 : 1);

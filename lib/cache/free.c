@@ -57,6 +57,7 @@ static bool finish_deferred(struct cache *cache)
     pile_take_all(&cache->uninspected, &taken);
     while ((object = pile_pop(cache, &taken))) {
         untally(&cache->uninspected.count, 1);
+        sanitizer_acquire(object);
         if (!free_singly(cache, NULL, object, NULL))
             break; /* a double free has tied the pile in a loop */
     }
@@ -83,9 +84,8 @@ void cache_tidy(struct cache *cache)
     errno = saved_errno;
 }
 
-void cache_free(struct cache *cache, void *const *objects, size_t count, const void *caller)
+void cache_put(struct cache *cache, void *const *objects, size_t count, const void *caller)
 {
-    const int saved_errno = errno;
     struct local *const local = cache_local(cache, true);
 
     if (local && !(cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE))) {
@@ -97,6 +97,13 @@ void cache_free(struct cache *cache, void *const *objects, size_t count, const v
         }
     }
     limit_note_frees(cache, count);
+}
+
+void cache_free(struct cache *cache, void *const *objects, size_t count, const void *caller)
+{
+    const int saved_errno = errno;
+
+    cache_put(cache, objects, count, caller);
     cache_tidy(cache);
     errno = saved_errno;
 }

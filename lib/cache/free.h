@@ -8,6 +8,9 @@
 /* Skips NULL. `caller` is the return address into the program. */
 void cache_free(struct cache *cache, void *const *objects, size_t count, const void *caller);
 
+/* The same without cache_tidy(). It may change errno. */
+void cache_put(struct cache *cache, void *const *objects, size_t count, const void *caller);
+
 /* Finishes the frees of signal handlers and empties the quarantine. True if there were any. */
 bool cache_unpark(struct cache *cache);
 

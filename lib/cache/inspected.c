@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "cache/inspected.h"
 
+#include "cache/walk.h"
 #include "debug/inspect.h"
 #include "debug/track.h"
 
@@ -66,6 +67,22 @@ void *inspected_free(struct cache *cache, void *object, const void *caller, bool
     if (*was_held)
         depot_refund(&cache->depot, 1);
     return reusable;
+}
+
+static void reveal_slab(const struct slab *slab, void *context)
+{
+    const struct layout *const layout = context;
+
+    for (size_t index = 0; index < slab->objects; index++) {
+        if (record_of(layout, slab_object(slab, index))->state == OBJECT_FREE)
+            sanitizer_allow(slab_object(slab, index), layout->size);
+    }
+}
+
+void inspected_reveal_free(struct cache *cache)
+{
+    if (layout_of(cache)->keeps_contents)
+        cache_each_slab(cache, reveal_slab, layout_of(cache));
 }
 
 void *quarantine_take(struct cache *cache)

@@ -3,6 +3,7 @@
 
 #include "cache/create.h"
 #include "cache/free.h"
+#include "sys/fence.h"
 #include "thread/drain.h"
 
 #include <limits.h>
@@ -50,7 +51,9 @@ int kmem_cache_set_limit(struct kmem_cache *handle, size_t max_objects)
     if (error)
         return error;
     cache->depot.limit = (long)min_size(max_objects, LONG_MAX);
-    limit_tighten(cache); /* the sheaves may hold more than the new limit allows */
+    if (depot_stop(&cache->depot) && max_objects)
+        fence_all_threads(); /* pairs with local_count_direct() */
+    limit_tighten(cache);    /* the sheaves may hold more than the new limit allows */
     loosen_if_room(cache);
     return 0;
 }

@@ -31,9 +31,9 @@ static void *try_cpu(struct cache *cache, struct kmem_cache_cpu *cpu)
 }
 
 /* What lies in sheaves is charged already. */
-static void *try_sheaves(struct local *local, struct depot_node *node)
+static void *try_sheaves(struct local *local, struct barn *barn)
 {
-    void *object = barn_take_object(&node->barn, false);
+    void *object = barn_take_object(barn, false);
 
     if (!object && local && lock_try(&local->cpu.lock)) {
         object = local_steal_own(local);
@@ -45,19 +45,19 @@ static void *try_sheaves(struct local *local, struct depot_node *node)
 static void *take(struct cache *cache, int *error)
 {
     struct local *const local = own_local(cache);
-    struct depot_node *const node = &cache->depot.nodes[topology_current_node()];
+    const unsigned node = local ? local->cpu.node : topology_current_node();
     void *object = NULL;
 
     if (depot_charge(&cache->depot, 1, 1)) {
         object = local ? try_cpu(cache, &local->cpu) : NULL;
         if (!object)
-            object = try_cpu(cache, &node->shared);
+            object = try_cpu(cache, &cache->depot.nodes[node].shared);
         depot_refund(&cache->depot, !object);
     } else {
         *error = ENOMEM;
     }
     if (!object)
-        object = try_sheaves(local, node);
+        object = try_sheaves(local, depot_barn(&cache->depot, node));
     if (object)
         sanitizer_acquire(object);
     return object;

@@ -37,6 +37,7 @@ static struct {
 } pass;
 
 static _Atomic uint64_t due_ms;
+static void (*_Atomic pending_resume)(void);
 
 static void spend(struct step *step, size_t work)
 {
@@ -127,8 +128,12 @@ struct reaped reap_step(void)
 
 void reap_if_due(const struct cache *cache)
 {
-    if (unlikely(os_now_ms() >= peek(&due_ms)))
-        take_step((struct step){.work = PASSING_STEP_WORK, .in_passing = true, .own = cache});
+    if (likely(os_now_ms() < peek(&due_ms)))
+        return;
+    void (*const resume)(void) = atomic_exchange(&pending_resume, NULL);
+    if (resume)
+        resume();
+    take_step((struct step){.work = PASSING_STEP_WORK, .in_passing = true, .own = cache});
 }
 
 void reap_reschedule(void)
@@ -136,7 +141,10 @@ void reap_reschedule(void)
     poke(&due_ms, 0);
 }
 
-void reap_after_fork(void)
+void reap_after_fork(void (*resume)(void))
 {
     pass.lock.state = LOCK_FREE;
+    pending_resume = resume;
+    if (resume)
+        reap_reschedule();
 }

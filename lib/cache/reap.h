@@ -22,6 +22,7 @@ void reap_if_due(const struct cache *cache);
 /* The decay has changed. */
 void reap_reschedule(void);
 
-void reap_after_fork(void);
+/* `resume`, unless NULL, is called once, from the next slow path. */
+void reap_after_fork(void (*resume)(void));
 
 #endif

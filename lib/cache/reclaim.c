@@ -21,9 +21,11 @@
  */
 #define MAX_SHRINKER_ROUNDS 24
 #define NOFAIL_PAUSE_US 1000
+#define PAUSES_PER_EVICTION 100
 
 static void release_unused(struct cache *cache)
 {
+    slabs_of(cache)->shrinks++;
     cache_unpark(cache);
     depot_drain(&cache->depot, 0, SIZE_MAX);
     for (unsigned node = 0; node < node_count; node++) {
@@ -55,6 +57,8 @@ static bool competes(const struct cache *cache, const struct effort *effort, enu
 
 static void release_competitors(const struct effort *effort, enum shortage shortage)
 {
+    if (shortage == SHORT_OF_LIMIT) /* it counts objects, not slabs */
+        return;
     for_each_cache (cache) {
         if (competes(cache, effort, shortage))
             release_unused(cache);
@@ -68,7 +72,7 @@ static bool run_shrinkers(struct effort *effort, enum shortage shortage, size_t 
 {
     const unsigned round = effort->shrinker_rounds;
 
-    if (round == MAX_SHRINKER_ROUNDS)
+    if (round == MAX_SHRINKER_ROUNDS || effort->awaits_grace)
         return false;
     const size_t wanted = min_size(missing, MIB) << round;
     size_t freed = effort->cache ? shrinkers_run(effort->cache, wanted) : 0;
@@ -82,6 +86,32 @@ static bool run_shrinkers(struct effort *effort, enum shortage shortage, size_t 
     }
     effort->shrinker_rounds += freed != 0;
     return freed != 0;
+}
+
+/* Once memory is on its way through a grace period, evicting more would not bring it sooner. */
+static bool evict(struct effort *effort, enum shortage shortage, size_t missing)
+{
+    const size_t deferrals = rcu_deferrals();
+
+    if (!run_shrinkers(effort, shortage, missing))
+        return false;
+    release_competitors(effort, shortage);
+    effort->awaits_grace = rcu_deferrals() != deferrals;
+    return true;
+}
+
+static bool wait_if_nofail(struct effort *effort, enum shortage shortage)
+{
+    if (!(effort->gfp & __GFP_NOFAIL))
+        return false;
+    os_sleep_us(NOFAIL_PAUSE_US);
+    release_competitors(effort, shortage);
+    /* Others may have taken what the last eviction freed. */
+    if (!effort->awaits_grace || ++effort->pauses % PAUSES_PER_EVICTION == 0) {
+        effort->shrinker_rounds = 0;
+        effort->awaits_grace = false;
+    }
+    return true;
 }
 
 /* What is cached elsewhere is not held by the program, so every kind of allocation drains it. */
@@ -105,18 +135,13 @@ bool reclaim_for(struct effort *effort, enum shortage shortage, size_t missing)
     }
     if (effort->gfp & (GFP_NOWAIT | __GFP_NORETRY))
         return false;
+    effort->limit_token = 0;
     if (shortage != SHORT_OF_LIMIT && !effort->shrunk) {
         effort->shrunk = true;
-    } else if (!run_shrinkers(effort, shortage, missing)) {
-        if (!(effort->gfp & __GFP_NOFAIL))
-            return false;
-        effort->shrinker_rounds = 0;
-        os_sleep_us(NOFAIL_PAUSE_US);
-    }
-    effort->limit_token = 0;
-    if (shortage != SHORT_OF_LIMIT)
         release_competitors(effort, shortage);
-    return true;
+        return true;
+    }
+    return evict(effort, shortage, missing) || wait_if_nofail(effort, shortage);
 }
 
 static void describe(struct text *text, const struct effort *effort, enum shortage shortage)
@@ -125,7 +150,8 @@ static void describe(struct text *text, const struct effort *effort, enum shorta
 
     switch (shortage) {
     case SHORT_OF_LIMIT:
-        text_printf(text, "at its limit of %ld objects", effort->cache->depot.limit);
+        text_printf(text, "at its limit of %ld objects",
+                    effort->cache ? effort->cache->depot.limit : 0);
         break;
     case SHORT_OF_BUDGET:
         text_printf(text, "over the budget of %" PRIu64 " bytes", options.budget);
@@ -154,7 +180,7 @@ void reclaim_give_up(const struct effort *effort, enum shortage shortage)
     if (!(effort->gfp & __GFP_NOWARN) && log_is_due(cache ? &cache->warned_ms : &large_warned_ms)) {
         struct text message = text_open(buffer, sizeof(buffer), -1);
 
-        log_begin(&message, cache ? layout_of(cache)->name : "kmalloc-large");
+        log_begin(&message, cache ? layout_of(cache)->name : LARGE_NAME);
         text_printf(&message, "allocation of %zu bytes failed: ", effort->bytes);
         describe(&message, effort, shortage);
         text_add(&message, "\n");

@@ -6,7 +6,7 @@
 #include "cache/cache.h"
 
 /* Of one cache, or of all with NULL. Returns the bytes given back to the system. */
-size_t reclaim_shrink(struct cache *cache);
+size_t reclaim_shrink(struct cache *only);
 
 /* What one allocation has tried. The caller fills in the first three. */
 struct effort {
@@ -16,7 +16,8 @@ struct effort {
     bool unparked;
     bool shrunk;
     uint64_t limit_token;
-    unsigned shrinker_rounds;
+    unsigned shrinker_rounds, pauses;
+    bool awaits_grace;
 };
 
 /* Does the next thing that might end the shortage of `missing` objects. False if none is left. */

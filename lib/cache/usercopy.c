@@ -44,7 +44,7 @@ int kmem_check_usercopy(const void *start, size_t length)
     if (slab)
         return check_in_slab(slab, start, length);
     if (large)
-        return check_region("kmalloc-large", (const char *)start - large->start, length, 0,
+        return check_region(LARGE_NAME, (const char *)start - large_start(large), length, 0,
                             large->usable);
     return -ENOENT;
 }

@@ -11,9 +11,9 @@
 
 static __thread bool tolerant;
 
-static void print_details(struct text *text, struct layout *layout, const struct fault *fault)
+static void print_details(struct text *text, const struct layout *layout, const struct fault *fault)
 {
-    if (fault->object)
+    if (layout && fault->object)
         text_printf(text, "  object %p, %zu bytes\n", fault->object, layout->size);
     if (fault->pointer && fault->object)
         text_printf(text, "  pointer %p, at offset %td\n", fault->pointer, fault->offset);
@@ -26,7 +26,7 @@ static void print_details(struct text *text, struct layout *layout, const struct
     if (fault->in_freeptr)
         text_printf(text, "  offset %td: expected an object of the same slab, found %p\n",
                     fault->offset, fault->decoded);
-    if (fault->object)
+    if (layout && fault->object)
         tracks_print(text, layout, fault->object);
 }
 
@@ -46,7 +46,7 @@ void fault_report(struct layout *layout, const struct fault *fault)
         text_add(&message, "\"");
     }
     text_add(&message, "\n");
-    print_details(&message, layout, fault);
+    print_details(&message, fault->owner ? fault->owner : layout, fault);
     text_add(&message, "  detected at:\n");
     stack_capture(&here, CALLER());
     stack_print(&message, &here);

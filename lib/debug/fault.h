@@ -8,8 +8,9 @@
 /* Only `what` is required. */
 struct fault {
     const char *what;
-    const char *other_cache; /* its name ends the first line */
-    const void *pointer;     /* that the program passed, if it is no object of this cache */
+    const char *other_cache;    /* its name ends the first line */
+    const struct layout *owner; /* of `object`, if that is another cache */
+    const void *pointer;        /* that the program passed, if it is no object of this cache */
     const void *object;
     ptrdiff_t offset; /* in the object: of `pointer`, or of the damage */
     size_t damaged;   /* bytes from the first wrong one to the last */

@@ -41,8 +41,8 @@ static size_t list_areas(const struct layout *layout, const struct record *recor
     areas[count++] = (struct area){-(ptrdiff_t)layout->left_red, layout->left_red, red_pattern, red,
                                    "left red zone overwritten"};
     if (live) {
-        areas[count++] = (struct area){record->requested, size - record->requested, RED_LIVE, red,
-                                       "write past the size asked for"};
+        areas[count++] = (struct area){(ptrdiff_t)record->requested, size - record->requested,
+                                       RED_LIVE, red, "write past the size asked for"};
     } else if (!(layout->flags & SLAB_TYPESAFE_BY_RCU)) {
         areas[count++] = (struct area){0, size - 1, POISON, poison, "write after free"};
         areas[count++] =
@@ -127,7 +127,7 @@ static bool is_sound(const struct layout *layout, const struct record *record)
 static unsigned check(struct layout *layout, char *object, enum object_state likely_state)
 {
     const struct record *const record = record_of(layout, object);
-    const struct record guess = {likely_state, (uint32_t)layout->size};
+    const struct record guess = {likely_state, layout->size};
 
     if (is_sound(layout, record))
         return check_areas(layout, object, record);
@@ -179,7 +179,7 @@ bool inspect_alloc(struct layout *layout, void *object, size_t requested, const 
     if (!passes(layout, object, OBJECT_FREE))
         return false;
     record->state = OBJECT_LIVE;
-    record->requested = (uint32_t)requested;
+    record->requested = requested;
     track_store(layout, object, EVENT_ALLOC, track);
     sanitizer_block_alloc(object, requested, layout->keeps_contents);
     paint(layout, object);

@@ -57,3 +57,16 @@ void layout_init(struct layout *layout, const char *name, size_t size,
     layout->stride = align_up(end + layout->left_red, layout->align);
     layout->reciprocal = UINT64_MAX / layout->stride + 1;
 }
+
+bool layout_init_large(struct layout *layout, const char *name, size_t size, slab_flags_t flags)
+{
+    flags &= INSPECT_FLAGS & ~SLAB_POISON;
+    if (!flags && !sanitizer_checks_memory())
+        return false;
+    *layout =
+        (struct layout){.size = size, .red_end = align_up(size, sizeof(void *)), .flags = flags};
+    memcpy(layout->name, name, strlen(name) + 1);
+    layout->stride = place_inspection(layout);
+    layout->left_red = 0;
+    return true;
+}

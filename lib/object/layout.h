@@ -39,7 +39,7 @@ enum object_state {
 
 struct record {
     uint32_t state;
-    uint32_t requested;    /* bytes of the object that its holder asked for */
+    size_t requested;      /* bytes of the object that its holder asked for */
     struct track tracks[]; /* by event, with SLAB_STORE_USER only */
 };
 
@@ -64,6 +64,9 @@ struct layout {
 /* The arguments have been checked. */
 void layout_init(struct layout *layout, const char *name, size_t size,
                  const struct kmem_cache_args *args, slab_flags_t flags, bool constructed);
+
+/* For a large block, which has no left red zone and no poison. False if it is not inspected. */
+bool layout_init_large(struct layout *layout, const char *name, size_t size, slab_flags_t flags);
 
 static inline size_t layout_objects(const struct layout *layout, size_t slab_bytes)
 {

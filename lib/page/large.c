@@ -39,7 +39,7 @@ static struct large *reuse_mapping(size_t bytes, size_t align, unsigned node)
     lock_acquire(&kept_lock);
     list_for_each (large, &kept, struct large, link) {
         if (large->node == node && large->bytes >= bytes && large->bytes - bytes <= bytes / 4 &&
-            (uintptr_t)large->start % align == 0) {
+            (uintptr_t)large_start(large) % align == 0) {
             found = large;
             break;
         }
@@ -50,9 +50,42 @@ static struct large *reuse_mapping(size_t bytes, size_t align, unsigned node)
     return found;
 }
 
-static struct large *obtain(size_t size, gfp_t gfp, unsigned node, bool *zeroed)
+/* Unmaps the oldest, until at least `enough` bytes are gone. Returns the bytes. */
+static size_t unmap_kept(uint64_t now_ms, uint64_t age_ms, size_t enough)
 {
-    const size_t bytes = align_up(size + sanitizer_checks_memory(), page_size); /* a red zone */
+    size_t bytes = 0;
+
+    while (bytes < enough) {
+        lock_acquire(&kept_lock);
+        struct large *const oldest = list_last(&kept, struct large, link);
+        const bool aged = oldest && has_aged(oldest->freed_ms, now_ms, age_ms);
+        if (aged)
+            forget_kept(oldest);
+        lock_release(&kept_lock);
+        if (!aged)
+            break;
+        bytes += oldest->bytes;
+        zone_unmap(oldest->node, large_start(oldest), oldest->bytes);
+        meta_free(oldest, sizeof(*oldest));
+    }
+    return bytes;
+}
+
+size_t large_decay(uint64_t now_ms, uint64_t decay_ms)
+{
+    return unmap_kept(now_ms, decay_ms, SIZE_MAX);
+}
+
+/* A block that grows can reuse none of its old mappings: they must not pile up behind it. */
+static char *map_in_exchange(size_t bytes, size_t align, unsigned node)
+{
+    unmap_kept(0, 0, bytes);
+    return zone_map(node, bytes, align, false);
+}
+
+static struct large *obtain(size_t size, size_t trailer, gfp_t gfp, unsigned node, bool *zeroed)
+{
+    const size_t bytes = align_up(size + trailer, page_size);
     const bool may_map = !(gfp & GFP_NOWAIT);
     struct large *large =
         bytes > CHUNK_BYTES ? reuse_mapping(bytes, mapping_align(size), node) : NULL;
@@ -68,12 +101,12 @@ static struct large *obtain(size_t size, gfp_t gfp, unsigned node, bool *zeroed)
         pages =
             pages_alloc(ARENA_OF(node, (gfp & GFP_DMA) != 0), bytes, may_map ? PAGES_MAY_MAP : 0);
     else if (may_map)
-        pages.start = zone_map(node, bytes, mapping_align(size), false);
+        pages.start = map_in_exchange(bytes, mapping_align(size), node);
     if (!pages.start) {
         meta_free(large, sizeof(*large));
         return NULL;
     }
-    *large = (struct large){.start = pages.start, .bytes = bytes, .node = node};
+    *large = (struct large){.start = pointer_hide(pages.start), .bytes = bytes, .node = node};
     *zeroed = pages.zeroed;
     return large;
 }
@@ -81,7 +114,7 @@ static struct large *obtain(size_t size, gfp_t gfp, unsigned node, bool *zeroed)
 static void give_back(struct large *large)
 {
     if (!has_own_mapping(large)) {
-        pages_free(large->start, large->bytes, false);
+        pages_free(large_start(large), large->bytes, false);
         meta_free(large, sizeof(*large));
         return;
     }
@@ -101,35 +134,36 @@ static void count(const struct large *large, size_t sign)
         tally(&usage[large->node].reclaimable_bytes, sign * large->bytes);
 }
 
-enum shortage large_alloc(size_t size, gfp_t gfp, unsigned node, void **block)
+enum shortage large_alloc(size_t size, size_t trailer, gfp_t gfp, unsigned node, void **block)
 {
     bool zeroed;
-    struct large *const large = size <= MAX_LARGE_BYTES ? obtain(size, gfp, node, &zeroed) : NULL;
+    struct large *const large =
+        size <= MAX_LARGE_BYTES ? obtain(size, trailer, gfp, node, &zeroed) : NULL;
 
     if (!large)
         return gfp & GFP_NOWAIT ? SHORT_OF_SLABS : SHORT_OF_MEMORY;
-    if ((gfp & GFP_DMA) && !os_pin(large->start, large->bytes)) {
+    if ((gfp & GFP_DMA) && !os_pin(large_start(large), large->bytes)) {
         give_back(large);
         return SHORT_OF_MEMLOCK;
     }
     large->gfp = gfp;
-    large->usable = sanitizer_checks_memory() ? size : large->bytes;
+    large->usable = trailer ? size : large->bytes;
     count(large, 1);
-    map_set(large->start, large->bytes, large, 0);
-    sanitizer_block_alloc(large->start, large->usable, gfp & __GFP_ZERO);
+    map_set(large_start(large), large->bytes, large, 0);
+    sanitizer_allow(large_start(large), large->usable + trailer);
     if ((gfp & __GFP_ZERO) && !zeroed)
-        memset(large->start, 0, large->usable);
-    *block = large->start;
+        memset(large_start(large), 0, large->usable);
+    *block = large_start(large);
     return SHORT_OF_NOTHING;
 }
 
 void large_free(struct large *large)
 {
-    sanitizer_block_free(large->start, large->usable, false);
-    map_set(large->start, large->bytes, NULL, 0);
+    sanitizer_forbid(large_start(large), large->bytes);
+    map_set(large_start(large), large->bytes, NULL, 0);
     count(large, SIZE_MAX);
     if (large->gfp & GFP_DMA)
-        os_unpin(large->start, large->bytes);
+        os_unpin(large_start(large), large->bytes);
     give_back(large);
 }
 
@@ -141,31 +175,7 @@ bool large_copy(const void *address, struct large *copy)
         return false;
     *copy = *large; /* descriptors stay mapped */
     return large_of(address) == large && copy->node < node_count &&
-           (uintptr_t)address - (uintptr_t)copy->start < copy->bytes;
-}
-
-static struct large *take_aged(uint64_t now_ms, uint64_t decay_ms)
-{
-    lock_acquire(&kept_lock);
-    struct large *oldest = list_last(&kept, struct large, link);
-    if (oldest && has_aged(oldest->freed_ms, now_ms, decay_ms))
-        forget_kept(oldest);
-    else
-        oldest = NULL;
-    lock_release(&kept_lock);
-    return oldest;
-}
-
-size_t large_decay(uint64_t now_ms, uint64_t decay_ms)
-{
-    size_t bytes = 0;
-
-    for (struct large *large; (large = take_aged(now_ms, decay_ms));) {
-        bytes += large->bytes;
-        zone_unmap(large->node, large->start, large->bytes);
-        meta_free(large, sizeof(*large));
-    }
-    return bytes;
+           (uintptr_t)address - (uintptr_t)large_start(copy) < copy->bytes;
 }
 
 struct large_usage large_usage(unsigned node)

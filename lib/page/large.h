@@ -11,15 +11,23 @@
 #include "sys/list.h"
 #include "sys/lock.h"
 
+/* What messages and SLUB_DEBUG call them. */
+#define LARGE_NAME "kmalloc-large"
+
 struct large {
-    char *start;
+    hidden_pointer start;
     size_t bytes;  /* of its pages */
-    size_t usable; /* the same, but only what was asked for under a memory checker */
+    size_t usable; /* the same, unless the block is followed by a trailer */
     unsigned node;
     gfp_t gfp;
     struct list link; /* among the kept mappings */
     uint64_t freed_ms;
 };
+
+static inline char *large_start(const struct large *large)
+{
+    return pointer_reveal(large->start);
+}
 
 struct large_usage {
     size_t blocks, bytes, reclaimable_bytes, kept_bytes;
@@ -36,7 +44,8 @@ static inline struct large *large_of(const void *address)
 /* For an address that another thread may be freeing. False if no block covered it throughout. */
 bool large_copy(const void *address, struct large *copy);
 
-enum shortage large_alloc(size_t size, gfp_t gfp, unsigned node, void **block);
+/* `trailer` is room behind the block, for debugging. */
+enum shortage large_alloc(size_t size, size_t trailer, gfp_t gfp, unsigned node, void **block);
 void large_free(struct large *large);
 
 /* Unmaps what has been kept for `decay_ms`, and returns the bytes. */

@@ -103,6 +103,8 @@ void *meta_zalloc(size_t bytes, bool may_map)
 
 void meta_free(void *block, size_t bytes)
 {
+    if (sanitizer == SANITIZER_MEMCHECK) /* a stale pointer would hide a leak */
+        memset(block, 0, bytes);
     if (bytes > page_size / 2) {
         give_pages(block, align_up(bytes, page_size));
         return;

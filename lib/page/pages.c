@@ -18,7 +18,7 @@ enum kind {
 
 /* aged <= pages[DIRTY] <= pages[FREE], as sets */
 struct chunk {
-    char *start;
+    hidden_pointer start;
     struct arena *arena;
     struct chunk *next;
     struct chunk *next_candidate[KINDS][ORDERS];
@@ -48,6 +48,11 @@ static struct arena arenas[ARENAS];
 static size_t pages_per_chunk(void)
 {
     return CHUNK_BYTES >> page_shift;
+}
+
+static char *page_at(const struct chunk *chunk, size_t index)
+{
+    return pointer_reveal(chunk->start) + (index << page_shift);
 }
 
 /* The arena after this one that a node or the metadata owns, or ARENAS. */
@@ -130,7 +135,7 @@ static struct chunk *add_chunk(unsigned index)
         return NULL;
     struct chunk *const chunk = arena->unused++;
     arena->unused_count--;
-    chunk->start = start;
+    chunk->start = pointer_hide(start);
     chunk->arena = arena;
     chunk->next = arena->chunks;
     *map_chunk(start) = chunk;
@@ -158,12 +163,12 @@ struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags)
     }
     if (chunk) {
         if ((flags & PAGES_HUGE) && options.huge_pages && !chunk->huge && is_untouched(chunk)) {
-            os_use_huge_pages(chunk->start, CHUNK_BYTES, true);
+            os_use_huge_pages(page_at(chunk, 0), CHUNK_BYTES, true);
             chunk->huge = true;
         }
         chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
         pages.zeroed = forget_dirty(chunk, first, count) == 0;
-        pages.start = chunk->start + (first << page_shift);
+        pages.start = page_at(chunk, first);
     }
     lock_release(&arenas[arena].lock);
     return pages;
@@ -171,11 +176,11 @@ struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags)
 
 static size_t purge_run(struct chunk *chunk, size_t first, size_t count)
 {
-    if (!os_purge(chunk->start + (first << page_shift), count << page_shift))
+    if (!os_purge(page_at(chunk, first), count << page_shift))
         return 0;
     const size_t dirty = forget_dirty(chunk, first, count);
     if (dirty && is_untouched(chunk))
-        map_purge(chunk->start, CHUNK_BYTES);
+        map_purge(page_at(chunk, 0), CHUNK_BYTES);
     return dirty << page_shift;
 }
 
@@ -201,14 +206,15 @@ static size_t leave_huge_pages(struct chunk *chunk)
     if (!chunk->huge)
         return 0;
     chunk->huge = false;
-    os_use_huge_pages(chunk->start, CHUNK_BYTES, false);
+    os_use_huge_pages(page_at(chunk, 0), CHUNK_BYTES, false);
     return purge_runs(chunk, &chunk->pages[FREE]);
 }
 
 size_t pages_free(char *start, size_t bytes, bool stale)
 {
     struct chunk *const chunk = *map_chunk(start);
-    const size_t first = (size_t)(start - chunk->start) >> page_shift, count = bytes >> page_shift;
+    const size_t first = (size_t)(start - page_at(chunk, 0)) >> page_shift,
+                 count = bytes >> page_shift;
     size_t purged = 0;
 
     lock_acquire(&chunk->arena->lock);
@@ -279,6 +285,7 @@ size_t pages_dirty_bytes(unsigned arena)
 
 void pages_each_lock(lock_action *action)
 {
-    for (unsigned arena = 0; arena < ARENAS; arena = next_arena(arena))
+    /* All of them: the number of nodes may not be known yet. */
+    for (unsigned arena = 0; arena < ARENAS; arena++)
         action(&arenas[arena].lock);
 }

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* What lies at an address. */
+#include "cache/large_block.h"
 #include "cache/registry.h"
 #include "cache/walk.h"
 #include "debug/track.h"
-#include "page/large.h"
 #include "sys/text.h"
 
 #include <errno.h>
@@ -59,8 +59,9 @@ int kmem_describe(int fd, const void *address)
     } else if (large_copy(address, &large)) {
         text_printf(&search.text,
                     "%p is at offset %td of large block %p: %zu bytes, node %d, in use\n", address,
-                    search.address - large.start, (void *)large.start, large.usable,
+                    search.address - large_start(&large), (void *)large_start(&large), large.usable,
                     topology_os_node(large.node));
+        large_block_print_tracks(&search.text, &large);
     }
     return search.text.used ? write_all(fd, buffer, search.text.used) : -ENOENT;
 }

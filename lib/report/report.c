@@ -3,6 +3,7 @@
 
 #include "cache/registry.h"
 #include "cache/sites.h"
+#include "page/large.h"
 #include "report/format.h"
 #include "sys/log.h"
 
@@ -78,16 +79,25 @@ int report_to_file(const char *path, enum kmem_format format)
     return error;
 }
 
+static void log_leak(const char *name, size_t objects)
+{
+    log_line(KMEM_LOG_ERROR, name, "%zu object%s still in use at exit", objects,
+             objects == 1 ? "" : "s");
+}
+
 void report_leaks(void)
 {
     struct kmem_cache_stats stats;
+    struct kmem_totals totals;
 
     for_each_cache (cache) {
         stats_read(cache, &stats);
         if (stats.active_objects && !cache_has(cache, SLAB_NOLEAKTRACE)) {
-            log_line(KMEM_LOG_ERROR, stats.name, "%zu object%s still in use at exit",
-                     stats.active_objects, stats.active_objects == 1 ? "" : "s");
+            log_leak(stats.name, stats.active_objects);
             sites_log_leaks(cache);
         }
     }
+    totals_read(NO_NODE, &totals);
+    if (totals.large_blocks)
+        log_leak(LARGE_NAME, totals.large_blocks);
 }

@@ -11,7 +11,7 @@
 
 static struct lock control;
 static pthread_t thread;
-static atomic_bool running;
+static atomic_bool running, wanted; /* they differ after a fork */
 static atomic_uint signals;
 static __thread bool is_background;
 
@@ -69,13 +69,16 @@ int background_set(bool enabled)
     if (is_background)
         return refuse(EDEADLK, NULL, "the background thread cannot start or stop itself");
     lock_acquire(&control);
+    wanted = enabled;
     const bool was_running = atomic_exchange(&running, enabled);
     if (enabled && !was_running) {
         error = os_thread_start(&thread, run, "slub-reap");
         running = !error;
     } else if (!enabled && was_running) {
         background_wake();
+        const int cancel_state = os_cancel_disable();
         pthread_join(thread, NULL);
+        os_cancel_restore(cancel_state);
     }
     lock_release(&control);
     return error ? refuse(-error, NULL, "cannot start the background thread: error %d", -error) : 0;
@@ -86,8 +89,15 @@ bool background_is_running(void)
     return running;
 }
 
-void background_after_fork(void)
+bool background_after_fork(void)
 {
     control.state = LOCK_FREE;
     running = false;
+    return wanted;
+}
+
+void background_resume(void)
+{
+    if (wanted)
+        background_set(true);
 }

@@ -11,6 +11,11 @@ bool background_is_running(void);
 /* A setting has changed. */
 void background_wake(void);
 
-void background_after_fork(void);
+/*
+ * True if the child of a fork should have the thread too. It cannot start in a fork handler, where
+ * malloc may still be locked, and a child that only calls exec needs none.
+ */
+bool background_after_fork(void);
+void background_resume(void);
 
 #endif

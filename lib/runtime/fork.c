@@ -17,7 +17,7 @@
  *   10  kept_lock               large mappings kept for reuse
  *   11  a metadata class's lock
  *   12  arena.lock              free pages
- *   13  the RCU gate
+ *   13  the RCU lock            work that is past its grace period
  *
  * A signal handler only tries locks, in any order. Three more are held while the program's
  * callbacks run, and no allocation or free ever waits for them: the RCU runner's, the reaper's and
@@ -99,15 +99,20 @@ static void in_child(void)
 {
     each_cache(forget_users);
     unlock_all(true);
-    reap_after_fork();
-    background_after_fork();
+    reap_after_fork(background_after_fork() ? background_resume : NULL);
+    if (thread_state()->record)
+        thread_close_slots(thread_state()->record); /* so that its next call resumes it */
     for (struct thread *thread; (thread = thread_other());)
         thread_vanished(thread);
 }
 
-void fork_init(void)
+/*
+ * As early as can be: the program's own handlers must take their locks before these do, and must
+ * find the library usable.
+ */
+__attribute__((constructor(101))) void fork_init(void)
 {
-    static bool registered; /* a fork in the middle of start-up makes it run again */
+    static bool registered; /* start-up calls this too, in case it comes first */
 
     if (!registered)
         registered = pthread_atfork(before_fork, in_parent, in_child) == 0;

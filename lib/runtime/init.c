@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "runtime/init.h"
 
+#include "cache/inspected.h"
+#include "cache/registry.h"
 #include "page/zone.h"
 #include "report/report.h"
 #include "runtime/background.h"
@@ -18,7 +20,7 @@ static atomic_bool started;
 
 static void start(void)
 {
-    const int saved_errno = errno;
+    const int saved_errno = errno, cancel_state = os_cancel_disable();
 
     os_init();
     options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
@@ -32,6 +34,7 @@ static void start(void)
         background_set(true);
     sanitizer_release(&started);
     started = true;
+    os_cancel_restore(cancel_state);
     errno = saved_errno;
 }
 
@@ -49,10 +52,15 @@ __attribute__((destructor(101))) static void finish(void)
 {
     if (!started)
         return;
+    /* What waits in kfree_rcu() is no leak, and Memcheck takes a running thread's TLS for one. */
+    if (options.leaks_at_exit || sanitizer == SANITIZER_MEMCHECK)
+        rcu_stop_worker();
+    if (sanitizer == SANITIZER_MEMCHECK)
+        background_set(false);
     if (options.leaks_at_exit)
         report_leaks();
-    if (sanitizer == SANITIZER_MEMCHECK) { /* it takes a running thread's TLS for a leak */
-        background_set(false);
-        rcu_stop_worker();
+    if (sanitizer_checks_memory()) {
+        for_each_cache (cache)
+            inspected_reveal_free(cache);
     }
 }

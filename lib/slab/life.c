@@ -10,6 +10,8 @@
 #include "slab/order.h"
 #include "sys/options.h"
 
+#include <string.h>
+
 /* From this size on, the unused end of a huge page is a small part of a cache. */
 #define HUGE_CACHE_BYTES (64 * MIB)
 
@@ -34,7 +36,7 @@ void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
         node_count > 1 && ((layout->flags & SLAB_MEM_SPREAD) || topology_interleaves());
     cache->min_order = order_smallest(layout);
     cache->order = order_best(layout);
-    cache->order_grows = is_constructed(cache) || layout->record ||
+    cache->order_grows = is_constructed(cache) || cache->dtor || layout->record ||
                          (layout->flags & (SLAB_FREELIST_RANDOM | SLAB_CACHE_DMA));
     cache->min_partial = max_size(1, min_size(8, MIB / (page_size << cache->order)));
     cache->cpu_partial = min_size(4, 512 * KIB / (page_size << cache->order));
@@ -108,6 +110,8 @@ static void prepare_objects(const struct slab *slab)
     const struct slab_cache *const cache = slab->cache;
 
     sanitizer_allow(slab->start, slab->bytes);
+    if (cache->dtor && !is_constructed(cache))
+        memset(slab->start, 0, slab->bytes);
     if (!is_constructed(cache) && !cache->layout.record)
         return;
     for (size_t index = 0; index < slab->objects; index++) {
@@ -172,7 +176,9 @@ enum shortage slab_create(struct slab_cache *cache, unsigned node, struct slab *
         return shortage;
     }
     slab->objects = (uint32_t)layout_objects(&cache->layout, slab->bytes);
+    const int cancel_state = os_cancel_disable();
     prepare_objects(slab);
+    os_cancel_restore(cancel_state);
     if (cache->layout.flags & SLAB_FREELIST_RANDOM)
         slab->state.freelist = link_at_random(slab);
     slab->state.word = slab_counters(slab->objects - slab->carved, slab->objects, true);
@@ -207,7 +213,9 @@ static size_t release(struct slab *slab)
     struct slab_cache *const cache = slab->cache;
 
     sanitizer_acquire(slab);
+    const int cancel_state = os_cancel_disable();
     finish_objects(slab);
+    os_cancel_restore(cancel_state);
     sanitizer_forbid(slab->start, slab->bytes);
     map_set(slab->start, slab->bytes, NULL, 0);
     if (cache->layout.flags & SLAB_CACHE_DMA)
@@ -220,9 +228,13 @@ static size_t release(struct slab *slab)
     return bytes;
 }
 
-static void release_after_grace(struct rcu_work *work)
+static void release_after_grace(struct rcu_work *work, bool as_helper)
 {
-    release(container_of(work, struct slab, rcu));
+    struct slab *const slab = container_of(work, struct slab, rcu);
+
+    (void)as_helper;
+    slab->stale |= slab->shrinks != slab->cache->shrinks; /* it has missed that shrink's purge */
+    release(slab);
 }
 
 size_t slab_release_retired(struct slab_cache *cache, bool stale)
@@ -233,6 +245,7 @@ size_t slab_release_retired(struct slab_cache *cache, bool stale)
         next = slab->next_retired;
         slab->stale = stale;
         if (cache->layout.flags & SLAB_TYPESAFE_BY_RCU) {
+            slab->shrinks = cache->shrinks;
             slab->rcu = (struct rcu_work){.finish = release_after_grace};
             rcu_defer(&slab->rcu);
         } else {

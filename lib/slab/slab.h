@@ -42,7 +42,8 @@ struct slab {
     uint32_t bytes, objects;
     uint32_t carved; /* changed by the owner while it is frozen */
     uint8_t node;
-    bool stale; /* retired for lack of use: its pages go straight back to the system */
+    bool stale;       /* retired for lack of use: its pages go straight back to the system */
+    uint16_t shrinks; /* the cache's, when it began to wait for a grace period */
     struct list link;
     struct list all;
     union {
@@ -86,6 +87,8 @@ struct slab_cache {
     struct kmem_cache_node *nodes;
     struct slab *_Atomic retired;
     atomic_size_t retired_count; /* includes those that wait for a grace period */
+
+    _Atomic uint16_t shrinks;
 
     void (*plain_ctor)(void *object);
     void (*ctor)(void *object, void *context);

@@ -36,9 +36,12 @@ static bool visit_every_cpu(void)
     size_t visited = 0;
     bool complete = true;
 
-    if (sched_getaffinity(0, sizeof(before), &before) != 0)
+    CPU_ZERO(&before);
+    /* Called by number, for the size of the kernel's own mask. */
+    const long mask_bytes = syscall(SYS_sched_getaffinity, 0, sizeof(before), &before);
+    if (mask_bytes <= 0)
         return false;
-    for (size_t cpu = 0; complete && cpu < CPU_SETSIZE; cpu++) {
+    for (size_t cpu = 0; complete && cpu < (size_t)mask_bytes * 8; cpu++) {
         CPU_ZERO(&one);
         CPU_SET(cpu, &one);
         if (sched_setaffinity(0, sizeof(one), &one) == 0)

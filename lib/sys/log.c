@@ -32,10 +32,12 @@ void log_send(struct text *message, enum kmem_log_level level)
 
     if (text_close(message) != 0)
         message->buffer[message->used - 1] = '\n';
+    const int cancel_state = os_cancel_disable();
     if (log)
         log(level, message->buffer, sink_context);
     else
         write_all(STDERR_FILENO, message->buffer, message->used);
+    os_cancel_restore(cancel_state);
     errno = saved_errno;
 }
 

@@ -7,8 +7,41 @@
 #include <fnmatch.h>
 #include <slub/reclaim.h>
 #include <string.h>
+#include <unistd.h>
 
 #define FULL_DEBUG (SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER)
+
+enum key {
+    DECAY,
+    BUDGET,
+    BACKGROUND,
+    HUGE_PAGES,
+    ON_ERROR,
+    LEAKS,
+    SANITIZE,
+    REPORT_FILE,
+    REPORT_FORMAT,
+    REPORT_INTERVAL,
+    FAIL_PROBABILITY,
+    FAIL_NTH,
+    FAIL_SEED,
+};
+
+static const char *const keys[] = {
+    [DECAY] = "decay",
+    [BUDGET] = "budget",
+    [BACKGROUND] = "background",
+    [HUGE_PAGES] = "huge_pages",
+    [ON_ERROR] = "on_error",
+    [LEAKS] = "leaks",
+    [SANITIZE] = "sanitize",
+    [REPORT_FILE] = "report_file",
+    [REPORT_FORMAT] = "report_format",
+    [REPORT_INTERVAL] = "report_interval",
+    [FAIL_PROBABILITY] = "fail_probability",
+    [FAIL_NTH] = "fail_nth",
+    [FAIL_SEED] = "fail_seed",
+};
 
 struct options options;
 
@@ -82,57 +115,95 @@ static bool set_switch(bool *setting, struct word value)
     return word_to_bool(value.length ? value : word_of("on"), setting);
 }
 
+/* A daemon changes its directory later. */
+static bool set_report_file(struct options *parsed, struct word value)
+{
+    char path[sizeof(parsed->report_file)];
+    size_t length = 0;
+
+    if (value.length && value.start[0] != '/' && getcwd(path, sizeof(path) - 1)) {
+        length = strlen(path);
+        path[length++] = '/';
+    }
+    return word_copy(value, path + length, sizeof(path) - length) &&
+           word_copy(word_of(path), parsed->report_file, sizeof(parsed->report_file));
+}
+
+static bool set_value(struct options *parsed, enum key key, struct word value)
+{
+    switch (key) {
+    case DECAY:
+        return set_decay(parsed, value);
+    case BUDGET:
+        return set_budget(parsed, value);
+    case BACKGROUND:
+        return set_switch(&parsed->background, value);
+    case HUGE_PAGES:
+        return set_switch(&parsed->huge_pages, value);
+    case ON_ERROR:
+        return set_on_error(parsed, value);
+    case LEAKS:
+        return set_switch(&parsed->leaks_at_exit, value);
+    case SANITIZE:
+        return set_switch(&parsed->sanitize, value);
+    case REPORT_FILE:
+        return set_report_file(parsed, value);
+    case REPORT_FORMAT:
+        return set_report_format(parsed, value);
+    case REPORT_INTERVAL:
+        return set_report_interval(parsed, value);
+    case FAIL_PROBABILITY:
+        return word_to_probability(value, &parsed->fail_probability);
+    case FAIL_NTH:
+        return word_to_count(value, &parsed->fail_nth);
+    case FAIL_SEED:
+        return word_to_count(value, &parsed->fail_seed);
+    }
+    return false;
+}
+
 static void apply_setting(struct options *parsed, struct word setting)
 {
-    struct word rest = setting;
-    const struct word key = word_next(&rest, "=");
-    const struct word value = word_trim(rest);
-    bool valid;
+    struct word value = setting;
+    const struct word name = word_next(&value, "=");
+    size_t key;
 
-    if (word_is(key, "decay"))
-        valid = set_decay(parsed, value);
-    else if (word_is(key, "budget"))
-        valid = set_budget(parsed, value);
-    else if (word_is(key, "background"))
-        valid = set_switch(&parsed->background, value);
-    else if (word_is(key, "huge_pages"))
-        valid = set_switch(&parsed->huge_pages, value);
-    else if (word_is(key, "on_error"))
-        valid = set_on_error(parsed, value);
-    else if (word_is(key, "leaks"))
-        valid = set_switch(&parsed->leaks_at_exit, value);
-    else if (word_is(key, "sanitize"))
-        valid = set_switch(&parsed->sanitize, value);
-    else if (word_is(key, "report_file"))
-        valid = word_copy(value, parsed->report_file, sizeof(parsed->report_file));
-    else if (word_is(key, "report_format"))
-        valid = set_report_format(parsed, value);
-    else if (word_is(key, "report_interval"))
-        valid = set_report_interval(parsed, value);
-    else if (word_is(key, "fail_probability"))
-        valid = word_to_probability(value, &parsed->fail_probability);
-    else if (word_is(key, "fail_nth"))
-        valid = word_to_count(value, &parsed->fail_nth);
-    else if (word_is(key, "fail_seed"))
-        valid = word_to_count(value, &parsed->fail_seed);
-    else {
-        warn("SLUB_OPTIONS", "unknown key", key.length ? key : setting);
-        return;
-    }
-    if (!valid)
+    if (!word_to_choice(name, keys, ARRAY_SIZE(keys), &key))
+        warn("SLUB_OPTIONS", "unknown key", name.length ? name : setting);
+    else if (!set_value(parsed, (enum key)key, word_trim(value)))
         warn("SLUB_OPTIONS", "bad value", setting);
 }
 
+/* A space separates settings too, where a key follows it: values may have spaces of their own. */
+static void apply_settings(struct options *parsed, struct word settings)
+{
+    size_t first = 0, key;
+
+    for (size_t i = 1; i < settings.length; i++) {
+        struct word rest = {settings.start + i, settings.length - i};
+
+        if ((settings.start[i - 1] == ' ' || settings.start[i - 1] == '\t') &&
+            word_to_choice(word_next(&rest, " \t="), keys, ARRAY_SIZE(keys), &key)) {
+            apply_setting(parsed, word_trim((struct word){settings.start + first, i - first}));
+            first = i;
+        }
+    }
+    apply_setting(parsed, (struct word){settings.start + first, settings.length - first});
+}
+
 /*
- * No letters mean FZPU, and '-' means none. One unknown letter voids them all: a cache name that
- * was typed in their place should not switch on whatever it happens to spell.
+ * No letters, "all" or "on" mean FZPU; "-" or "off" mean none. One unknown letter voids them all: a
+ * cache name that was typed in their place should not switch on whatever it happens to spell.
  */
 static bool read_debug_letters(struct word letters, slab_flags_t *flags)
 {
     static const char names[] = "FZPUTAfzputa";
 
-    *flags = letters.length ? 0 : FULL_DEBUG;
-    for (size_t i = 0; i < letters.length; i++) {
+    bool all = letters.length == 0 || word_is(letters, "all");
+
+    const bool is_word = all || word_to_bool(letters, &all);
+    *flags = all ? FULL_DEBUG : 0;
+    for (size_t i = 0; !is_word && i < letters.length; i++) {
         const char *const name = strchr(names, letters.start[i]);
 
         if (name)
@@ -200,7 +271,7 @@ void options_parse(struct options *parsed, const char *settings, const char *deb
     parsed->huge_pages = true;
     parsed->report_format = KMEM_FORMAT_SLABINFO;
     parsed->report_interval_ms = 1000;
-    apply_each(parsed, settings, ",;\n", apply_setting);
+    apply_each(parsed, settings, ",;\n", apply_settings);
     apply_each(parsed, debug, ";\n", apply_debug_block);
 }
 

@@ -49,6 +49,20 @@ uint64_t os_random(void);
 /* RAM and swap together. */
 size_t os_memory_bytes(void);
 
+/* No call of the library is a cancellation point, whatever the callbacks that it runs do. */
+static inline int os_cancel_disable(void)
+{
+    int state;
+
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return state;
+}
+
+static inline void os_cancel_restore(int state)
+{
+    pthread_setcancelstate(state, NULL);
+}
+
 /* A library thread, with all signals blocked. Returns 0 or a negative errno. */
 int os_thread_start(pthread_t *thread, void *(*run)(void *), const char *name);
 /* How many threads the process has, or 0 if /proc does not say. */

@@ -11,6 +11,10 @@
 
 /* How long work gathers before a grace period is spent on it. */
 #define GATHER_US 1000
+/* The worker then ends, or it would keep a process alive whose other threads have all exited. */
+#define IDLE_MS 1000
+/* Pending work from which those who defer more must help. */
+#define BACKLOG 64
 
 static const struct rcu_flavor_struct *_Atomic flavor = &urcu_memb_flavor;
 static atomic_bool flavor_used, suspended;
@@ -21,13 +25,17 @@ static atomic_uint signals;             /* the worker sleeps on it */
 static atomic_bool worker_started, worker_stopping;
 static pthread_t worker;
 
+static __thread size_t deferrals;
+
 /* Held by the worker or a barrier while it runs a batch. Nothing that allocates takes it. */
 static struct lock runner;
 static _Atomic pthread_t runner_thread;
-static struct rcu_work *ready; /* past their grace period */
 
-/* Keeps the runner out of liburcu during a fork, without waiting for it to come out. */
+/* Guards `ready`. A fork holds it to keep the runner out of liburcu, without waiting for it there.
+ */
 static struct lock gate;
+static struct rcu_work *ready[2]; /* past their grace period, by `anyone_may_finish` */
+static atomic_size_t helpers;     /* other threads that are finishing some */
 static atomic_bool inside_liburcu;
 static bool child_is_suspended;
 
@@ -58,15 +66,56 @@ bool rcu_is_pending(void)
     return pending != 0;
 }
 
+void rcu_note_deferral(void)
+{
+    deferrals++;
+}
+
+size_t rcu_deferrals(void)
+{
+    return deferrals;
+}
+
+static bool finish_one(bool anyone_may_finish, bool as_helper)
+{
+    lock_acquire(&gate);
+    struct rcu_work *const work = ready[anyone_may_finish];
+    if (work) {
+        ready[anyone_may_finish] = work->next;
+        helpers += as_helper;
+    }
+    lock_release(&gate);
+    if (!work)
+        return false;
+    work->finish(work, as_helper);
+    pending--;
+    helpers -= as_helper;
+    return true;
+}
+
 static void finish_ready(void)
 {
-    while (ready) {
-        struct rcu_work *const work = ready;
+    while (finish_one(true, false) || finish_one(false, false))
+        continue;
+}
 
-        ready = work->next;
-        work->finish(work);
-        pending--;
+void rcu_help(void)
+{
+    if (peek(&pending) < BACKLOG)
+        return;
+    if (finish_one(true, true)) /* two for each one added, so the backlog shrinks */
+        finish_one(true, true);
+}
+
+static void make_ready(struct rcu_work *batch)
+{
+    lock_acquire(&gate);
+    for (struct rcu_work *work = batch, *next; work; work = next) {
+        next = work->next;
+        work->next = ready[work->anyone_may_finish];
+        ready[work->anyone_may_finish] = work;
     }
+    lock_release(&gate);
 }
 
 static void run_batch(void)
@@ -85,34 +134,56 @@ static void run_batch(void)
     lock_release(&gate);
     flavor->update_synchronize_rcu();
     inside_liburcu = false;
-    ready = batch;
+    make_ready(batch);
     finish_ready();
 }
 
-static void run_batches(unsigned count)
+/* A barrier runs two: frees in the first may leave TYPESAFE slabs for the second. */
+static void run_batches(bool is_barrier)
 {
     const bool nested = pthread_equal(runner_thread, pthread_self());
+    const int cancel_state = os_cancel_disable();
 
     if (!nested) {
         lock_acquire(&runner);
         runner_thread = pthread_self();
     }
-    while (count--)
+    for (unsigned round = 0; round <= is_barrier; round++) {
         run_batch();
+        while (is_barrier && helpers) /* nothing is ready, so no more can start */
+            os_sleep_us(50);
+    }
     if (!nested) {
         runner_thread = 0;
         lock_release(&runner);
     }
+    os_cancel_restore(cancel_state);
 }
 
-static void *work_forever(void *unused)
+/* False if work came just then, and nobody else has started a worker for it. */
+static bool resign(void)
 {
-    for (unsigned seen = signals; !worker_stopping; seen = signals) {
+    worker_started = false;
+    if (queued && !atomic_exchange(&worker_started, true))
+        return false;
+    if (!worker_stopping)
+        pthread_detach(pthread_self());
+    return true;
+}
+
+static void *work_until_idle(void *unused)
+{
+    uint64_t busy_ms = os_now_ms();
+
+    for (unsigned seen = signals; queued || !worker_stopping; seen = signals) {
         if (queued) {
             os_sleep_us(GATHER_US);
-            run_batches(1);
-        } else {
-            os_wait(&signals, seen, OS_FOREVER);
+            run_batches(false);
+            busy_ms = os_now_ms();
+        } else if (!has_aged(busy_ms, os_now_ms(), IDLE_MS)) {
+            os_wait(&signals, seen, IDLE_MS / 2);
+        } else if (resign()) {
+            break;
         }
     }
     return unused;
@@ -121,9 +192,9 @@ static void *work_forever(void *unused)
 /* If it cannot start, the work stays queued for the next try or the next barrier. */
 static void start_worker(void)
 {
-    if (peek(&worker_started) || atomic_exchange(&worker_started, true))
+    if (worker_started || atomic_exchange(&worker_started, true))
         return;
-    if (os_thread_start(&worker, work_forever, "slub-rcu") != 0)
+    if (os_thread_start(&worker, work_until_idle, "slub-rcu") != 0)
         worker_started = false;
 }
 
@@ -131,16 +202,6 @@ static void wake_worker(void)
 {
     signals++;
     os_wake(&signals);
-}
-
-void rcu_stop_worker(void)
-{
-    const struct timespec deadline = {.tv_sec = time(NULL) + 3}; /* a reader may never leave */
-
-    worker_stopping = true;
-    wake_worker();
-    if (worker_started)
-        pthread_timedjoin_np(worker, NULL, &deadline);
 }
 
 static void warn_of_suspension(void)
@@ -158,6 +219,7 @@ void rcu_defer(struct rcu_work *work)
     struct rcu_work *newest = peek(&queued);
 
     pending++;
+    deferrals++;
     sanitizer_release(work);
     do
         work->next = newest;
@@ -180,14 +242,15 @@ static bool go_offline(bool *was_online)
     return !flavor->read_ongoing();
 }
 
-static bool wait_for_batches(unsigned count)
+/* False, without a call, if the caller may not wait. `wait` may be NULL. */
+static bool while_offline(void (*wait)(void))
 {
     const int saved_errno = errno;
     bool was_online;
     const bool may_wait = go_offline(&was_online);
 
-    if (may_wait && count)
-        run_batches(count);
+    if (may_wait && wait)
+        wait();
     if (was_online)
         flavor->thread_online();
     errno = saved_errno;
@@ -196,19 +259,41 @@ static bool wait_for_batches(unsigned count)
 
 bool rcu_may_wait(void)
 {
-    return wait_for_batches(0);
+    return while_offline(NULL);
 }
 
-static void do_nothing(struct rcu_work *work)
+static void run_barrier(void)
+{
+    run_batches(true);
+}
+
+static void join_worker(void)
+{
+    const struct timespec deadline = {.tv_sec = time(NULL) + 3}; /* a reader may never leave */
+
+    pthread_timedjoin_np(worker, NULL, &deadline);
+}
+
+void rcu_stop_worker(void)
+{
+    worker_stopping = true;
+    wake_worker();
+    if (worker_started)
+        while_offline(join_worker);
+}
+
+static void do_nothing(struct rcu_work *work, bool as_helper)
 {
     (void)work;
+    (void)as_helper;
 }
 
 bool rcu_wait_for_readers(void)
 {
     struct rcu_work marker = {.finish = do_nothing};
 
-    if (suspended || !rcu_may_wait())
+    /* Going offline would end a qsbr read section that the caller may be in. */
+    if (suspended || flavor->read_ongoing())
         return false;
     rcu_defer(&marker);
     return rcu_finish_all();
@@ -222,7 +307,7 @@ bool rcu_finish_all(void)
         warn_of_suspension();
         return false;
     }
-    return wait_for_batches(2); /* frees in the first may leave TYPESAFE slabs for a second */
+    return while_offline(run_barrier);
 }
 
 void kmem_rcu_barrier(void)
@@ -234,7 +319,7 @@ void kmem_rcu_barrier(void)
 void rcu_before_fork(size_t library_threads)
 {
     lock_acquire(&gate);
-    if (!flavor_used || __libc_single_threaded)
+    if (__libc_single_threaded)
         child_is_suspended = suspended;
     else
         child_is_suspended = suspended || inside_liburcu ||
@@ -246,6 +331,7 @@ void rcu_after_fork(bool in_child)
     if (in_child) {
         suspended = child_is_suspended;
         worker_started = false;
+        helpers = 0;
         inside_liburcu = false;
         if (!pthread_equal(runner_thread, pthread_self())) {
             runner_thread = 0;

@@ -10,14 +10,23 @@
 
 struct rcu_work {
     struct rcu_work *next;
-    void (*seal)(struct rcu_work *work);   /* before the grace period starts; may be NULL */
-    void (*finish)(struct rcu_work *work); /* after it has ended */
+    void (*seal)(struct rcu_work *work); /* before the grace period starts; may be NULL */
+    /* After it has ended. A helper is a thread of the program, and must run no callback. */
+    void (*finish)(struct rcu_work *work, bool as_helper);
+    bool anyone_may_finish;
 };
 
 /* From here on the flavour cannot change. */
 void rcu_use(void);
 
 void rcu_defer(struct rcu_work *work);
+
+/* For those who defer much: one thread cannot finish what many produce. Never waits. */
+void rcu_help(void);
+
+/* How often the calling thread has deferred work, or added to some. */
+void rcu_note_deferral(void);
+size_t rcu_deferrals(void);
 
 /* Whether deferred work may be unfinished. */
 bool rcu_is_pending(void);
@@ -37,7 +46,7 @@ bool rcu_finish_all(void);
  */
 bool rcu_is_suspended(void);
 
-/* For good, as the process exits. */
+/* As the process exits: lets it finish what is queued, for a few seconds at most. */
 void rcu_stop_worker(void);
 
 /* `library_threads` counts those other than this module's own. */

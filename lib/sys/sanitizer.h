@@ -21,6 +21,21 @@ static inline bool sanitizer_checks_memory(void)
     return sanitizer >= SANITIZER_ADDRESS;
 }
 
+/* An address that a leak checker does not take for a reference to the block that starts there. */
+typedef struct {
+    uintptr_t bits;
+} hidden_pointer;
+
+static inline hidden_pointer pointer_hide(const char *pointer)
+{
+    return (hidden_pointer){~(uintptr_t)pointer};
+}
+
+static inline char *pointer_reveal(hidden_pointer hidden)
+{
+    return (char *)~hidden.bits;
+}
+
 void sanitizer_forbid(const void *start, size_t bytes);
 void sanitizer_allow(const void *start, size_t bytes);
 

@@ -50,6 +50,12 @@ struct batch {
 void depot_init(struct depot *depot, struct depot_node *nodes, size_t sheaf_capacity,
                 unsigned bypass);
 
+/* A spreading cache has one for all nodes, since any thread may use any object. */
+static inline struct barn *depot_barn(struct depot *depot, unsigned node)
+{
+    return &depot->nodes[depot->slabs.spreads ? 0 : node].barn;
+}
+
 /* Charges at least `least` and at most `most` objects; 0 if the limit forbids. */
 static inline size_t depot_charge(struct depot *depot, size_t least, size_t most)
 {

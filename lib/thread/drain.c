@@ -4,6 +4,8 @@
 #include "sys/fence.h"
 #include "sys/topology.h"
 
+#define SLAB_COST 64
+
 struct drain {
     uint64_t now_ms, age_ms;
     bool slabs_too;
@@ -15,16 +17,26 @@ static bool is_idle(const struct kmem_cache_cpu *cpu, const struct drain *drain)
     return has_aged(cpu->used_ms, drain->now_ms, drain->age_ms);
 }
 
-/* True if a thread other than the caller may be in its fast path. */
-static bool stop_idle(struct depot *depot, const struct drain *drain)
+/* About what it takes to drain it, in objects. */
+static size_t drain_cost(const struct local *local)
+{
+    return local_main_count(local) + (local->spare ? local->spare->count + 1 : 0) +
+           SLAB_COST * cpu_slab_count(&local->cpu);
+}
+
+/* True if a thread other than the caller may be working on its sheaf. */
+static bool choose_and_stop(struct depot *depot, const struct drain *drain)
 {
     const struct thread *const self = thread_state()->record;
     bool needs_fence = false;
+    size_t cost = 0;
 
     list_for_each (local, &depot->locals, struct local, link) {
         lock_acquire(&local->cpu.lock);
-        if (is_idle(&local->cpu, drain)) {
+        local->in_drain = cost < drain->most && is_idle(&local->cpu, drain);
+        if (local->in_drain) {
             local_stop(local);
+            cost += drain_cost(local);
             needs_fence |= local->guard == GUARD_STOPPED && local->thread != self;
         }
         lock_release(&local->cpu.lock);
@@ -32,11 +44,20 @@ static bool stop_idle(struct depot *depot, const struct drain *drain)
     return needs_fence;
 }
 
-void depot_stop(struct depot *depot)
+bool depot_stop(struct depot *depot)
 {
+    const struct thread *const self = thread_state()->record;
+    bool any_direct = false;
+
     lock_acquire(&depot->lock);
-    stop_idle(depot, &(struct drain){0});
+    list_for_each (local, &depot->locals, struct local, link) {
+        lock_acquire(&local->cpu.lock);
+        any_direct |= (local->bypass & BYPASS_NO_SHEAVES) && local->thread != self;
+        local_stop(local);
+        lock_release(&local->cpu.lock);
+    }
     lock_release(&depot->lock);
+    return any_direct;
 }
 
 static void dissolve(struct depot *depot, struct sheaf *sheaf, struct drain *drain)
@@ -59,8 +80,8 @@ static void steal_main(struct local *local, struct drain *drain)
 }
 
 /*
- * Only the holder of the depot's lock makes a guard STOPPED, and `used_ms` only grows. So a local
- * that is idle and STOPPED here was so in stop_idle() too, before the fence.
+ * Only the holder of the depot's lock makes a guard STOPPED, so one that is STOPPED here has been
+ * so since before the fence.
  */
 static void drain_local(struct local *local, bool fenced, struct drain *drain)
 {
@@ -71,8 +92,10 @@ static void drain_local(struct local *local, bool fenced, struct drain *drain)
     dissolve(local->depot, local->spare, drain);
     local->spare = NULL;
     local_fold(local);
-    if (drain->slabs_too)
+    if (drain->slabs_too) {
+        drain->moved += SLAB_COST * cpu_slab_count(&local->cpu);
         cpu_flush(&local->cpu);
+    }
 }
 
 static void drain_node(struct depot *depot, struct depot_node *node, struct drain *drain)
@@ -95,14 +118,14 @@ static void drain_node(struct depot *depot, struct depot_node *node, struct drai
 static void run_drain(struct depot *depot, struct drain *drain)
 {
     lock_acquire(&depot->lock);
-    const bool needs_fence = stop_idle(depot, drain);
+    const bool needs_fence = choose_and_stop(depot, drain);
     PAUSE(PAUSE_DRAIN_STOPPED);
     /* Without a fence the main sheaves stay, and each owner empties its own at its next call. */
     const bool fenced = !needs_fence || fence_all_threads();
     PAUSE(PAUSE_DRAIN_FENCED);
     list_for_each (local, &depot->locals, struct local, link) {
         lock_acquire(&local->cpu.lock);
-        if (is_idle(&local->cpu, drain))
+        if (local->in_drain)
             drain_local(local, fenced, drain);
         lock_release(&local->cpu.lock);
     }

@@ -5,15 +5,18 @@
 
 #include "thread/local.h"
 
-/* Makes every thread take the slow path at its next call, or soon after. */
-void depot_stop(struct depot *depot);
+/*
+ * Makes every thread take the slow path at its next call, or soon after. True if another thread
+ * may be counting in its own `held`.
+ */
+bool depot_stop(struct depot *depot);
 
 /* Empties every sheaf and barn into the slabs, and brings the charge up to date. */
 void depot_drain_sheaves(struct depot *depot);
 
 /*
- * The same for what has not been used for `age_ms`, and unfreezes those threads' slabs. Stops in
- * the barns after about `most` objects. Returns how many it moved, counting a sheaf as one more.
+ * The same for what has not been used for `age_ms`, and unfreezes those threads' slabs. Stops
+ * after about `most` objects. Returns how many it moved, counting sheaves and slabs as some more.
  */
 size_t depot_drain(struct depot *depot, uint64_t age_ms, size_t most);
 

@@ -11,7 +11,7 @@
 
 static struct barn *barn_of(const struct local *local)
 {
-    return &local->depot->nodes[local->cpu.node].barn;
+    return depot_barn(local->depot, local->cpu.node);
 }
 
 size_t local_main_count(const struct local *local)
@@ -115,7 +115,7 @@ static void local_leave(struct local *local)
         mode = local->depot->limit ? MODE_CHARGED : MODE_DIRECT;
     publish(local);
     poke(&local->mode, mode);
-    local->guard = local->main || mode == MODE_DIRECT ? GUARD_OPEN : GUARD_CLOSED;
+    local->guard = local->main ? GUARD_OPEN : GUARD_CLOSED;
     lock_release(&local->cpu.lock);
 }
 

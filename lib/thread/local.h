@@ -13,8 +13,8 @@
 #include "thread/thread.h"
 
 enum guard {
-    GUARD_CLOSED,  /* the owner does nothing without the lock */
-    GUARD_OPEN,    /* it may */
+    GUARD_CLOSED,  /* the slot has no sheaf */
+    GUARD_OPEN,    /* the owner pops and pushes without the lock */
     GUARD_STOPPED, /* its slot has been closed, but it may not have seen that */
     GUARD_FENCED,  /* it has, or will: what lies below `top` is for the taking */
 };
@@ -35,6 +35,7 @@ struct local {
     struct list link;
 
     enum guard guard;
+    bool in_drain;   /* chosen by the drain that is under way */
     unsigned bypass; /* the depot's, as this visit found it */
     long folded;     /* the part of `held` that has been added to the depot's charge */
     struct sheaf *main, *spare;

@@ -52,14 +52,19 @@ OPAQUE static struct kmem_thread *inline_state(void)
     return &kmem_this_thread;
 }
 
+void thread_close_slots(struct thread *self)
+{
+    for (size_t slot = 0; (slot = thread_next_slot(self, slot)) < MAX_SLOTS; slot++)
+        slot_close(&self->slots[slot]);
+}
+
 static void move_to(struct thread *self, unsigned node)
 {
     const struct zone zone = zone_of(node);
 
     self->node = node;
     *inline_state() = (struct kmem_thread){(char *)self->slots, zone.start, zone.span};
-    for (size_t slot = 0; (slot = thread_next_slot(self, slot)) < MAX_SLOTS; slot++)
-        slot_close(&self->slots[slot]);
+    thread_close_slots(self);
 }
 
 static struct thread *obtain_record(bool may_map)

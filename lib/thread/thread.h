@@ -50,6 +50,9 @@ unsigned thread_node(struct thread *self);
 
 int thread_bind(struct thread *self, int os_node);
 
+/* Each of its sheaves takes the slow path once. */
+void thread_close_slots(struct thread *self);
+
 void thread_use_slot(struct thread *self, size_t slot);
 /* The first slot from `from` on that has an owner, or MAX_SLOTS. */
 size_t thread_next_slot(const struct thread *thread, size_t from);
