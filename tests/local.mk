@@ -23,14 +23,57 @@ tests_libsupport_la_SOURCES = \
 	tests/support/threads.c tests/support/threads.h \
 	tests/support/topology.c tests/support/topology.h
 
-core_tests = tests/cache.test
+core_tests = tests/cache.test tests/rcu.test tests/reclaim.test tests/numa.test tests/host.test
 check_PROGRAMS += $(core_tests)
 TESTS += $(core_tests)
 
-tests_cache_test_SOURCES = tests/cache/objects.c
+tests_cache_test_SOURCES = \
+	tests/cache/arguments.c \
+	tests/cache/constructors.c \
+	tests/cache/lifetimes.c \
+	tests/cache/model.c \
+	tests/cache/objects.c \
+	tests/cache/pools.c \
+	tests/cache/states.c
 tests_cache_test_CPPFLAGS = $(test_cppflags)
 tests_cache_test_LDFLAGS = $(test_ldflags)
 tests_cache_test_LDADD = $(test_libs)
+EXTRA_DIST += tests/cache/misuse.c
 
+tests_rcu_test_SOURCES = \
+	tests/rcu/chains.c \
+	tests/rcu/typesafe.c
+tests_rcu_test_CPPFLAGS = $(test_cppflags)
+tests_rcu_test_LDFLAGS = $(test_ldflags)
+tests_rcu_test_LDADD = $(test_libs) $(TEST_FLAVORS_LIBS)
+
+tests_reclaim_test_SOURCES = \
+	tests/reclaim/decay.c \
+	tests/reclaim/flags.c \
+	tests/reclaim/limits.c \
+	tests/reclaim/shrink.c \
+	tests/reclaim/shrinkers.c
+tests_reclaim_test_CPPFLAGS = $(test_cppflags)
+tests_reclaim_test_LDFLAGS = $(test_ldflags)
+tests_reclaim_test_LDADD = $(test_libs)
+
+tests_numa_test_SOURCES = \
+	tests/numa/machines.c \
+	tests/numa/policy.c
+tests_numa_test_CPPFLAGS = $(test_cppflags)
+tests_numa_test_LDFLAGS = $(test_ldflags)
+tests_numa_test_LDADD = $(test_libs) $(NUMA_LIBS)
+EXTRA_DIST += tests/numa/odd.xml
+
+tests_host_test_SOURCES = \
+	tests/host/fork.c \
+	tests/host/processes.c \
+	tests/host/resources.c \
+	tests/host/signals.c
+tests_host_test_CPPFLAGS = $(test_cppflags)
+tests_host_test_LDFLAGS = $(test_ldflags)
+tests_host_test_LDADD = $(test_libs)
+
+include tests/host/programs/local.mk
 include tests/api.mk
 endif

@@ -29,6 +29,9 @@ void sleep_ms(unsigned milliseconds);
         came_true;                                                                                 \
     })
 
+/* How a plain program says that it cannot run on this host. */
+#define EXIT_SKIP 77
+
 struct outcome {
     int status;         /* as a shell has it: the exit status, or 128 and the signal */
     char output[65536]; /* the start of stdout and stderr */

@@ -38,6 +38,32 @@ extern "C" {
     }                                                                                              \
     static void suite##_##name##_body(slab_flags_t mode)
 
+/* Four tests: both modes, on one node and on three. */
+#define TEST_MODES_AND_NODES(suite, name)                                                          \
+    static void suite##_##name##_anywhere(slab_flags_t mode);                                      \
+    TEST_MODES(suite, name##_one_node)                                                             \
+    {                                                                                              \
+        use_nodes(1);                                                                              \
+        suite##_##name##_anywhere(mode);                                                           \
+    }                                                                                              \
+    TEST_MODES(suite, name##_three_nodes)                                                          \
+    {                                                                                              \
+        use_nodes(3);                                                                              \
+        suite##_##name##_anywhere(mode);                                                           \
+    }                                                                                              \
+    static void suite##_##name##_anywhere(slab_flags_t mode)
+
+/* Puts a measured figure in the test's log. */
+#define note(format, ...) dprintf(1, "# " format "\n", __VA_ARGS__)
+
+/* A child from run_child() or run_shell() exited with 0 and wrote nothing. */
+#define assert_silent_success(run)                                                                 \
+    do {                                                                                           \
+        const struct outcome *const ended = (run);                                                 \
+        cr_assert(ended->status == 0 && !ended->output[0], "status %d, output: %s", ended->status, \
+                  ended->output);                                                                  \
+    } while (0)
+
 /* Compares two counts, and shows both if the comparison is false. */
 #define assert_count(left, relation, right)                                                        \
     do {                                                                                           \

@@ -1,0 +1,208 @@
+/* SPDX-License-Identifier: MIT */
+/* Unused memory goes back after a delay: by kmem_reap(), by the background thread, in passing. */
+#include "support/test.h"
+
+#include <signal.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
+
+#define SIZE 1024
+#define SLACK MIB
+
+static void touch_and_free(void *cache)
+{
+    free_many(cache, alloc_touched(cache, 16 * MIB / SIZE), 16 * MIB / SIZE);
+}
+
+/* Has a thread use 16 MiB and fall asleep. Returns what may be resident once that is gone. */
+static size_t leave_unused_memory(struct kmem_cache *cache)
+{
+    const size_t before = resident_bytes();
+
+    worker_run(worker_start(), touch_and_free, cache);
+    return before + SLACK;
+}
+
+static bool is_all_gone(struct kmem_cache *cache, size_t floor)
+{
+    return stats_of(cache).slabs == 0 && resident_bytes() < floor;
+}
+
+TEST_MODES_AND_NODES(decay, reap_takes_what_a_sleeping_thread_left)
+{
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    size_t returned = 0;
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    const size_t floor = leave_unused_memory(cache);
+    kmem_set_decay(20);
+    cr_assert(eventually((returned += kmem_reap(), is_all_gone(cache, floor))));
+    assert_count(returned, >, 15 * MIB);
+    assert_count(returned, <, 18 * MIB);
+}
+
+TEST_MODES(decay, nothing_goes_before_its_time)
+{
+    const uint64_t delays[] = {3600000, KMEM_DECAY_NEVER - 1, KMEM_DECAY_NEVER};
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+
+    kmem_set_decay(delays[0]);
+    const size_t floor = leave_unused_memory(cache);
+    for (size_t i = 0; i < 3 * ARRAY_SIZE(delays); i++) {
+        kmem_set_decay(delays[i / 3]);
+        sleep_ms(10);
+        assert_count(kmem_reap(), ==, 0);
+    }
+    assert_count(resident_bytes(), >, floor + 14 * MIB);
+}
+
+TEST_MODES(decay, the_delay_is_a_lower_bound)
+{
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    const uint64_t start_ms = now_ms(), clock_tick_ms = 10;
+
+    kmem_set_decay(300);
+    leave_unused_memory(cache);
+    cr_assert(eventually(kmem_reap() > 0));
+    assert_count(now_ms() - start_ms, >=, 300 - clock_tick_ms);
+}
+
+TEST_MODES(decay, a_step_is_bounded)
+{
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    const size_t count = 192 * MIB / SIZE;
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    const size_t floor = resident_bytes() + SLACK;
+    free_many(cache, alloc_touched(cache, count), count);
+    kmem_set_decay(0);
+    for (int step = 0; !is_all_gone(cache, floor); step++) {
+        assert_count(kmem_reap(), <=, 48 * MIB);
+        assert_count((uint64_t)step, <, 100);
+    }
+}
+
+TEST_MODES(decay, a_program_that_stays_busy_needs_no_reaper)
+{
+    struct kmem_cache *const idle = make_cache(SIZE, mode), *const busy = make_cache(8, mode);
+
+    kmem_set_decay(20);
+    const size_t floor = leave_unused_memory(idle);
+    cr_assert(
+        eventually((free_many(busy, alloc_many(busy, 20000), 20000), is_all_gone(idle, floor))));
+}
+
+TEST_MODES(decay, a_trickle_of_use_does_not_keep_a_spike)
+{
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+
+    kmem_set_decay(20);
+    const size_t floor = resident_bytes() + 2 * SLACK;
+    touch_and_free(cache);
+    cr_assert(eventually(
+        (free_many(cache, alloc_touched(cache, 600), 600), kmem_reap(), resident_bytes() < floor)));
+}
+
+TEST_MODES(decay, the_background_thread_is_opt_in_and_can_be_stopped)
+{
+    const size_t threads = thread_count() + 1; /* and the one that falls asleep */
+    struct kmem_cache *const cache = make_cache(SIZE, mode | SLAB_TYPESAFE_BY_RCU);
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    assert_count(thread_count(), ==, threads - 1);
+    const size_t floor = leave_unused_memory(cache);
+    cr_assert_eq(kmem_set_background(true), 0);
+    cr_assert_eq(kmem_set_background(true), 0);
+    kmem_set_decay(20);
+    cr_assert(eventually(is_all_gone(cache, floor)));
+
+    assert_count(thread_count(), ==, threads + 2); /* the other waits for grace periods */
+    cr_assert_eq(kmem_set_background(false), 0);
+    cr_assert_eq(kmem_set_background(false), 0);
+    cr_assert(eventually(thread_count() == threads + 1));
+}
+
+TEST_MODES(decay, the_environment_can_set_both)
+{
+    setenv("SLUB_OPTIONS", "background,decay=20ms", 1);
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    const size_t floor = leave_unused_memory(cache);
+
+    cr_assert(eventually(is_all_gone(cache, floor)));
+}
+
+/* If a thread of the library left it unblocked, the signal would end the process. */
+static void wait_for_own_signal(void *unused)
+{
+    struct kmem_cache *const cache = make_cache(SIZE, SLAB_TYPESAFE_BY_RCU);
+    sigset_t signals;
+    int received;
+
+    (void)unused;
+    require(kmem_set_background(true) == 0);
+    touch_and_free(cache);
+    kmem_cache_shrink(cache);
+    require(eventually(stats_of(cache).slabs == 0));
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    kill(getpid(), SIGTERM);
+    sleep_ms(20);
+    require(sigwait(&signals, &received) == 0);
+}
+
+TEST(decay, the_library_threads_take_no_signals)
+{
+    assert_silent_success(run_child(wait_for_own_signal, NULL));
+}
+
+static size_t huge_bytes(void)
+{
+    return proc_number("/proc/self/smaps_rollup", "AnonHugePages:") * KIB;
+}
+
+/* Does at once what khugepaged would do in time. */
+static bool collapse(const void *address)
+{
+    return madvise((void *)((uintptr_t)address & -(2 * MIB)), 2 * MIB, MADV_COLLAPSE) == 0;
+}
+
+static void check_huge_pages(slab_flags_t mode, bool by_shrink)
+{
+    const size_t count = 128 * MIB / SIZE, spacing = 2 * MIB / SIZE;
+    char *const control =
+        mmap(NULL, 4 * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    control[2 * MIB] = 1;
+    if (!collapse(control + 2 * MIB))
+        cr_skip_test("this kernel makes no huge pages on request");
+    munmap(control, 4 * MIB);
+
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    void **const objects = alloc_touched(cache, count);
+    note("%zu MiB of 128 were in huge pages", huge_bytes() / MIB);
+    for (size_t i = 0; i < count; i += spacing)
+        free_each(cache, objects + i + 1, spacing - 1);
+    kmem_set_decay(0);
+    if (by_shrink)
+        kmem_cache_shrink(cache);
+    else
+        cr_assert(eventually((kmem_reap(), resident_bytes() < 12 * MIB)));
+    for (size_t i = 0; i < count; i += spacing)
+        collapse(objects[i]);
+    assert_count(resident_bytes(), <, 12 * MIB);
+}
+
+TEST_MODES(huge_pages, do_not_undo_a_shrink)
+{
+    check_huge_pages(mode, true);
+}
+
+TEST_MODES(huge_pages, do_not_undo_decay)
+{
+    check_huge_pages(mode, false);
+}
