@@ -3,6 +3,7 @@
 evidence = $(abs_builddir)/evidence
 
 EXTRA_DIST += \
+	stress/aarch64/run.sh \
 	stress/evidence.sh \
 	stress/model/cpu.pml \
 	stress/model/machine.pml \
@@ -26,12 +27,17 @@ stress_numa_huge_pages_SOURCES = stress/numa/huge_pages.c $(guest_sources)
 stress_numa_huge_pages_LDADD = libslub.la
 stress_numa_huge_pages_LDFLAGS = -no-install
 
-.PHONY: check-model check-numa
+AARCH64_SECONDS = 0.2
+
+.PHONY: check-model check-numa check-aarch64
 check-model:
 	$(AM_V_at)$(srcdir)/stress/model/run.sh $(evidence)/model
 
 check-numa: $(guest_programs)
 	$(AM_V_at)$(srcdir)/stress/numa/run.sh $(evidence)/numa $(guest_programs)
+
+check-aarch64: libslub.la
+	$(AM_V_at)$(srcdir)/stress/aarch64/run.sh $(evidence)/aarch64 .libs/libslub.so $(AARCH64_SECONDS)
 
 distclean-local: distclean-evidence
 .PHONY: distclean-evidence
