@@ -38,7 +38,7 @@ fault() {
 edit() {
     $active || return
     file=$scratch/src/$1
-    sed "/^[a-zA-Z].*[ *]$2(.*[^;]\$/,/^}/ $3" "$file" >"$file.new"
+    sed "/^\([a-zA-Z].*[ *]\)\?$2(.*[^;]\$/,/^}/ $3" "$file" >"$file.new"
     if cmp -s "$file" "$file.new"; then
         fail "no longer applies to $2() in $1"
         active=false
@@ -131,7 +131,7 @@ by_stress tsan-clang shrink "$race"
 
 fault 'no node lock in a free'
 edit lib/slab/node.c slab_put 's/from != to && !locked/false/'
-by_pause 'listing a slab against the last free' 'not BLOCKED|killed by'
+by_pause 'listing a slab against the last free' 'no lock kept|killed by'
 by_stress tsan-gcc cross "$race"
 
 fault 'no node lock for a new slab'

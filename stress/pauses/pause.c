@@ -124,3 +124,15 @@ enum pause_outcome pause_end(void)
         must(sem_wait(&partner.done));
     return trap.outcome;
 }
+
+void expect_outcome(enum pause_outcome expected)
+{
+    static const char *const accounts[] = {
+        [NOT_REACHED] = "the pause point was not reached",
+        [RAN_THROUGH] = "no lock kept the partner out",
+        [BLOCKED] = "the partner had to wait for a lock",
+    };
+    const enum pause_outcome outcome = pause_end();
+
+    expect(outcome == expected, "%s", accounts[outcome]);
+}

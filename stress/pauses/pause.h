@@ -34,6 +34,7 @@ enum pause_outcome {
 
 /* Lets the partner finish. */
 enum pause_outcome pause_end(void);
+void expect_outcome(enum pause_outcome expected);
 
 /* Called in place of what membarrier() does to other threads; NULL for nothing. */
 extern action *on_membarrier;

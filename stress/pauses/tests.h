@@ -14,8 +14,6 @@ struct test {
     action *run;
 };
 
-#define expect_outcome(outcome) expect(pause_end() == (outcome), "the pause was not " #outcome)
-
 /* Each ends with an empty entry. */
 extern const struct test cpu_tests[], slab_tests[], sheaf_tests[], grace_tests[], sweep_tests[];
 
