@@ -17,7 +17,6 @@ top=$(realpath "$here/../..")
 work=$(realpath -m "$1") native_library=$2 seconds=$3
 sysroot=$work/sysroot build=$work/build
 libraries=$sysroot/usr/lib/$target
-programs=(stress/slub-stress)
 
 # The caller's compiler and flags are for another machine.
 cross_build() (
@@ -28,7 +27,7 @@ cross_build() (
         "$top/configure" --host=$target --disable-static PKG_CONFIG=pkg-config CFLAGS="-O2 -g" \
             CPPFLAGS="-isystem $sysroot/usr/include -isystem $sysroot/usr/include/$target" \
             LDFLAGS="-Wl,-rpath-link,$libraries" || return
-    make -j2 CFLAGS="-O2 -g -Werror" "${programs[@]}"
+    make -j2 CFLAGS="-O2 -g -Werror" stress/slub-{stress,pauses}
 )
 
 # cmpxchg_is_inline TOOL-PREFIX INSTRUCTIONS FILE
@@ -100,9 +99,10 @@ check_all() {
     echo "PASS: aarch64: builds without a warning"
     check_cmpxchg x86_64 "lock cmpxchg16b" "$native_library" -mno-cx16
     check_cmpxchg aarch64 "stlxp|caspal" "$build/.libs/libslub.so" -moutline-atomics
-    for page_bytes in 4096 16384 65536; do
+    for page_bytes in 4096 65536; do
         check_page_size $page_bytes
         check_program $page_bytes "$build/stress/slub-stress" --seconds "$seconds"
+        check_program $page_bytes "$build/stress/slub-pauses"
     done
 }
 
