@@ -8,6 +8,7 @@
 #include <signal.h>
 
 #define SIZE 40
+#define COUNT 5000
 #define TEST_CACHE "slub: cache \"test\": "
 #define OBJECT_LINE "  object %p, 40 bytes\n"
 
@@ -290,30 +291,50 @@ TEST_MODES(unchecked, immediate_double_free_in_another_thread)
 }
 
 /* The second free may be the one that finds a sheaf full, or a slab empty. */
-static void check_double_free_at_every_point(size_t size, slab_flags_t flags, size_t limit)
+static void check_double_free_at_every_point(struct kmem_cache *chosen, int node)
 {
-    enum {
-        COUNT = 5000
-    };
+    void **const objects = make_array(COUNT);
 
-    cache = make_cache(size, flags);
-    require(kmem_cache_set_limit(cache, limit) == 0);
-    void **const objects = alloc_many(cache, COUNT);
+    cache = chosen;
+    for (size_t i = 0; i < COUNT; i++)
+        objects[i] = kmem_cache_alloc_node(cache, GFP_KERNEL, node);
     for (size_t i = 0; i < COUNT; i++) {
         log_capture();
         free_twice(objects[i]);
         cr_assert(log_count() == 1, "object %zu: %zu reports", i, log_count());
     }
     assert_count(stats_of(cache).active_objects, ==, 0);
-    cr_assert(are_disjoint(alloc_many(cache, COUNT), COUNT, size));
+    cr_assert(are_disjoint(alloc_many(cache, COUNT), COUNT, kmem_cache_size(cache)));
 }
 
 TEST_MODES(unchecked, immediate_double_free_at_every_point)
 {
     continue_after_faults();
-    check_double_free_at_every_point(SIZE, mode, 0);
-    check_double_free_at_every_point(4000, mode, 0);
-    check_double_free_at_every_point(SIZE, mode, 5000);
+    check_double_free_at_every_point(make_cache(SIZE, mode), NUMA_NO_NODE);
+    check_double_free_at_every_point(make_cache(4000, mode), NUMA_NO_NODE);
+    check_double_free_at_every_point(make_cache(SIZE, mode | SLAB_TYPESAFE_BY_RCU), NUMA_NO_NODE);
+}
+
+TEST_MODES(unchecked, immediate_double_free_under_a_limit_and_with_a_reserve)
+{
+    continue_after_faults();
+    struct kmem_cache *const limited = make_cache(SIZE, mode);
+    cr_assert(kmem_cache_set_limit(limited, COUNT) == 0);
+    check_double_free_at_every_point(limited, NUMA_NO_NODE);
+    cache = make_cache(SIZE, mode);
+    cr_assert(kmem_cache_reserve(cache, 10) == 0);
+    void **const objects = make_array(COUNT);
+    assert_count(alloc_until_failure(cache, GFP_ATOMIC, objects, COUNT), <, COUNT);
+    log_capture();
+    free_twice(objects[0]);
+    assert_logged("double free");
+}
+
+TEST_MODES(unchecked, immediate_double_free_on_another_node)
+{
+    continue_after_faults();
+    use_nodes(2);
+    check_double_free_at_every_point(make_cache(SIZE, mode), 1);
 }
 
 TEST_MODES(unchecked, free_pointer_that_leaves_its_slab)

@@ -162,6 +162,41 @@ static int check_sane(const struct kmem_cache_stats *stats, void *unused)
     return 0;
 }
 
+/* Prometheus would take a step back for a restart. */
+static void check_counters_only_rise(struct kmem_cache *cache)
+{
+    static struct kmem_cache_stats last;
+    const struct kmem_cache_stats stats = stats_of(cache);
+
+    for (enum kmem_counter counter = 0; kmem_counter_name(counter); counter++) {
+        if (stats.counters[counter] < last.counters[counter])
+            cr_assert_fail("%s fell", kmem_counter_name(counter));
+    }
+    last = stats;
+}
+
+static void use_once(void *cache)
+{
+    free_many(cache, alloc_many(cache, 300), 300);
+}
+
+static void run_short_lives(void *cache)
+{
+    for (int i = 0; i < 500; i++)
+        run_threads(2, use_once, cache);
+}
+
+TEST_MODES(counts, counters_never_fall_as_threads_exit)
+{
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    struct worker *const parent = worker_start();
+
+    worker_begin(parent, run_short_lives, cache);
+    while (worker_is_busy(parent))
+        check_counters_only_rise(cache);
+    assert_count(counter_of(cache, KMEM_ALLOC_SLOWPATH), >, 0);
+}
+
 TEST_MODES(counts, reports_are_safe_while_objects_threads_and_caches_come_and_go)
 {
     struct kmem_cache *const shared = make_cache(SIZE, mode);

@@ -71,3 +71,18 @@ TEST(report_file, a_missing_folder_is_warned_of_once_and_may_come_later)
     assert_equals(log_text(), "slub: cannot write the report file \"%s\": %s\n", path,
                   strerror(ENOENT));
 }
+
+/* Someone who names /dev/stdout must not lose it. */
+TEST(report_file, does_not_replace_what_is_not_a_file)
+{
+    const char *const path = scratch_path();
+    struct stat status;
+
+    unlink(path);
+    cr_assert(mkfifo(path, 0600) == 0);
+    watch(path, "report_interval=1ms");
+    make_cache(64, 0);
+    cr_assert(eventually(log_count() > 0 || (stat(path, &status) == 0 && S_ISREG(status.st_mode))));
+    cr_assert(stat(path, &status) == 0 && S_ISFIFO(status.st_mode));
+    assert_logged("cannot write the report file");
+}
