@@ -155,6 +155,15 @@ BUG use_after_kfree_of_large(void)
     sink = freed_block(LARGE)[LARGE / 2];
 }
 
+BUG use_after_kfree_of_large_and_another(void)
+{
+    static void *volatile later;
+    byte *const block = freed_block(LARGE);
+
+    later = block_of(LARGE);
+    sink = block[later == NULL];
+}
+
 BUG use_after_kfree_of_huge(void)
 {
     sink = freed_block(HUGE)[HUGE - 1];
@@ -277,6 +286,7 @@ static const struct bug {
     {NAMED(use_after_release_of_typesafe_slab), true},
     {NAMED(use_after_kfree), true},
     {NAMED(use_after_kfree_of_large), true},
+    {NAMED(use_after_kfree_of_large_and_another), true},
     {NAMED(use_after_kfree_of_huge), true},
     {NAMED(use_after_krealloc), true},
     {NAMED(overflow_object), true},

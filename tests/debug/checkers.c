@@ -62,11 +62,16 @@ TEST_COMPILERS(asan, finds_each_invalid_access)
     }
 }
 
+static void check_silent(const char *checker, const char *program)
+{
+    assert_equals(output_of(run_shell("%s '%s'", checker, program)), "%s", "");
+    assert_equals(output_of(run_shell("SLUB_DEBUG=FZP,kmalloc* %s '%s'", checker, program)), "%s",
+                  "");
+}
+
 TEST_COMPILERS(asan, is_silent_on_a_correct_program)
 {
-    const char *const program = build_sanitized(compiler, "address", "debug/correct.c");
-
-    cr_assert_str_empty(output_of(run_shell("'%s'", program)));
+    check_silent("", build_sanitized(compiler, "address", "debug/correct.c"));
 }
 
 TEST(asan, can_be_left_uninformed)
@@ -79,9 +84,7 @@ TEST(asan, can_be_left_uninformed)
 
 TEST_COMPILERS(tsan, is_silent_on_a_correct_program)
 {
-    const char *const program = build_sanitized(compiler, "thread", "debug/correct.c");
-
-    cr_assert_str_empty(output_of(run_shell("'%s'", program)));
+    check_silent("", build_sanitized(compiler, "thread", "debug/correct.c"));
 }
 
 TEST_COMPILERS(tsan, still_finds_a_race_on_an_object)
@@ -122,6 +125,5 @@ TEST(valgrind, finds_leaks_and_uninitialised_bytes)
 
 TEST(valgrind, is_silent_on_a_correct_program)
 {
-    cr_assert_str_empty(
-        output_of(run_shell(VALGRIND " '%s'", build_for_valgrind("debug/correct.c"))));
+    check_silent(VALGRIND, build_for_valgrind("debug/correct.c"));
 }

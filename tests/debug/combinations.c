@@ -136,7 +136,7 @@ TEST(combinations, kmalloc_catches_one_byte_too_many_at_every_size)
     setenv("SLUB_DEBUG", "Z,kmalloc-*", 1);
     continue_after_faults();
     kmem_set_log(count_message, NULL);
-    for (size_t size = 1; size <= KMALLOC_MAX_CACHE_SIZE; size += size < 600 ? 1 : 73) {
+    for (size_t size = 1; size <= 20 * MIB; size += size < 600 ? 1 : size / 16) {
         void *const block = kmalloc(size, GFP_KERNEL);
 
         faults = 0;

@@ -182,6 +182,20 @@ TEST(faults, write_past_the_size_asked_for)
                   object);
 }
 
+TEST(faults, overflow_of_a_large_block)
+{
+    setenv("SLUB_DEBUG", "Z,kmalloc-large", 1);
+    for (size_t size = 16 * KIB - 1; size <= 16 * KIB; size++) {
+        object = kmalloc(size, GFP_KERNEL);
+        damage(object, (ptrdiff_t)size);
+        assert_aborts(kfree_it,
+                      "slub: cache \"kmalloc-large\": right red zone overwritten\n"
+                      "  object %p, %zu bytes\n"
+                      "  offset %zu: expected 0xcc, found 0x11 (1 byte damaged)\n",
+                      object, size, size);
+    }
+}
+
 TEST(faults, double_free_long_after_the_first)
 {
     prepare(F);

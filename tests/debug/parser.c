@@ -37,6 +37,10 @@ TEST(parser, takes_sizes_and_times)
     assert_sets("budget=1.5GiB;", budget, 1536 * MIB);
     assert_sets("'budget=\"2k\"'", budget, 2 * KIB);
     assert_sets("budget=1M,budget=2M", budget, 2 * MIB);
+    assert_sets("decay=1 s budget=64 M", budget, 64 * MIB);
+    assert_sets("decay=1 s budget=64 M", decay_ms, 1000);
+    assert_sets("leaks budget = 64M", budget, 64 * MIB);
+    assert_sets("budget=64M leaks", leaks_at_exit, true);
     assert_sets(NULL, decay_ms, 5000);
     assert_sets(" , ;", decay_ms, 5000);
     assert_sets("decay=0", decay_ms, 0);
@@ -104,6 +108,10 @@ TEST(parser, takes_debugging_rules)
         {"", "any", 0},
         {"FZPUTA", "any", F | Z | P | U | T | A},
         {" f z p ", "any", F | Z | P},
+        {"1", "any", F | Z | P | U},
+        {"All,conn", "conn", F | Z | P | U},
+        {"on;OFF,hot", "hot", 0},
+        {"0", "any", 0},
         {"u,", "any", U},
         {",conn", "conn", F | Z | P | U},
         {",conn", "other", 0},

@@ -51,6 +51,14 @@ SITE void *copy_header(void)
     return copy;
 }
 
+SITE void *make_body(void)
+{
+    void *const body = kzalloc(MIB, GFP_KERNEL);
+
+    STAY();
+    return body;
+}
+
 /* Only what is inlined from the header may come before the function. */
 static void check_site(const char *text, const char *heading, const char *function)
 {
@@ -100,6 +108,7 @@ TEST(stacks, kmalloc_names_its_caller)
 {
     setenv("SLUB_DEBUG", "U", 1);
     check_site(description_of(copy_header()), "allocated by", "copy_header");
+    check_site(description_of(make_body()), "allocated by", "make_body");
 }
 
 SITE void defer_session(void *object)

@@ -14,7 +14,7 @@ static char *touched_block(size_t size)
     return memset(block, 1, size);
 }
 
-TEST(large, powers_of_two_are_aligned_to_their_size)
+static void check_powers_of_two(void)
 {
     for (size_t size = 16 * KIB; size <= 128 * MIB; size *= 2) {
         void *const misfit = kmalloc(size / 2 + 3 * page_size(), GFP_KERNEL);
@@ -27,6 +27,17 @@ TEST(large, powers_of_two_are_aligned_to_their_size)
         kfree(first);
         kfree(second);
     }
+}
+
+TEST(large, powers_of_two_are_aligned_to_their_size)
+{
+    check_powers_of_two();
+}
+
+TEST(large, they_are_under_debugging_too)
+{
+    setenv("SLUB_DEBUG", "FZU", 1);
+    check_powers_of_two();
 }
 
 TEST(large, are_counted_in_the_totals)

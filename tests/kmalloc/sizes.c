@@ -13,8 +13,7 @@ static void check_every_size(gfp_t gfp, bool exact)
 
         for (int i = 0; i < 3; i++) {
             require(blocks[i] && is_aligned_for(blocks[i], size));
-            if (!exact || size <= KMALLOC_MAX_CACHE_SIZE)
-                require(ksize(blocks[i]) == (exact ? size : usable_size_for(size)));
+            require(ksize(blocks[i]) == (exact ? size : usable_size_for(size)));
             memset(blocks[i], i + 1, size);
         }
         for (int i = 0; i < 3; i++) {
@@ -155,9 +154,9 @@ TEST(sizes, zero_gives_the_zero_size_pointer)
     assert_quiet();
 }
 
-TEST(sizes, what_overflows_or_cannot_be_had_gives_null)
+static void check_impossible_sizes(void)
 {
-    static const size_t sizes[] = {SIZE_MAX,     SIZE_MAX - 4095, SIZE_MAX / 2 + 1,
+    static const size_t sizes[] = {SIZE_MAX,     SIZE_MAX - 20,   SIZE_MAX - 4095, SIZE_MAX / 2 + 1,
                                    SIZE_MAX / 2, (size_t)1 << 56, (size_t)1 << 48};
     const size_t half = opaque((size_t)1 << 32);
 
@@ -172,6 +171,17 @@ TEST(sizes, what_overflows_or_cannot_be_had_gives_null)
     assert_quiet();
     assert_fails(kmalloc(opaque(SIZE_MAX), GFP_KERNEL), ENOMEM);
     assert_logged("allocation of 18446744073709551615 bytes failed: out of memory");
+}
+
+TEST(sizes, what_overflows_or_cannot_be_had_gives_null)
+{
+    check_impossible_sizes();
+}
+
+TEST(sizes, red_zones_do_not_make_a_size_wrap_around)
+{
+    setenv("SLUB_DEBUG", "FZPU", 1);
+    check_impossible_sizes();
 }
 
 TEST(sizes, bad_arguments_are_named)

@@ -72,6 +72,24 @@ TEST(report_file, a_missing_folder_is_warned_of_once_and_may_come_later)
                   strerror(ENOENT));
 }
 
+static void await_own_report(void *unused)
+{
+    const char *const path = formatted("%s.%d", scratch_path(), getpid());
+
+    (void)unused;
+    alloc_many(make_cache(64, 0), 77);
+    require(eventually(strstr(contents(path), " 77 ")));
+    require(kmem_set_background(false) == 0 && unlink(path) == 0);
+}
+
+TEST(report_file, goes_on_in_a_server_that_forks)
+{
+    watch(formatted("%s.%%p", scratch_path()), "report_interval=10ms");
+    make_cache(8, 0);
+    output_of(run_child(await_own_report, NULL));
+    await_own_report(NULL);
+}
+
 /* Someone who names /dev/stdout must not lose it. */
 TEST(report_file, does_not_replace_what_is_not_a_file)
 {
