@@ -45,7 +45,7 @@ tests_debug_test_SOURCES = \
 	tests/debug/tracks.c
 tests_debug_test_CPPFLAGS = $(test_cppflags)
 tests_debug_test_LDFLAGS = $(test_ldflags)
-tests_debug_test_LDADD = tests/liboutput.la $(test_libs)
+tests_debug_test_LDADD = tests/liboutput.la $(test_libs) $(URCU_LIBS)
 
 tests_checkers_test_SOURCES = tests/debug/checkers.c
 tests_checkers_test_CPPFLAGS = $(test_cppflags)

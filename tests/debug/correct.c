@@ -93,6 +93,29 @@ static void pass_objects_between_threads(slab_flags_t flags)
     assert(kmem_cache_destroy(cache) == 0);
 }
 
+/*
+ * ThreadSanitizer cannot see liburcu's grace periods, so a program has to tell it of that one
+ * ordering: a read section ends before the wait for it does.
+ */
+__attribute__((weak)) void __tsan_acquire(void *address);
+__attribute__((weak)) void __tsan_release(void *address);
+
+static struct rcu_flavor_struct flavor;
+
+static void leave_section(void)
+{
+    if (__tsan_release)
+        __tsan_release(&flavor);
+    urcu_memb_read_unlock();
+}
+
+static void wait_for_sections(void)
+{
+    urcu_memb_synchronize_rcu();
+    if (__tsan_acquire)
+        __tsan_acquire(&flavor);
+}
+
 struct entry {
     struct kmem_ref ref;
     long payload;
@@ -127,7 +150,7 @@ static void *read_and_replace(void *unused)
             assert(seen->payload == 42);
             put_entry(seen);
         }
-        urcu_memb_read_unlock();
+        leave_section();
     }
     urcu_memb_unregister_thread();
     return unused;
@@ -152,7 +175,7 @@ static void *read_while_freed_by_rcu(void *unused)
         urcu_memb_read_lock();
         const void *const seen = mailboxes[round * 7 % MAILBOXES];
         assert(!seen || is_filled(seen, SIZE, 9));
-        urcu_memb_read_unlock();
+        leave_section();
     }
     urcu_memb_unregister_thread();
     return unused;
@@ -260,6 +283,9 @@ int main(void)
 {
     static const slab_flags_t modes[] = {0, SLAB_NO_SHEAVES | SLAB_FREELIST_RANDOM, DEBUG_FLAGS};
 
+    flavor = urcu_memb_flavor;
+    flavor.update_synchronize_rcu = wait_for_sections;
+    assert(kmem_rcu_set_flavor(&flavor) == 0);
     kmem_set_decay(5);
     assert(kmem_set_background(true) == 0);
     for (size_t i = 0; i < sizeof(modes) / sizeof(*modes); i++) {

@@ -207,6 +207,7 @@ TEST(faults, double_free_long_after_the_first)
 
 static void defer_twice(void *pointer)
 {
+    resume_grace_periods();
     kfree_rcu(pointer);
     kfree_rcu(pointer);
     kmem_rcu_barrier();

@@ -3,6 +3,8 @@
 #ifndef DEBUG_FLAGS_H
 #define DEBUG_FLAGS_H
 
+#include <urcu/urcu-memb.h>
+
 #include "debug/output.h"
 
 #define F SLAB_CONSISTENCY_CHECKS
@@ -17,6 +19,12 @@ static inline void continue_after_faults(void)
 {
     setenv("SLUB_OPTIONS", "on_error=continue", 1);
     log_capture();
+}
+
+/* Criterion has threads, so in a child of run_child() no grace period ends without this. */
+static inline void resume_grace_periods(void)
+{
+    require(kmem_rcu_set_flavor(&urcu_memb_flavor) == 0);
 }
 
 /* Changes a byte that the compiler may know to be out of bounds. */

@@ -246,6 +246,7 @@ static void free_all_and_exit(void *unused)
 {
     (void)unused;
     setenv("SLUB_OPTIONS", "leaks=on", 1);
+    resume_grace_periods();
     atexit(free_late);
     freed_late = kmalloc(SIZE, GFP_KERNEL);
     cache = make_cache(SIZE, U);
