@@ -101,7 +101,7 @@ bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slu
 	perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
 EXTRA_PROGRAMS += $(bench_programs)
 CLEANFILES += $(bench_programs) perf/libharness.la perf/results.json \
-	perf/smoke.json perf/smoke.md perf/smoke.svg
+	perf/smoke.json perf/smoke.md perf/smoke.svg perf/callgrind/*
 
 EXTRA_DIST += \
 	perf/bench.py \

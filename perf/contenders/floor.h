@@ -11,15 +11,31 @@ struct free_list {
     char unused;
 };
 
-static __thread size_t floor_count;
-static __thread void *floor_objects[FLOOR_CAPACITY];
+struct floor {
+    void **top; /* NULL until the first pop */
+    void *objects[FLOOR_CAPACITY];
+};
+
+/* By a plain address: x86 forwards a store more slowly when it names a segment. */
+HOT struct floor *this_floor(void)
+{
+    static __thread struct floor mine;
+    struct floor *address = &mine;
+
+    __asm__("" : "+r"(address));
+    return address;
+}
 
 HOT void *list_pop(struct free_list *list)
 {
+    struct floor *const floor = this_floor();
+
     (void)list;
-    if (unlikely(floor_count == 0))
+    if (unlikely((uintptr_t)floor->top <= (uintptr_t)floor->objects)) {
+        floor->top = floor->objects;
         return NULL;
-    void *const object = floor_objects[--floor_count];
+    }
+    void *const object = *--floor->top;
 
     if (!object)
         __builtin_unreachable();
@@ -28,10 +44,12 @@ HOT void *list_pop(struct free_list *list)
 
 HOT void list_push(struct free_list *list, void *object)
 {
+    struct floor *const floor = this_floor();
+
     (void)list;
-    if (unlikely(floor_count == FLOOR_CAPACITY))
+    if (unlikely(floor->top == floor->objects + FLOOR_CAPACITY))
         fail("the floor holds at most %u objects", FLOOR_CAPACITY);
-    floor_objects[floor_count++] = object;
+    *floor->top++ = object;
 }
 
 #include "contenders/handmade.h"

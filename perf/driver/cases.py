@@ -72,10 +72,7 @@ def _speed_cases(cores: int) -> list[Case]:
         _speed("trade", "8-threads-per-core", size=72, count=64, threads=8 * cores),
         _speed("threads", "1000x128B", size=128, count=1000, threads=cores),
         _speed("constructor", "100", count=100),
-        *(
-            _speed("typesafe", f"{n}-to-1", count=10_000, step=n, threads=several)
-            for n in (1, 10)
-        ),
+        *(_speed("typesafe", f"{n}-to-1", count=10_000, step=n, threads=several) for n in (1, 10)),
         _speed("connection", "1000-open", count=1000, threads=cores),
         *(_speed("kmalloc", f"{n}-live", size=8192, count=n) for n in (256, 16384)),
     ]

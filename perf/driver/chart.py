@@ -57,7 +57,7 @@ def _marker(peer: str, x: float, y: float) -> str:
 def _bar(start: float, end: float, y: float, colour: str) -> str:
     return (
         f'<rect x="{min(start, end):.1f}" y="{y - 8:.1f}" width="{abs(end - start):.1f}" '
-        f'height="16" rx="2" fill="{colour}"/>'
+        f'height="16" rx="2" fill="{colour}" fill-opacity="0.7"/>'
     )
 
 
@@ -86,7 +86,7 @@ def _grid(axis: _Axis, bottom: float) -> list[str]:
 
 def _row(axis: _Axis, y: float, title: str, ours: float, peers: dict[str, float]) -> list[str]:
     colour = WIN if ours >= 1 else LOSS
-    figure = f"{ours:.2f}×" if ours < 2 else f"{ours:.1f}×"
+    figure = f"{ours:.2f}×" if ours < 10 else f"{ours:.1f}×"
     return [
         _text(LEFT - 14, y + 4, title, 'text-anchor="end"'),
         _bar(axis.x(1), axis.x(ours), y, colour),

@@ -130,4 +130,4 @@ def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
         sample = {"ns": run["real_time"] * run["iterations"] / run["operations"]}
     else:
         sample = {figure: run[figure] for figure in FIGURES if figure in run}
-    return sample, output["context"]["allocator_version"]
+    return sample, output["context"]["allocator_version"].partition("-")[0]

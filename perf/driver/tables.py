@@ -121,7 +121,8 @@ def _target_table(results: Results) -> Table:
 
 
 def all_tables(results: Results) -> list[Table]:
-    facts = [[name, value] for name, value in (results.facts | results.versions).items()]
+    versions = dict(sorted(results.versions.items()))
+    facts = [[name, value] for name, value in (results.facts | versions).items()]
     scaling = f"{_UNITS[results.metric]} per operation, over all threads, as the scale grows"
     return [
         Table("Machine and versions", ["what", "value"], facts, (0, 1)),

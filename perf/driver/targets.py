@@ -57,9 +57,7 @@ def _speed_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
     def only(*workloads: str) -> list[Case]:
         return [case for case in cases if case.workload in workloads]
 
-    def over(
-        chosen: list[Case], peers: tuple[str, ...] = MALLOCS, of: str = OURS
-    ) -> Measured:
+    def over(chosen: list[Case], peers: tuple[str, ...] = MALLOCS, of: str = OURS) -> Measured:
         return {case.name: results.speedup(case.name, peers, of) for case in chosen}
 
     bare = over(only("pairs"), ("slub-nosheaves",), "cmpxchg")

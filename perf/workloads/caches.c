@@ -29,4 +29,5 @@ static void close_caches(void)
         pool_close(*pool);
 }
 
-WORKLOAD(caches, .open = open_caches, .run = run_caches, .close = close_caches);
+WORKLOAD(caches, .open = open_caches, .enter = worker_hold_one, .run = run_caches,
+         .leave = worker_free_one, .close = close_caches);

@@ -13,4 +13,4 @@ static size_t run_pairs(struct worker *worker, size_t iterations)
     return pairs;
 }
 
-WORKLOAD(pairs, .run = run_pairs);
+WORKLOAD(pairs, .enter = worker_hold_one, .run = run_pairs, .leave = worker_free_one);

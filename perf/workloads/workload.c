@@ -22,6 +22,17 @@ void worker_drain(struct worker *worker)
     drain(main_pool, worker->objects, parameters.count);
 }
 
+void worker_hold_one(struct worker *worker)
+{
+    worker->objects = table_alloc(1, sizeof(*worker->objects));
+    fill(main_pool, worker->objects, 1);
+}
+
+void worker_free_one(struct worker *worker)
+{
+    drain(main_pool, worker->objects, 1);
+}
+
 void require_whole_steps(void)
 {
     if (parameters.count % parameters.step != 0)

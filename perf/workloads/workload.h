@@ -93,6 +93,10 @@ void worker_equip(struct worker *worker);
 void worker_fill(struct worker *worker);
 void worker_drain(struct worker *worker);
 
+/* A live neighbour, without which mimalloc would retire its page at every free of a pair. */
+void worker_hold_one(struct worker *worker);
+void worker_free_one(struct worker *worker);
+
 /* For workloads that go through `count` objects `step` at a time. */
 void require_whole_steps(void);
 
