@@ -8,6 +8,7 @@ guides = \
 	docs/monitoring.md \
 	docs/numa.md \
 	docs/options.md \
+	docs/performance.md \
 	docs/reclaim.md \
 	docs/typesafe.md
 

@@ -9,7 +9,7 @@ import shutil
 import sys
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TypeVar
+from typing import Callable, TypeVar
 
 sys.dont_write_bytecode = True  # the source tree may be read-only, and must stay clean
 
@@ -71,12 +71,11 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def select(items: list[Named], patterns: str | None) -> list[Named]:
-    """Those that a pattern matches by name, by the part before the slash, or by kind or role."""
+def select(items: list[Named], patterns: str | None, group: Callable[[Named], str]) -> list[Named]:
+    """Those that a pattern matches by name, by the part before the slash, or by group."""
 
     def matches(item: Named, pattern: str) -> bool:
-        group = item.kind if isinstance(item, Case) else item.role
-        labels = (item.name, item.name.partition("/")[0], group)
+        labels = (item.name, item.name.partition("/")[0], group(item))
         return any(fnmatchcase(label, pattern) for label in labels)
 
     wanted = [pattern.strip() for pattern in (patterns or "*").split(",")]
@@ -90,7 +89,8 @@ def choose_cases(options: argparse.Namespace) -> list[Case]:
     cases = all_cases(core_count())
     if options.instructions:
         cases = [case for case in cases if case.timed or case.kind == "work"]
-    cases = select(cases, options.workloads or (",".join(QUICK) if options.quick else None))
+    patterns = options.workloads or (",".join(QUICK) if options.quick else None)
+    cases = select(cases, patterns, lambda case: case.kind)
     if not shutil.which("valgrind"):
         if options.instructions:
             raise BenchError("counting instructions needs valgrind")
@@ -103,7 +103,7 @@ def choose_cases(options: argparse.Namespace) -> list[Case]:
 def choose_contenders(options: argparse.Namespace) -> list[Contender]:
     build = options.build.absolute()
     patterns = options.contenders or (",".join((OURS, *MALLOCS)) if options.quick else None)
-    chosen = select(standard_contenders(build), patterns)
+    chosen = select(standard_contenders(build), patterns, lambda contender: contender.role)
     chosen[1:1] = [other_build(build, argument) for argument in options.compare]
     chosen += [further_malloc(build, argument) for argument in options.malloc]
     names = [contender.name for contender in chosen]

@@ -3,4 +3,5 @@ PKG_CHECK_MODULES([BENCHMARK], [benchmark >= 1.6], [slub_benchmark=yes], [slub_b
 PKG_CHECK_MODULES([CK], [ck], [], [slub_benchmark=no])
 AC_CHECK_PROGS([BENCH_PYTHON], [python3])
 SLUB_PART([BUILD_PERF], [test "$slub_benchmark" = yes && test -n "$BENCH_PYTHON" &&
-  command -v ${CXX%% *} >/dev/null], [benchmarks], [g++ python3 libbenchmark-dev libck-dev])
+  test "$enable_shared" = yes && command -v ${CXX%% *} >/dev/null],
+  [benchmarks], [g++ python3 libbenchmark-dev libck-dev, and the shared library])

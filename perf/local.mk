@@ -58,7 +58,7 @@ perf_bench_slub_nosheaves_CFLAGS = $(bench_cflags)
 perf_bench_slub_nosheaves_LDADD = $(bench_libs) libslub.la
 perf_bench_slub_nosheaves_LDFLAGS = -no-install
 
-bench_malloc_cppflags = $(bench_cppflags) -DCONTENDER='<contenders/malloc.h>'
+bench_malloc_cppflags = $(bench_cppflags) -DCONTENDER='"contenders/malloc.h"'
 
 perf_bench_malloc_SOURCES = $(bench_malloc)
 perf_bench_malloc_CPPFLAGS = $(bench_malloc_cppflags)
@@ -76,22 +76,22 @@ perf_bench_tcmalloc_sized_CFLAGS = $(bench_cflags)
 perf_bench_tcmalloc_sized_LDADD = $(bench_libs)
 
 perf_bench_mutex_SOURCES = $(bench_typed) $(bench_handmade) perf/contenders/mutex.h
-perf_bench_mutex_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/mutex.h>'
+perf_bench_mutex_CPPFLAGS = $(bench_cppflags) -DCONTENDER='"contenders/mutex.h"'
 perf_bench_mutex_CFLAGS = $(bench_cflags)
 perf_bench_mutex_LDADD = $(bench_libs)
 
 perf_bench_ck_SOURCES = $(bench_typed) $(bench_handmade) perf/contenders/ck.h
-perf_bench_ck_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/ck.h>' $(CK_CFLAGS)
+perf_bench_ck_CPPFLAGS = $(bench_cppflags) -DCONTENDER='"contenders/ck.h"' $(CK_CFLAGS)
 perf_bench_ck_CFLAGS = $(bench_cflags)
 perf_bench_ck_LDADD = $(bench_libs)
 
 perf_bench_floor_SOURCES = $(bench_private) $(bench_handmade) perf/contenders/floor.h
-perf_bench_floor_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/floor.h>'
+perf_bench_floor_CPPFLAGS = $(bench_cppflags) -DCONTENDER='"contenders/floor.h"'
 perf_bench_floor_CFLAGS = $(bench_cflags)
 perf_bench_floor_LDADD = $(bench_libs)
 
 perf_bench_cmpxchg_SOURCES = $(bench_pairs) $(bench_handmade) perf/contenders/cmpxchg.h
-perf_bench_cmpxchg_CPPFLAGS = $(bench_cppflags) -DCONTENDER='<contenders/cmpxchg.h>'
+perf_bench_cmpxchg_CPPFLAGS = $(bench_cppflags) -DCONTENDER='"contenders/cmpxchg.h"'
 perf_bench_cmpxchg_CFLAGS = $(bench_cflags)
 perf_bench_cmpxchg_LDADD = $(bench_libs)
 

@@ -27,6 +27,7 @@ struct pool_spec {
     bool typesafe;
 };
 
+/* Editors and linters compile a file without the flags of its program. */
 #ifndef CONTENDER
 #define CONTENDER "contenders/slub.h"
 #endif

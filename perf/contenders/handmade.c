@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* The slow paths of a hand-written pool. */
+#ifndef CONTENDER /* see allocator.h */
+#define CONTENDER "contenders/mutex.h"
+#endif
+
 #include "contenders/allocator.h"
 #include "contenders/library.h"
 

@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* What differs between mallocs: how they are trimmed, and how they give their version. */
+#ifndef CONTENDER /* see allocator.h */
+#define CONTENDER "contenders/malloc.h"
+#endif
+
 #include "contenders/allocator.h"
 #include "contenders/library.h"
 

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from . import BenchError
@@ -107,6 +107,6 @@ def further_malloc(build: Path, argument: str) -> Contender:
 def other_build(build: Path, argument: str) -> Contender:
     """A library runs under this build's inline path; a build directory brings its own."""
     name, path = _named(argument)
-    if path.is_dir():
-        return _ours(name, "ours", path, OURS)
+    if path.is_dir():  # preloaded, because a copy of a build still has the original's rpath
+        return replace(_ours(name, "ours", path, OURS), preload=True)
     return Contender(name, "ours", str(path), _plain(build, OURS), preload=True)

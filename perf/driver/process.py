@@ -100,8 +100,13 @@ def _callgrind(profile: Path) -> list[str]:
 
 def _instructions(profile: Path) -> int:
     """Keeps the dump of the measured part, in place of that of the process's end."""
-    Path(f"{profile}.1").replace(profile)
-    total = re.search(r"^totals: (\d+)", profile.read_text(), re.MULTILINE)
+    dump = Path(f"{profile}.1")
+    # Zeroing misses the summary and the calls that workers were in; callgrind_annotate would show
+    # a call with a count of 0 as its caller's own cost.
+    text = re.sub(r"^summary: .*\n", "", dump.read_text(), flags=re.MULTILINE)
+    profile.write_text(text.replace("\ncalls=0 ", "\ncalls=1 "))
+    dump.unlink()
+    total = re.search(r"^totals: (\d+)", text, re.MULTILINE)
     if not total:
         raise BenchError(f"{profile} holds no total")
     return int(total[1])

@@ -63,15 +63,18 @@ class Results:
                 middle = median(values)
                 distance = median(abs(value - middle) for value in values)
                 figures.append(Figure(middle, middle and distance / middle, contender, setting))
-        return min(figures, key=lambda figure: figure.value, default=None)
+        return _least(figures)
 
     def best(self, case: str, peers: tuple[str, ...] = MALLOCS, metric: str = "") -> Figure | None:
-        figures = filter(None, (self.figure(case, peer, metric) for peer in peers))
-        return min(figures, key=lambda figure: figure.value, default=None)
+        return _least([found for peer in peers if (found := self.figure(case, peer, metric))])
 
     def speedup(self, case: str, peers: tuple[str, ...] = MALLOCS, of: str = OURS) -> float | None:
         """How many times faster than the fastest of the peers."""
         return ratio(self.best(case, peers), self.figure(case, of))
+
+
+def _least(figures: list[Figure]) -> Figure | None:
+    return min(figures, key=lambda figure: figure.value) if figures else None
 
 
 def ratio(numerator: Figure | None, denominator: Figure | None) -> float | None:

@@ -5,7 +5,19 @@
 #include <benchmark/benchmark.h>
 #include <cerrno>
 
+static benchmark_body *measured;
 static benchmark::State *running;
+
+/* One batch, so that the body's loops hold no bookkeeping. */
+static void measure(benchmark::State &state)
+{
+    size_t operations = 0;
+
+    running = &state;
+    while (state.KeepRunningBatch(state.max_iterations))
+        operations += measured(static_cast<size_t>(state.max_iterations));
+    benchmark_counter("operations", static_cast<double>(operations));
+}
 
 void benchmark_run(const char *name, benchmark_body *body, double seconds, size_t iterations)
 {
@@ -13,15 +25,10 @@ void benchmark_run(const char *name, benchmark_body *body, double seconds, size_
     benchmark::JSONReporter reporter;
 
     benchmark::Initialize(&argument_count, &program_invocation_name);
-    auto *const entry = benchmark::RegisterBenchmark(name, [body](benchmark::State &state) {
-        size_t operations = 0;
+    measured = body;
+    /* NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns it */
+    auto *const entry = benchmark::RegisterBenchmark(name, &measure);
 
-        running = &state;
-        /* One batch, so that the body's loops hold no bookkeeping. */
-        while (state.KeepRunningBatch(state.max_iterations))
-            operations += body(static_cast<size_t>(state.max_iterations));
-        benchmark_counter("operations", static_cast<double>(operations));
-    });
     entry->UseRealTime()->Unit(benchmark::kNanosecond);
     if (iterations)
         entry->Iterations(static_cast<benchmark::IterationCount>(iterations));
