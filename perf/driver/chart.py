@@ -73,7 +73,8 @@ def _heading(peers: list[str]) -> list[str]:
 
 def _grid(axis: _Axis, bottom: float) -> list[str]:
     parts = []
-    for power in range(axis.low, axis.high + 1):
+    stride = math.ceil((axis.high - axis.low) / 10)  # so that the labels have room
+    for power in range(math.ceil(axis.low / stride) * stride, axis.high + 1, stride):
         x = axis.x(2**power)
         label = f"{2**power}×" if power >= 0 else f"1/{2**-power}"
         parts += [
