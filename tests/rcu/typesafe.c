@@ -209,24 +209,19 @@ TEST_FLAVORS(fork_does_not_wait_and_the_child_reuses_its_slabs)
     destroy_cache(cache);
 }
 
-static void release_slabs(void *cache)
+static void resume_and_release(void *cache)
 {
+    require(kmem_rcu_set_flavor(flavor) == 0);
     make_stale_objects(cache);
     require(eventually(stats_of(cache).slabs == 0));
     destroy_cache(cache);
 }
 
-static void fork_alone(void *mode)
+TEST_FLAVORS(a_child_resumes_grace_periods_by_naming_the_flavour)
 {
-    struct kmem_cache *const cache = make_typesafe(*(slab_flags_t *)mode);
+    struct kmem_cache *const cache = make_typesafe(mode);
 
     make_stale_objects(cache);
     kmem_rcu_barrier();
-    const struct outcome *const outcome = run_child(release_slabs, cache);
-    require(outcome->status == 0 && !outcome->output[0]);
-}
-
-TEST_FLAVORS(grace_periods_go_on_in_the_child_of_a_single_thread)
-{
-    assert_silent_success(run_child(fork_alone, &mode));
+    assert_silent_success(run_child(resume_and_release, cache));
 }

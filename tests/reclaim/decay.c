@@ -110,7 +110,7 @@ TEST_MODES(decay, a_trickle_of_use_does_not_keep_a_spike)
 TEST_MODES(decay, the_background_thread_is_opt_in_and_can_be_stopped)
 {
     const size_t threads = thread_count() + 1; /* and the one that falls asleep */
-    struct kmem_cache *const cache = make_cache(SIZE, mode | SLAB_TYPESAFE_BY_RCU);
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
 
     kmem_set_decay(KMEM_DECAY_NEVER);
     assert_count(thread_count(), ==, threads - 1);
@@ -120,16 +120,16 @@ TEST_MODES(decay, the_background_thread_is_opt_in_and_can_be_stopped)
     kmem_set_decay(20);
     cr_assert(eventually(is_all_gone(cache, floor)));
 
-    assert_count(thread_count(), ==, threads + 2); /* the other waits for grace periods */
+    assert_count(thread_count(), ==, threads + 1);
     cr_assert_eq(kmem_set_background(false), 0);
     cr_assert_eq(kmem_set_background(false), 0);
-    cr_assert(eventually(thread_count() == threads + 1));
+    cr_assert(eventually(thread_count() == threads));
 }
 
 TEST_MODES(decay, the_environment_can_set_both)
 {
     setenv("SLUB_OPTIONS", "background,decay=20ms", 1);
-    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    struct kmem_cache *const cache = make_cache(SIZE, mode | SLAB_TYPESAFE_BY_RCU);
     const size_t floor = leave_unused_memory(cache);
 
     cr_assert(eventually(is_all_gone(cache, floor)));

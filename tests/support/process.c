@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#define CHILD_SECONDS 120
+#define CHILD_SECONDS 60
 
 size_t page_size(void)
 {
