@@ -44,11 +44,13 @@ unpack_debian() {
     echo "fetching ${wanted[*]} for $architecture" >&2
     rm -rf "$folder" "$state"
     mkdir -p "$folder" "$state/lists/partial" "$state/archives/partial"
-    printf "Package: %s\nStatus: install ok installed\nArchitecture: $architecture\nVersion: 99:0\n\n" \
-        "${provided[@]}" >"$state/status"
-    local apt=(apt-get -qq -o "APT::Architecture=$architecture" -o "APT::Architectures=$architecture"
-        -o "Dir::State=$state" -o "Dir::State::status=$state/status" -o "Dir::Cache=$state"
-        -o Acquire::Languages=none -o Acquire::Retries=3)
+    for package in "${provided[@]}"; do
+        printf '%s\n' "Package: $package" "Status: install ok installed" \
+            "Architecture: $architecture" "Version: 99:0" ""
+    done >"$state/status"
+    local apt=(apt-get -qq -o Acquire::Languages=none -o Acquire::Retries=3
+        -o "APT::Architecture=$architecture" -o "APT::Architectures=$architecture"
+        -o "Dir::State=$state" -o "Dir::State::status=$state/status" -o "Dir::Cache=$state")
     if ! { "${apt[@]}" update --error-on=any &&
         "${apt[@]}" install --download-only --no-install-recommends "${wanted[@]}"; } \
         >"$state/log" 2>&1; then

@@ -57,7 +57,8 @@ search() {
         failure=$(sed -nE 's/^pan:1: assertion violated .*\|\|([a-z_]+)\).*/\1/p
             s/^pan:1: invalid end state.*/deadlock/p' log)
         if [[ $failure ]]; then echo "violated ${failure//_/ }"; else echo broken; fi
-    elif grep -qE 'too small|not completed|MEMLIM|out of memory' log || ! grep -q 'errors: 0' log; then
+    elif grep -qE 'too small|not completed|MEMLIM|out of memory' log ||
+        ! grep -q 'errors: 0' log; then
         echo incomplete
     else
         echo "clean $(awk '/states, stored/ { print $1 }' log)"

@@ -28,7 +28,7 @@ byte floor, limit;
 #define GUARD_STOPPED 2
 #define GUARD_FENCED 3
 
-bool lock, has_main, used_lately;
+bool lock, has_main;
 byte guard, stolen;
 bool left_depot[OBJECTS + 1];
 
@@ -191,7 +191,6 @@ inline visit()
 {
     lock_acquire(lock);
     commit_all();
-    used_lately = true;
 #ifdef PLANT_LATE_PUSH_DROPPED
     memory[TOP] = (guard == GUARD_FENCED -> stolen : memory[TOP]);
 #endif
@@ -300,16 +299,11 @@ end:
     od
 }
 
-/* Time stands still during a drain, so only a visit changes this. */
-#define is_idle (any_age || !used_lately)
-
-inline stop_idle()
+inline choose_and_stop()
 {
     lock_acquire(lock);
-    if
-    :: is_idle -> local_stop(); needs_fence = guard == GUARD_STOPPED
-    :: else
-    fi;
+    local_stop();
+    needs_fence = guard == GUARD_STOPPED;
     lock_release(lock)
 }
 
@@ -340,12 +334,12 @@ inline drain_local()
 {
     lock_acquire(lock);
 #ifdef PLANT_STEAL_WHEN_REOPENED
-    guard = (is_idle && fenced -> GUARD_FENCED : guard);
+    guard = (fenced -> GUARD_FENCED : guard);
 #else
-    guard = (is_idle && guard == GUARD_STOPPED && fenced -> GUARD_FENCED : guard);
+    guard = (guard == GUARD_STOPPED && fenced -> GUARD_FENCED : guard);
 #endif
     if
-    :: is_idle && guard == GUARD_FENCED -> any_age = false; fenced = false; steal_main()
+    :: guard == GUARD_FENCED -> fenced = false; steal_main()
     :: else
     fi;
     lock_release(lock)
@@ -354,23 +348,18 @@ inline drain_local()
 active proctype drainer()
 {
     byte count;
-    bool any_age, needs_fence, fenced;
+    bool needs_fence, fenced;
 
 end:
     do
     :: atomic {
-           if
-           :: any_age = true
-           :: used_lately = false /* time has passed */
-           :: skip
-           fi;
-           stop_idle();
+           choose_and_stop();
            if
            :: skip /* depot_stop() ends here */
            :: needs_fence -> needs_fence = false; fence_all_threads(); drain_local()
            :: !needs_fence -> fenced = true; drain_local()
            fi;
-           any_age = false; needs_fence = false; fenced = false;
+           needs_fence = false; fenced = false;
            audit()
        }
     od

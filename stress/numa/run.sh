@@ -56,7 +56,8 @@ pack_initramfs() {
     mkdir -p "$root"/{bin,dev,proc,sys}
     for program in "$@" "$(command -v busybox)" "$(command -v numactl)"; do
         cp "$program" "$root/bin"
-        { ldd "$program" 2>/dev/null || true; } | awk '{ for (i = 1; i <= NF; i++) if ($i ~ /^\//) print $i }' |
+        { ldd "$program" 2>/dev/null || true; } |
+            awk '{ for (i = 1; i <= NF; i++) if ($i ~ /^\//) print $i }' |
             xargs -r cp --parents --dereference --target-directory="$root"
     done
     install "$here/init.sh" "$root/init"
