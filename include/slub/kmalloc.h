@@ -39,7 +39,10 @@ SLUB_API SLUB_ALLOCATES(2) void *krealloc(const void *block, size_t size, gfp_t 
 SLUB_API void kfree(const void *block);
 /* Clears the block first, unless it is constructed or TYPESAFE: then it logs that it cannot. */
 SLUB_API void kfree_sensitive(const void *block);
-/* The usable size. Under debugging or a memory checker it is the size asked for. */
+/*
+ * The usable size; under debugging or a memory checker, the size asked for. krealloc() to it before
+ * using the rest, since the compiler knows only what was asked for.
+ */
 SLUB_API size_t ksize(const void *block);
 
 /* The cache behind kmalloc(size, gfp), for its statistics, regions or limit. Never destroyed. */
@@ -48,7 +51,7 @@ SLUB_API struct kmem_cache *kmalloc_cache(size_t size, gfp_t gfp);
 #if KMEM_INLINE_PATH
 
 #if defined(_FORTIFY_SOURCE) && _FORTIFY_SOURCE > 0
-/* A compiler learns a block's size only from a call that it has not inlined. */
+/* A compiler learns a block's size only from a call that it has not inlined: that costs one. */
 #if __has_attribute(__noipa__)
 __attribute__((__noipa__))
 #endif

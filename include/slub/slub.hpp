@@ -28,7 +28,8 @@ template <class T> class allocator
     allocator() noexcept = default;
 
     explicit allocator(kmem_cache *cache) noexcept
-        : cache_(cache), size_(kmem_cache_size(cache)), align_(kmem_cache_align(cache))
+        : cache_(cache), size_(cache ? kmem_cache_size(cache) : 0),
+          align_(cache ? kmem_cache_align(cache) : 0)
     {
     }
 

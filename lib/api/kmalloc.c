@@ -177,7 +177,7 @@ void kfree_sensitive(const void *block)
 int kfree_rcu(const void *object)
 {
     const int saved_errno = errno;
-    const int error = ksize(object) ? block_free_rcu(writable(object)) : 0;
+    const int error = ksize(object) ? block_free_rcu(writable(object), CALLER()) : 0;
 
     errno = saved_errno;
     return error;

@@ -123,9 +123,9 @@ static enum shortage take(struct attempt *attempt)
     }
     if (!is_filled(attempt) && shortage != SHORT_OF_LIMIT)
         shortage = take_from_nearest(attempt, any_node ? home : attempt->node);
-    if (shortage == SHORT_OF_SLABS && (attempt->gfp & GFP_ATOMIC) == GFP_ATOMIC &&
-        (node_count == 1 || !(attempt->gfp & __GFP_THISNODE)))
-        shortage = reserve_take(cache, &attempt->batch);
+    if (shortage == SHORT_OF_SLABS && (attempt->gfp & GFP_ATOMIC) == GFP_ATOMIC)
+        shortage = reserve_take(cache, &attempt->batch,
+                                attempt->gfp & __GFP_THISNODE ? attempt->node : NO_NODE);
     return shortage;
 }
 
@@ -144,6 +144,16 @@ static void run_hooks(struct attempt *attempt, size_t from, const struct request
     }
 }
 
+static void give_back(struct attempt *attempt, const void *caller)
+{
+    struct batch *const batch = &attempt->batch;
+
+    if (batch->taken)
+        cache_free(attempt->cache, batch->objects, batch->taken, caller);
+    while (batch->taken)
+        batch->objects[--batch->taken] = NULL;
+}
+
 static enum shortage fill(struct attempt *attempt, const struct request *request,
                           struct effort *effort)
 {
@@ -158,7 +168,13 @@ static enum shortage fill(struct attempt *attempt, const struct request *request
 
         if (unlikely(peek(&attempt->cache->depot.bypass) & BYPASS_HOOKS))
             run_hooks(attempt, from, request);
-        if (shortage && !reclaim_for(effort, shortage, batch->wanted - batch->taken))
+        if (!shortage)
+            continue;
+        const size_t missing = batch->wanted - batch->taken;
+        if (attempt->gfp &
+            __GFP_NOFAIL) /* two that wait with half a batch each would wait for ever */
+            give_back(attempt, request->caller);
+        if (!reclaim_for(effort, shortage, missing))
             return shortage;
     }
     return SHORT_OF_NOTHING;
@@ -179,9 +195,7 @@ bool cache_alloc(struct cache *cache, const struct request *request, void **obje
     }
     const enum shortage shortage = fill(&attempt, request, &effort);
     if (shortage) {
-        if (attempt.batch.taken)
-            cache_free(cache, objects, attempt.batch.taken, request->caller);
-        memset(objects, 0, attempt.batch.taken * sizeof(void *));
+        give_back(&attempt, request->caller);
         reclaim_give_up(&effort, shortage);
         return false;
     }

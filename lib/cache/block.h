@@ -11,7 +11,7 @@ size_t block_size(const void *block);
 void block_free(void *block, const void *caller);
 
 /* After a grace period. Returns 0 or -ENOMEM. */
-int block_free_rcu(void *block);
+int block_free_rcu(void *block, const void *caller);
 
 /* The thread will add no more to its batch. */
 void block_abandon_batch(struct thread *thread);

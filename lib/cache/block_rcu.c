@@ -6,6 +6,7 @@
 #include "cache/block.h"
 
 #include "cache/free.h"
+#include "cache/inspected.h"
 #include "sys/log.h"
 
 #include <errno.h>
@@ -96,10 +97,13 @@ static int free_after_waiting(void *block)
     return 0;
 }
 
-int block_free_rcu(void *block)
+int block_free_rcu(void *block, const void *caller)
 {
+    const struct slab *const slab = slab_of(block);
     struct thread *const self = thread_get(true);
 
+    if (slab && cache_has(cache_of(slab), SLAB_STORE_USER))
+        inspected_note_free(cache_of(slab), block, caller);
     rcu_use();
     rcu_note_deferral();
     if (self && self->free_batch && append(self->free_batch, block))

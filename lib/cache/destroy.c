@@ -36,7 +36,7 @@ static bool leave_merged(struct kmem_cache *handle, bool *was_mergeable)
     return shared;
 }
 
-/* With the sheaves bypassed and drained, the count cannot be too low even under load. */
+/* With the sheaves bypassed and drained, no object is counted as cached that is held. */
 static size_t count_held(struct cache *cache)
 {
     struct census census;
@@ -60,7 +60,7 @@ static int check_unused(struct cache *cache, const char *name)
         return 0;
     refuse(EBUSY, name, "cannot be destroyed: %zu object%s still in use", held,
            held == 1 ? "" : "s");
-    sites_log_leaks(cache);
+    sites_log_leaks(cache, name);
     return -EBUSY;
 }
 

@@ -69,6 +69,16 @@ void *inspected_free(struct cache *cache, void *object, const void *caller, bool
     return reusable;
 }
 
+void inspected_note_free(struct cache *cache, void *object, const void *caller)
+{
+    const struct track track = track_now(layout_of(cache), caller);
+
+    lock_acquire(&cache->inspect_lock);
+    if (record_of(layout_of(cache), object)->state == OBJECT_LIVE)
+        track_store(layout_of(cache), object, EVENT_FREE, &track);
+    lock_release(&cache->inspect_lock);
+}
+
 static void reveal_slab(const struct slab *slab, void *context)
 {
     const struct layout *const layout = context;

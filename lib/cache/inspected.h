@@ -14,6 +14,9 @@ bool inspected_alloc(struct cache *cache, void *object, size_t requested, const 
  */
 void *inspected_free(struct cache *cache, void *object, const void *caller, bool *was_held);
 
+/* Notes who asked for a free that will come later. */
+void inspected_note_free(struct cache *cache, void *object, const void *caller);
+
 /* As the process exits: what a free constructed object points to is no leak. */
 void inspected_reveal_free(struct cache *cache);
 

@@ -4,6 +4,7 @@
  * only ever try one. They never move the top of a sheaf, and use no thread-local variable.
  */
 #include "cache/pile.h"
+#include "debug/fault.h"
 #include "debug/inspect.h"
 #include "debug/track.h"
 #include "slab/node.h"
@@ -101,11 +102,25 @@ static bool defer(struct cache *cache, struct pile *pile, void *object)
     return pile_push(cache, pile, object);
 }
 
+static bool tops_sheaf(struct local *local, const void *object)
+{
+    if (!local->main || !lock_try(&local->cpu.lock))
+        return false;
+    const size_t count = local_main_count(local);
+    const bool tops = count && local->main->objects[local->stolen + count - 1] == object;
+    lock_release(&local->cpu.lock);
+    return tops;
+}
+
 /* False if it was a fault. */
 static bool put_back(struct cache *cache, struct slab *slab, void *object)
 {
     struct local *const local = own_local(cache);
 
+    if (local && tops_sheaf(local, object)) {
+        fault_double_free(layout_of(cache), object);
+        return false;
+    }
     if (cache->depot.bypass & BYPASS_RESERVE)
         return defer(cache, &cache->deferred, object);
     if (local && cpu_push(&local->cpu, layout_of(cache), object))

@@ -60,7 +60,9 @@ static void release_competitors(const struct effort *effort, enum shortage short
     if (shortage == SHORT_OF_LIMIT) /* it counts objects, not slabs */
         return;
     for_each_cache (cache) {
-        if (competes(cache, effort, shortage))
+        if (cache == effort->cache && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
+            depot_drain(&cache->depot, 0, SIZE_MAX); /* it can use its empty slabs as they are */
+        else if (competes(cache, effort, shortage))
             release_unused(cache);
     }
     if (shortage == SHORT_OF_MEMORY)

@@ -33,9 +33,10 @@ static void unlock_after_change(struct cache *cache)
         depot_stop(&cache->depot);
 }
 
-enum shortage reserve_take(struct cache *cache, struct batch *batch)
+enum shortage reserve_take(struct cache *cache, struct batch *batch, unsigned node)
 {
     size_t missing = batch->wanted - batch->taken;
+    struct pile passed = {0};
 
     if (peek(&cache->reserve.count) < missing)
         return SHORT_OF_SLABS;
@@ -43,10 +44,18 @@ enum shortage reserve_take(struct cache *cache, struct batch *batch)
         return SHORT_OF_LIMIT;
     lock_acquire(&cache->lock);
     while (missing && peek(&cache->reserve.count) >= missing) {
-        batch->objects[batch->taken++] = pile_pop(cache, &cache->reserve);
+        void *const object = pile_pop(cache, &cache->reserve);
+
+        if (node != NO_NODE && slab_node_of(object) != node) {
+            pile_push(cache, &passed, object);
+            continue;
+        }
+        batch->objects[batch->taken++] = object;
         tally(&slabs_of(cache)->counters[KMEM_RESERVE_GET], 1);
         missing--;
     }
+    while (peek(&passed.top))
+        pile_push(cache, &cache->reserve, pile_pop(cache, &passed));
     unlock_after_change(cache);
     depot_refund(&cache->depot, missing);
     return missing ? SHORT_OF_SLABS : SHORT_OF_NOTHING;

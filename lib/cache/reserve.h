@@ -5,8 +5,8 @@
 
 #include "cache/cache.h"
 
-/* All that the batch still wants, or nothing. */
-enum shortage reserve_take(struct cache *cache, struct batch *batch);
+/* Only objects of `node`, unless that is NO_NODE. */
+enum shortage reserve_take(struct cache *cache, struct batch *batch, unsigned node);
 
 enum offer {
     OFFER_DECLINED,

@@ -86,13 +86,12 @@ static int print_sites(struct cache *cache, enum event event, int fd)
     return error;
 }
 
-void sites_log_leaks(struct cache *cache)
+void sites_log_leaks(struct cache *cache, const char *name)
 {
     if (cache_has(cache, SLAB_STORE_USER))
         print_sites(cache, EVENT_ALLOC, -1);
     else
-        log_line(KMEM_LOG_ERROR, layout_of(cache)->name,
-                 "run with SLUB_DEBUG=U to see where they were allocated");
+        log_line(KMEM_LOG_ERROR, name, "run with SLUB_DEBUG=U to see where they were allocated");
 }
 
 int kmem_cache_report_sites(struct kmem_cache *handle, int fd, enum kmem_sites sites)

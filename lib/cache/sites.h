@@ -6,6 +6,6 @@
 #include "cache/cache.h"
 
 /* Logs where the live objects came from, or how to find that out. */
-void sites_log_leaks(struct cache *cache);
+void sites_log_leaks(struct cache *cache, const char *name);
 
 #endif

@@ -27,8 +27,14 @@ struct track track_now(const struct layout *layout, const void *caller)
 void track_store(const struct layout *layout, void *object, enum event event,
                  const struct track *track)
 {
-    if (layout->flags & SLAB_STORE_USER)
-        record_of(layout, object)->tracks[event] = *track;
+    struct track *const tracks = record_of(layout, object)->tracks;
+
+    if (!(layout->flags & SLAB_STORE_USER))
+        return;
+    /* A deferred free has no stack of its own, and keeps that of the call that asked for it. */
+    if (event == EVENT_ALLOC || track->stack ||
+        tracks[EVENT_FREE].time_ns <= tracks[EVENT_ALLOC].time_ns)
+        tracks[event] = *track;
 }
 
 void tracks_print(struct text *text, const struct layout *layout, const void *object)

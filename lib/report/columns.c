@@ -85,7 +85,8 @@ static void put_totals(struct text *text, unsigned node)
     put_bytes(text, totals.unreclaimable_bytes, 0);
     text_add(text, " unreclaimable,");
     put_bytes(text, totals.large_bytes, 0);
-    text_printf(text, " of it in %zu large blocks;", totals.large_blocks);
+    text_printf(text, " of it in %zu large block%s;", totals.large_blocks,
+                totals.large_blocks == 1 ? "" : "s");
     put_bytes(text, totals.dirty_bytes, 0);
     text_add(text, " free to decay\n");
 }

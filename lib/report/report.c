@@ -94,7 +94,7 @@ void report_leaks(void)
         stats_read(cache, &stats);
         if (stats.active_objects && !cache_has(cache, SLAB_NOLEAKTRACE)) {
             log_leak(stats.name, stats.active_objects);
-            sites_log_leaks(cache);
+            sites_log_leaks(cache, stats.name);
         }
     }
     totals_read(NO_NODE, &totals);

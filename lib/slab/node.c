@@ -69,7 +69,9 @@ static void enlist(struct slab *slab, enum place place)
         list_add_tail(&node->partial, &slab->link);
         poke(&node->partial_count, partial + 1);
     } else if (place == ON_EMPTY) {
-        if (partial + empty >= peek(&slab->cache->min_partial) && may_retire(slab->cache)) {
+        /* A TYPESAFE slab would be of no use to anyone for a grace period, so it waits to decay. */
+        if (partial + empty >= peek(&slab->cache->min_partial) &&
+            !(slab->cache->layout.flags & (SLAB_TYPESAFE_BY_RCU | SLAB_CACHE_DMA))) {
             retire(slab);
             return;
         }
