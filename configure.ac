@@ -16,7 +16,6 @@ AS_CASE([$host], [x86_64-*linux*|aarch64-*linux*], [],
 AC_PROG_CC
 AC_PROG_CXX
 AM_PROG_AR
-AC_CHECK_TOOL([OBJCOPY], [objcopy], [objcopy])
 LT_INIT([pic-only])
 AM_CONDITIONAL([BUILD_STATIC], [test "$enable_static" = yes])
 AC_CHECK_TOOL([OBJCOPY], [objcopy], [objcopy])

@@ -114,16 +114,6 @@ libslub_la_LDFLAGS = -version-info $(SLUB_LIBTOOL_VERSION) -Wl,-z,nodelete -Wl,-
 EXTRA_libslub_la_DEPENDENCIES = lib/libslub.map
 EXTRA_DIST += lib/libslub.map
 
-# Hidden symbols still clash in an archive, so it is joined into one object where they are local.
-lib/archive.stamp: libslub.la
-	$(AM_V_GEN)if test -f .libs/libslub.a; then \
-		$(CC) -r -nostdlib -o lib/slub.o -Wl,--whole-archive .libs/libslub.a && \
-		$(OBJCOPY) --localize-hidden lib/slub.o && rm .libs/libslub.a && \
-		$(AR) crs .libs/libslub.a lib/slub.o; \
-	fi && touch $@
-noinst_DATA = lib/archive.stamp
-CLEANFILES += lib/archive.stamp lib/slub.o
-
 # The same with pause points and failing mappings, for tests that look inside.
 testing_cppflags = $(library_cppflags) -DSLUB_TESTING -include $(top_srcdir)/lib/sys/testpoint.h
 check_LTLIBRARIES += libslub-testing.la

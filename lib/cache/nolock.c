@@ -43,10 +43,8 @@ static void *try_sheaves(struct local *local, struct barn *barn)
     return object;
 }
 
-static void *take(struct cache *cache, int *error)
+static void *take_on(struct cache *cache, unsigned node, struct local *local, int *error)
 {
-    struct local *const local = own_local(cache);
-    const unsigned node = local ? local->cpu.node : topology_current_node();
     void *object = NULL;
 
     if (depot_charge(&cache->depot, 1, 1)) {
@@ -57,8 +55,21 @@ static void *take(struct cache *cache, int *error)
     } else {
         *error = ENOMEM;
     }
-    if (!object)
-        object = try_sheaves(local, depot_barn(&cache->depot, node));
+    return object ? object : try_sheaves(local, depot_barn(&cache->depot, node));
+}
+
+static void *take(struct cache *cache, int *error)
+{
+    const struct thread *const self = thread_in_handler();
+    const unsigned node =
+        self && self->bound_node != NO_NODE ? self->bound_node : topology_current_node();
+    struct local *const local = own_local(cache);
+    /* Until its next visit, a thread that has moved still has the slabs of its old node. */
+    struct local *const near = local && local->cpu.node == node ? local : NULL;
+    void *object = take_on(cache, node, near, error);
+
+    if (!object && local && !near)
+        object = take_on(cache, local->cpu.node, local, error);
     if (object)
         sanitizer_acquire(object);
     return object;

@@ -36,7 +36,7 @@ static void unlock_after_change(struct cache *cache)
 enum shortage reserve_take(struct cache *cache, struct batch *batch, unsigned node)
 {
     size_t missing = batch->wanted - batch->taken;
-    struct pile passed = {0};
+    struct pile passed = {.count = 0};
 
     if (peek(&cache->reserve.count) < missing)
         return SHORT_OF_SLABS;
@@ -100,7 +100,7 @@ static enum shortage gather(struct cache *cache, struct pile *pile, size_t count
 enum shortage reserve_resize(struct cache *cache, size_t target)
 {
     const size_t present = min_size(target, peek(&cache->reserve.count));
-    struct pile spare = {0};
+    struct pile spare = {.count = 0};
     const enum shortage shortage = gather(cache, &spare, target - present);
 
     if (!shortage) {

@@ -9,6 +9,8 @@
 
 #define MAX_LARGE_BYTES ((size_t)1 << (ADDRESS_BITS - 2))
 
+#define QUARANTINE_BYTES (64 * MIB)
+
 static struct lock kept_lock;
 static struct list kept = {&kept, &kept}; /* newest first */
 
@@ -50,6 +52,15 @@ static struct large *reuse_mapping(size_t bytes, size_t align, unsigned node)
     return found;
 }
 
+static void release(struct large *large)
+{
+    if (has_own_mapping(large))
+        zone_unmap(large->node, large_start(large), large->bytes);
+    else
+        pages_free(large_start(large), large->bytes, false);
+    meta_free(large, sizeof(*large));
+}
+
 /* Unmaps the oldest, until at least `enough` bytes are gone. Returns the bytes. */
 static size_t unmap_kept(uint64_t now_ms, uint64_t age_ms, size_t enough)
 {
@@ -65,8 +76,7 @@ static size_t unmap_kept(uint64_t now_ms, uint64_t age_ms, size_t enough)
         if (!aged)
             break;
         bytes += oldest->bytes;
-        zone_unmap(oldest->node, large_start(oldest), oldest->bytes);
-        meta_free(oldest, sizeof(*oldest));
+        release(oldest);
     }
     return bytes;
 }
@@ -91,9 +101,10 @@ static struct large *obtain(size_t size, size_t trailer, gfp_t gfp, unsigned nod
         bytes > CHUNK_BYTES ? reuse_mapping(bytes, mapping_align(size), node) : NULL;
     struct pages pages = {NULL, true};
 
-    *zeroed = false;
-    if (large)
+    if (large) {
+        *zeroed = (gfp & __GFP_ZERO) && os_purge(large_start(large), large->bytes);
         return large;
+    }
     large = meta_alloc(sizeof(*large), may_map);
     if (!large)
         return NULL;
@@ -113,11 +124,14 @@ static struct large *obtain(size_t size, size_t trailer, gfp_t gfp, unsigned nod
 
 static void give_back(struct large *large)
 {
-    if (!has_own_mapping(large)) {
-        pages_free(large_start(large), large->bytes, false);
-        meta_free(large, sizeof(*large));
+    /* Under a memory checker the list is a quarantine too: reuse would hide a use after free. */
+    if (!has_own_mapping(large) && !sanitizer_checks_memory()) {
+        release(large);
         return;
     }
+    const size_t kept_bytes = peek(&usage[large->node].kept_bytes);
+    if (sanitizer_checks_memory() && kept_bytes > QUARANTINE_BYTES)
+        unmap_kept(0, 0, kept_bytes - QUARANTINE_BYTES);
     large->freed_ms = os_now_ms();
     tally(&usage[large->node].kept_bytes, large->bytes);
     lock_acquire(&kept_lock);
@@ -136,7 +150,7 @@ static void count(const struct large *large, size_t sign)
 
 enum shortage large_alloc(size_t size, size_t trailer, gfp_t gfp, unsigned node, void **block)
 {
-    bool zeroed;
+    bool zeroed = false;
     struct large *const large =
         size <= MAX_LARGE_BYTES ? obtain(size, trailer, gfp, node, &zeroed) : NULL;
 

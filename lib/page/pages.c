@@ -285,7 +285,6 @@ size_t pages_dirty_bytes(unsigned arena)
 
 void pages_each_lock(lock_action *action)
 {
-    /* All of them: the number of nodes may not be known yet. */
-    for (unsigned arena = 0; arena < ARENAS; arena++)
+    for (unsigned arena = 0; node_count && arena < ARENAS; arena = next_arena(arena))
         action(&arenas[arena].lock);
 }

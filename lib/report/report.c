@@ -12,6 +12,7 @@
 #include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 int report_write(struct text *text, enum kmem_format format)
@@ -63,9 +64,13 @@ static bool expand_path(char *expanded, const char *path, bool temporary)
 int report_to_file(const char *path, enum kmem_format format)
 {
     char final[PATH_MAX], temporary[PATH_MAX];
+    struct stat present;
 
     if (!expand_path(final, path, false) || !expand_path(temporary, path, true))
         return -ENAMETOOLONG;
+    if (lstat(final, &present) == 0 &&
+        !S_ISREG(present.st_mode)) /* never replace a device or a link */
+        return -EEXIST;
     const int fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (fd < 0)
         return -errno;

@@ -27,7 +27,9 @@ static void write_report(int *last_error)
         log_begin(&message, NULL);
         text_add(&message, "cannot write the report file \"");
         text_quote(&message, options.report_file, QUOTE_PLAIN);
-        text_printf(&message, "\": %s\n", strerror_r(-error, reason, sizeof(reason)));
+        text_printf(&message, "\": %s\n",
+                    error == -EEXIST ? "it is not a regular file"
+                                     : strerror_r(-error, reason, sizeof(reason)));
         log_send(&message, KMEM_LOG_WARNING);
     }
     *last_error = error;

@@ -5,6 +5,7 @@
  *
  * This is the order of all locks. No thread holds locks of two caches, or two of one rank.
  *
+ *    0  start_lock              start-up
  *    1  registry_lock           the caches, their handles and their shrinkers
  *    2  cache.inspect_lock      patterns, records and the quarantine
  *    3  cache.lock              the reserve, and turning a limit tight or loose
@@ -34,6 +35,8 @@
 #include "runtime/background.h"
 #include "runtime/exit.h"
 #include "thread/drain.h"
+
+struct lock start_lock;
 
 static void each_cache(void (*visit)(struct cache *cache))
 {
@@ -69,6 +72,7 @@ static void each_lower_lock(lock_action *action)
 
 static void before_fork(void)
 {
+    lock_acquire(&start_lock);
     lock_acquire(&registry_lock);
     each_cache(lock_cache);
     each_lower_lock(lock_acquire);
@@ -81,6 +85,7 @@ static void unlock_all(bool in_child)
     each_lower_lock(lock_release);
     each_cache(unlock_cache);
     lock_release(&registry_lock);
+    lock_release(&start_lock);
 }
 
 static void in_parent(void)
@@ -112,8 +117,8 @@ static void in_child(void)
  */
 __attribute__((constructor(101))) void fork_init(void)
 {
-    static bool registered; /* start-up calls this too, in case it comes first */
+    static atomic_bool registered; /* start-up calls this too, in case it comes first */
 
-    if (!registered)
-        registered = pthread_atfork(before_fork, in_parent, in_child) == 0;
+    if (!atomic_exchange(&registered, true))
+        pthread_atfork(before_fork, in_parent, in_child);
 }

@@ -18,6 +18,12 @@
 
 static atomic_bool started;
 
+static void reveal_free_objects(void)
+{
+    for_each_cache (cache)
+        inspected_reveal_free(cache);
+}
+
 static void start(void)
 {
     const int saved_errno = errno, cancel_state = os_cancel_disable();
@@ -29,7 +35,8 @@ static void start(void)
     zones_init();
     fence_init();
     threads_init(thread_exits);
-    fork_init();
+    if (sanitizer == SANITIZER_ADDRESS) /* its leak check comes before any destructor */
+        atexit(reveal_free_objects);
     if (options.background || options.report_file[0])
         background_set(true);
     sanitizer_release(&started);
@@ -40,10 +47,13 @@ static void start(void)
 
 void runtime_init(void)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-
-    if (unlikely(!started))
-        pthread_once(&once, start);
+    if (unlikely(!started)) {
+        fork_init();
+        lock_acquire(&start_lock);
+        if (!started)
+            start();
+        lock_release(&start_lock);
+    }
     sanitizer_acquire(&started);
 }
 
@@ -59,8 +69,6 @@ __attribute__((destructor(101))) static void finish(void)
         background_set(false);
     if (options.leaks_at_exit)
         report_leaks();
-    if (sanitizer_checks_memory()) {
-        for_each_cache (cache)
-            inspected_reveal_free(cache);
-    }
+    if (sanitizer == SANITIZER_MEMCHECK)
+        reveal_free_objects();
 }

@@ -175,7 +175,6 @@ static void map_cpus(void)
 
 void topology_init(void)
 {
-    node_count = favoured_count = 0; /* a fork in the middle of start-up makes it run again */
     if (load_machine()) {
         read_inherited_policy();
         find_usable_nodes();

@@ -198,6 +198,9 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
         if (taken == count)
             return taken;
         deactivate(cpu, flags & TAKE_NO_WAIT ? PUT_NO_WAIT : 0);
+        /* Borrowing stands in for a new slab, and a refill that has something makes none. */
+        if (taken && reach == REACH_DEFRAG && !cache->spreads)
+            reach = REACH_NODE;
     }
 }
 
