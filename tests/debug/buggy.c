@@ -37,10 +37,13 @@ static byte *freed_object(struct kmem_cache *cache)
     return object;
 }
 
-/* Hides the size from the compiler, which would otherwise find the bug first. */
-static void *block_of(volatile size_t size)
+/* Hides the block from compilers and analysers, which would otherwise find the bug first. */
+static void *block_of(size_t size)
 {
-    return kmalloc(size, GFP_KERNEL);
+    void *block = kmalloc(size, GFP_KERNEL);
+
+    __asm__("" : "+r"(block));
+    return block;
 }
 
 static byte *freed_block(size_t size)

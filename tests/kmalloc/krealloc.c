@@ -75,6 +75,7 @@ TEST(krealloc, grows_a_byte_at_a_time_and_moves_once_a_class)
     for (size_t size = 1; size <= KMALLOC_MAX_CACHE_SIZE; size++) {
         unsigned char *const grown = krealloc(block, size, GFP_KERNEL);
 
+        require(grown);
         moves += grown != block;
         block = grown;
         block[size - 1] = (unsigned char)(size % 251);

@@ -203,7 +203,8 @@ TEST_MODES(counts, reports_are_safe_while_objects_threads_and_caches_come_and_go
     const int fd = open("/dev/null", O_WRONLY | O_CLOEXEC);
 
     for (int generation = 0; generation < 10; generation++) {
-        rounds = stopping = false;
+        rounds = 0;
+        stopping = false;
         struct worker **const crew = crew_start(3, make_load, shared);
         for (unsigned turn = 0; turn < 50 || rounds < 100; turn++) {
             require(kmem_report(fd, turn % (KMEM_FORMAT_PROMETHEUS + 1)) == 0);

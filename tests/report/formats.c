@@ -129,8 +129,9 @@ TEST(table, is_sorted_by_size_and_shows_use_waste_and_flags)
     const struct kmem_cache_stats big = add_cache("big", 4096, SLAB_RECLAIM_ACCOUNT, 4096);
     add_cache("middle", 1000, SLAB_MERGEABLE, 1000);
     add_cache("alias", 1000, SLAB_MERGEABLE, 0);
-    require(kmalloc(3 * MIB, GFP_KERNEL));
+    void *const large = kmalloc(3 * MIB, GFP_KERNEL);
     const char *const table = ask(KMEM_FORMAT_TABLE, "tr", "-s ' '");
+    kfree(large);
     assert_matches(table,
                    "NAME ACTIVE OBJECTS SIZE MEMORY USE WASTE SLABS/PARTIAL/CPU FLAGS\n"
                    "big 4096 %zu 4096 16.?M %zu%% * %zu/%zu/%zu *r\n"
