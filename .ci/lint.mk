@@ -19,8 +19,10 @@ flags = $(or $($(program)_CPPFLAGS),$(AM_CPPFLAGS)) $(if $(filter %.c,$*),$(c_fl
 # The benchmark's contenders differ from one program to the next.
 varied = $(filter perf/contenders/%,$(files))
 tidy: $(addprefix tidy/,$(call every_unit,$(varied)) $(call first_unit,$(filter-out $(varied),$(files))))
+# Criterion's macros multiply the paths, so in tests the analyser inlines less.
+analysis = $(if $(filter $(top_srcdir)/tests/%,$(source)),-Xclang -analyzer-config -Xclang mode=shallow)
 tidy/%:
-	clang-tidy --quiet $(source) -- $(flags)
+	clang-tidy --quiet $(source) -- $(flags) $(analysis)
 
 # gcc finds some faults only while it optimises.
 product = $(filter-out tests/%,$(files))

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: MIT
 # The steps of .ci/run, in order. Each runs at the top of the tree and stops at its first error.
-# Those after `check` use the _build/ that it configures.
+# Those after `check` use the _build/ that it configures; `bench` brings the headers of perf/.
 # shellcheck shell=bash
 
 # shellcheck disable=SC2034 # read by .ci/run
-steps=(packages format scripts check types tidy interface setup bench distcheck install
+steps=(packages format scripts check bench types tidy interface setup distcheck install
     stress faults coverage model numa aarch64)
 
 export PATH=$PATH:$PWD/_build/tools/usr/bin
@@ -33,7 +33,7 @@ packaging() {
 # bootstrap installs what its own jobs need; this is the rest.
 step_packages() {
     ./bootstrap install git clang clang-format clang-tidy shellcheck \
-        procps util-linux valgrind wrk lowdown \
+        procps util-linux valgrind wrk lowdown python3 \
         abigail-tools cmake libudev-dev \
         libclang-rt-dev gcovr spin \
         qemu-system-x86 busybox-static cpio \
