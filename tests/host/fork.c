@@ -140,7 +140,7 @@ static void fork_during_start(void *delay)
 
 TEST(fork, while_another_thread_starts_the_library)
 {
-    for (unsigned microseconds = 0; microseconds < 3000; microseconds += 100)
+    for (unsigned microseconds = 0; microseconds < 3000; microseconds += 15)
         assert_silent_success(run_child(fork_during_start, &microseconds));
 }
 
