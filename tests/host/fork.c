@@ -3,7 +3,9 @@
 #include "support/test.h"
 
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define COUNT 3000
@@ -107,19 +109,18 @@ TEST_MODES(fork, the_child_gets_what_vanished_threads_had_cached)
     assert_silent_success(run_child(take_whole_limit, cache));
 }
 
-static void restart_background(void *cache)
+static void go_idle(void *cache)
 {
-    require(kmem_set_background(true) == 0);
-    kmem_set_decay(1);
     kmem_cache_free(cache, alloc_one(cache));
     require(eventually(stats_of(cache).slabs == 0));
     require(kmem_set_background(false) == 0);
 }
 
-TEST_MODES(fork, the_child_can_start_its_own_background_thread)
+TEST_MODES(fork, the_background_thread_resumes_in_the_child)
 {
+    kmem_set_decay(20);
     cr_assert_eq(kmem_set_background(true), 0);
-    assert_silent_success(run_child(restart_background, make_cache(200, mode)));
+    assert_silent_success(run_child(go_idle, make_cache(200, mode)));
 }
 
 static void use_new_cache(void *unused)
@@ -198,4 +199,58 @@ static void fork_with_program_lock(void *mode)
 TEST_MODES(fork, atfork_handlers_may_wait_for_a_thread_that_allocates)
 {
     assert_silent_success(run_child(fork_with_program_lock, &mode));
+}
+
+static pid_t offspring = -1;
+
+static void fork_once(void *object, void *context)
+{
+    (void)object;
+    (void)context;
+    if (offspring < 0)
+        offspring = fork();
+}
+
+static size_t fork_and_free_nothing(size_t wanted, void *context)
+{
+    (void)wanted;
+    fork_once(NULL, context);
+    return 0;
+}
+
+/* The child returns from the callback into the library, as its parent does. */
+static void finish_in_both(struct kmem_cache *cache)
+{
+    int status;
+
+    destroy_cache(cache);
+    if (offspring == 0)
+        _exit(0);
+    cr_assert(offspring > 0);
+    const bool exited = eventually(waitpid(offspring, &status, WNOHANG) == offspring);
+    if (!exited)
+        kill(offspring, SIGKILL);
+    cr_assert(exited && status == 0);
+}
+
+TEST_MODES(fork, from_a_destructor)
+{
+    const struct kmem_cache_args args = {.dtor = fork_once};
+    struct kmem_cache *const cache = kmem_cache_create_args("forking", 200, &args, mode);
+
+    kmem_cache_free(cache, alloc_one(cache));
+    kmem_cache_shrink(NULL);
+    finish_in_both(cache);
+}
+
+TEST_MODES(fork, from_a_shrinker)
+{
+    struct kmem_cache *const cache = make_cache(200, mode | SLAB_RECLAIM_ACCOUNT);
+    void *const object = alloc_one(cache);
+
+    kmem_cache_set_limit(cache, 1);
+    cr_assert_eq(kmem_cache_add_shrinker(cache, fork_and_free_nothing, NULL), 0);
+    require(!kmem_cache_alloc(cache, __GFP_NOWARN));
+    kmem_cache_free(cache, object);
+    finish_in_both(cache);
 }

@@ -42,6 +42,11 @@ TEST_MODES(processes, under_rlimit_as_on_three_nodes)
     check_program("confined", mode, "3");
 }
 
+TEST_MODES(processes, grace_periods_go_on_in_the_child_of_a_single_thread)
+{
+    check_program("prefork", mode, "");
+}
+
 TEST_MODES(processes, the_page_size_is_read_at_run_time)
 {
     check_program("large-pages", mode, "16384");

@@ -2,7 +2,9 @@
 /* SLAB_TYPESAFE_BY_RCU: readers hold back slabs, in each flavour of liburcu. */
 #include "support/test.h"
 
+#include <signal.h>
 #include <stdatomic.h>
+#include <unistd.h>
 #include <urcu/urcu-memb.h>
 
 #define SIZE 512
@@ -224,4 +226,29 @@ TEST_FLAVORS(a_child_resumes_grace_periods_by_naming_the_flavour)
     make_stale_objects(cache);
     kmem_rcu_barrier();
     assert_silent_success(run_child(resume_and_release, cache));
+}
+
+/* If a thread of the library left it unblocked, the signal would end the process. */
+static void wait_for_own_signal(void *unused)
+{
+    struct kmem_cache *const cache = make_typesafe(0);
+    sigset_t signals;
+    int received;
+
+    (void)unused;
+    require(kmem_rcu_set_flavor(flavor) == 0);
+    require(kmem_set_background(true) == 0);
+    make_stale_objects(cache);
+    require(eventually(stats_of(cache).slabs == 0));
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    kill(getpid(), SIGTERM);
+    sleep_ms(20);
+    require(sigwait(&signals, &received) == 0);
+}
+
+TEST(typesafe, the_library_threads_take_no_signals)
+{
+    assert_silent_success(run_child(wait_for_own_signal, NULL));
 }

@@ -2,9 +2,7 @@
 /* Unused memory goes back after a delay: by kmem_reap(), by the background thread, in passing. */
 #include "support/test.h"
 
-#include <signal.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 #ifndef MADV_COLLAPSE
 #define MADV_COLLAPSE 25
@@ -135,29 +133,18 @@ TEST_MODES(decay, the_environment_can_set_both)
     cr_assert(eventually(is_all_gone(cache, floor)));
 }
 
-/* If a thread of the library left it unblocked, the signal would end the process. */
-static void wait_for_own_signal(void *unused)
+TEST_MODES(decay, the_background_thread_races_with_destroy)
 {
-    struct kmem_cache *const cache = make_cache(SIZE, SLAB_TYPESAFE_BY_RCU);
-    sigset_t signals;
-    int received;
+    kmem_set_decay(0);
+    cr_assert_eq(kmem_set_background(true), 0);
+    for (int round = 0; round < 1000; round++) {
+        struct kmem_cache *const cache = make_cache(SIZE, mode);
 
-    (void)unused;
-    require(kmem_set_background(true) == 0);
-    touch_and_free(cache);
-    kmem_cache_shrink(cache);
-    require(eventually(stats_of(cache).slabs == 0));
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    kill(getpid(), SIGTERM);
-    sleep_ms(20);
-    require(sigwait(&signals, &received) == 0);
-}
-
-TEST(decay, the_library_threads_take_no_signals)
-{
-    assert_silent_success(run_child(wait_for_own_signal, NULL));
+        free_many(cache, alloc_many(cache, 300), 300);
+        kmem_set_decay(0); /* wakes it */
+        destroy_cache(cache);
+    }
+    assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);
 }
 
 static size_t huge_bytes(void)

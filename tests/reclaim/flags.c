@@ -225,3 +225,17 @@ TEST_MODES(flags, nofail_batches_do_not_starve_each_other)
     for (size_t i = 0; crew[i]; i++)
         cr_assert(eventually(!worker_is_busy(crew[i])));
 }
+
+TEST_MODES(reserve, is_kept_up_by_frees_from_a_handler)
+{
+    struct kmem_cache *const cache = make_budgeted(mode);
+    void *objects[2 * BUDGETED];
+
+    cr_assert_eq(kmem_cache_reserve(cache, 5), 0);
+    assert_count(alloc_all(cache, GFP_KERNEL, objects), ==, BUDGETED - 5);
+    assert_count(alloc_all(cache, GFP_ATOMIC, objects), ==, 5);
+    for (size_t i = 0; i < 5; i++)
+        kmem_cache_free_nolock(cache, objects[i]);
+    assert_count(alloc_all(cache, GFP_KERNEL, objects), ==, 0);
+    assert_count(alloc_all(cache, GFP_ATOMIC, objects), ==, 5);
+}

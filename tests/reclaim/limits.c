@@ -215,3 +215,38 @@ TEST_MODES(budget, a_typesafe_cache_can_have_again_what_it_has_just_freed)
         free_each(cache, objects, 4000);
     }
 }
+
+static atomic_bool done;
+
+static void churn_until_done(void *cache)
+{
+    void *objects[100];
+
+    for (uint64_t seed = 1; !done;) {
+        const size_t wanted = random_below(&seed, ARRAY_SIZE(objects));
+
+        free_each(cache, objects,
+                  alloc_until_failure(cache, seed % 2 ? GFP_ATOMIC | __GFP_NOWARN : __GFP_NOWARN,
+                                      objects, wanted));
+    }
+}
+
+TEST_MODES_AND_NODES(limits, stay_exact_after_changing_under_load)
+{
+    struct kmem_cache *const cache = make_cache(64, mode);
+    struct worker **const crew = crew_start(3, churn_until_done, cache);
+    void *objects[2 * LIMIT];
+    uint64_t seed = 1;
+
+    for (int change = 0; change < 100; change++) {
+        cr_assert_eq(kmem_cache_set_limit(cache, change % 2 ? 0 : random_below(&seed, 400)), 0);
+        cr_assert_eq(kmem_cache_reserve(cache, random_below(&seed, 50)), 0);
+        sleep_ms(1);
+    }
+    kmem_cache_set_limit(cache, LIMIT);
+    done = true;
+    crew_wait(crew);
+    assert_count(alloc_all(cache, GFP_KERNEL, objects, ARRAY_SIZE(objects)), ==, LIMIT);
+    free_each(cache, objects, LIMIT);
+    destroy_cache(cache);
+}

@@ -54,6 +54,11 @@ TEST_MODES(shrink, leaves_half_a_percent_of_250_mib_freed_by_sleeping_threads)
     check_spike(256, mode);
 }
 
+TEST_MODES(shrink, leaves_as_little_of_small_objects)
+{
+    check_spike(64, mode);
+}
+
 TEST_MODES(shrink, leaves_as_little_of_a_typesafe_cache)
 {
     check_spike(1000, mode | SLAB_TYPESAFE_BY_RCU);

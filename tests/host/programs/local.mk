@@ -4,6 +4,7 @@ check_PROGRAMS += \
 	tests/host/programs/early-and-late \
 	tests/host/programs/large-pages \
 	tests/host/programs/loader \
+	tests/host/programs/prefork \
 	tests/host/programs/sandboxed
 check_LTLIBRARIES += tests/host/programs/ballast.la tests/host/programs/plugin.la
 
@@ -25,6 +26,10 @@ tests_host_programs_large_pages_LDADD = $(plain_test_libs)
 tests_host_programs_loader_CPPFLAGS = $(test_cppflags)
 tests_host_programs_loader_LDFLAGS = $(test_ldflags)
 tests_host_programs_loader_LDADD = tests/libsupport.la
+
+tests_host_programs_prefork_CPPFLAGS = $(test_cppflags)
+tests_host_programs_prefork_LDFLAGS = $(test_ldflags)
+tests_host_programs_prefork_LDADD = $(plain_test_libs)
 
 tests_host_programs_sandboxed_CPPFLAGS = $(test_cppflags)
 tests_host_programs_sandboxed_LDFLAGS = $(test_ldflags)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A module that brings the library into a process, and uses the inline path. */
+/* A module that brings the library into a process. */
 #include "host/programs/plugin.h"
 
 #include "support/require.h"
