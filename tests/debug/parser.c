@@ -25,7 +25,7 @@ static void parse(const char *settings, const char *debug)
 #define assert_sets(settings, field, value)                                                        \
     do {                                                                                           \
         parse(settings, NULL);                                                                     \
-        cr_assert(parsed.field == (value), "%s", settings);                                        \
+        cr_assert(parsed.field == (value), "%s", #settings);                                       \
         assert_quiet();                                                                            \
     } while (0)
 
