@@ -199,14 +199,15 @@ SLUB_INLINE void kmem_cache_free_inline(struct kmem_cache *cache, void *object)
 /* The size class, 1 to 13, of 1 to 8192 bytes. It is also the number of that class's slot. */
 SLUB_INLINE size_t kmem_size_class(size_t size)
 {
-    /* A nibble for each 16 bytes up to 192: the classes 16, 32, 64, 96, 128 and 192. */
-    const uint64_t small_classes = 0x777766554432U;
+    static const unsigned char small_classes[32] = {1, 2, 3, 3, 4, 4, 4, 4, 5, 5, 5, 5,
+                                                    6, 6, 6, 6, 7, 7, 7, 7, 7, 7, 7, 7};
     const size_t last = size - 1;
-    const size_t small = ((small_classes >> (last / 16 * 4 % 64)) & 15) - (last < 8);
-    const size_t large = (size_t)(64 - __builtin_clzll(last | 1));
-    const size_t is_small = (size_t)0 - (last < 192); /* mixed sizes would defeat a branch */
+    size_t small = small_classes[last / 8 % 32];
+    size_t large = (size_t)(63 ^ __builtin_clzll(last | 1)) + 1;
 
-    return (small & is_small) | (large & ~is_small);
+    if (!__builtin_constant_p(size)) /* both, and then no branch: mixed sizes would defeat one */
+        __asm__("" : "+r"(small), "+r"(large));
+    return last < 192 ? small : large;
 }
 
 SLUB_END_DECLS

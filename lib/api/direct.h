@@ -1,9 +1,14 @@
 /* SPDX-License-Identifier: MIT */
-/* Single calls on a cache without sheaves: one cmpxchg on the thread's {freelist, tid}. */
+/*
+ * Single calls on a cache without sheaves: one cmpxchg on the thread's {freelist, tid}. A locked
+ * instruction waits for everything before it, so the inline parts make no call and save little.
+ */
 #ifndef API_DIRECT_H
 #define API_DIRECT_H
 
 #include "cache/free.h"
+
+#define ALWAYS_INLINE inline __attribute__((always_inline))
 
 /* NULL if the thread must visit first: its slot is closed when it moves to another node. */
 static inline struct local *direct_owner(const struct kmem_slot *slot)
@@ -11,52 +16,35 @@ static inline struct local *direct_owner(const struct kmem_slot *slot)
     return __atomic_load_n(&slot->floor, __ATOMIC_RELAXED) == 0 ? slot_owner(slot) : NULL;
 }
 
-/* NULL sends the caller to the slow path. */
-static inline void *direct_alloc(const struct kmem_slot *slot)
+/* The common case only: there is no limit, and the thread's own slab serves. */
+static ALWAYS_INLINE void *direct_pop(const struct kmem_slot *slot)
 {
     struct local *const local = direct_owner(slot);
-    void *object = NULL;
 
-    if (!local)
+    if (unlikely(!local))
         return NULL;
-    struct depot *const depot = local->depot;
-    if (likely(local_count_direct(local, 1))) {
-        object = cpu_pop(&local->cpu, &depot->slabs.layout);
-        if (unlikely(!object))
-            poke(&local->held, peek(&local->held) - 1);
-    } else if (peek(&local->mode) == MODE_CHARGED && depot_charge(depot, 1, 1)) {
-        object = cpu_pop(&local->cpu, &depot->slabs.layout);
-        if (unlikely(!object))
-            depot_refund(depot, 1);
-    }
+    void *const object =
+        local_count(local, 1) ? cpu_pop(&local->cpu, &local->depot->slabs.layout) : NULL;
+    if (unlikely(!object))
+        local_count(local, -1);
     return object;
 }
 
-/* False if it was a fault. */
-bool direct_free_to_slab(struct local *local, void *object);
-
-static inline bool direct_put(struct local *local, void *object)
-{
-    return cpu_push(&local->cpu, &local->depot->slabs.layout, object) ||
-           direct_free_to_slab(local, object);
-}
-
-/* False sends the caller to the slow path. */
-static inline bool direct_free(const struct kmem_slot *slot, void *object)
+static ALWAYS_INLINE bool direct_push(const struct kmem_slot *slot, void *object)
 {
     struct local *const local = direct_owner(slot);
 
-    if (!local)
+    if (unlikely(!local))
         return false;
-    if (likely(local_count_direct(local, -1))) {
-        if (unlikely(!direct_put(local, object)))
-            local->depot->charged++;
+    if (likely(local_count(local, -1) &&
+               cpu_push(&local->cpu, &local->depot->slabs.layout, object)))
         return true;
-    }
-    if (peek(&local->mode) != MODE_CHARGED)
-        return false;
-    depot_refund(local->depot, direct_put(local, object));
-    return true;
+    local_count(local, 1);
+    return false;
 }
+
+/* All that needs no visit. NULL or false sends the caller to the slow path. */
+void *direct_alloc(const struct kmem_slot *slot);
+bool direct_free(const struct kmem_slot *slot, void *object);
 
 #endif

@@ -17,11 +17,6 @@ NOINLINE static void *alloc_slowly(const struct kmem_cache *handle, gfp_t gfp, i
     return cache_alloc(handle->cache, &request, &object, 1) ? object : NULL;
 }
 
-NOINLINE static void free_slowly(const struct kmem_cache *handle, void *object, const void *caller)
-{
-    cache_free(handle->cache, &object, 1, caller);
-}
-
 static inline void *take_at_hand(struct kmem_slot *slot)
 {
     void *object;
@@ -29,8 +24,9 @@ static inline void *take_at_hand(struct kmem_slot *slot)
     return kmem_slot_pop(slot, &object) ? object : direct_alloc(slot);
 }
 
-NOINLINE static void *alloc_with_flags(const struct kmem_cache *handle, gfp_t gfp,
-                                       struct kmem_slot *slot, const void *caller)
+/* These two are out of line, so that the fast paths save no registers for them. */
+NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
+                                   struct kmem_slot *slot, const void *caller)
 {
     const struct layout *const layout = layout_of(handle->cache);
     const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) |
@@ -43,42 +39,24 @@ NOINLINE static void *alloc_with_flags(const struct kmem_cache *handle, gfp_t gf
     return gfp & __GFP_ZERO ? memset(object, 0, layout->size) : object;
 }
 
-static inline void *alloc_past_sheaf(const struct kmem_cache *handle, gfp_t gfp,
-                                     struct kmem_slot *slot, const void *caller)
-{
-    if (!kmem_gfp_is_plain(gfp))
-        return alloc_with_flags(handle, gfp, slot, caller);
-    return direct_alloc(slot) ?: alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
-}
-
-static inline void free_past_sheaf(const struct kmem_cache *handle, void *object,
-                                   const struct kmem_slot *slot, const void *caller)
+NOINLINE static void free_missed(const struct kmem_cache *handle, void *object,
+                                 const struct kmem_slot *slot, const void *caller)
 {
     if (object && !direct_free(slot, object))
-        free_slowly(handle, object, caller);
+        cache_free(handle->cache, &object, 1, caller);
 }
 
 void *kmem_cache_alloc_slow(struct kmem_cache *handle, gfp_t gfp, struct kmem_slot *slot)
 {
-    return alloc_past_sheaf(handle, gfp, slot, CALLER());
+    void *const object = kmem_gfp_is_plain(gfp) ? direct_pop(slot) : NULL;
+
+    return likely(object) ? object : alloc_missed(handle, gfp, slot, CALLER());
 }
 
 void kmem_cache_free_slow(struct kmem_cache *handle, void *object, struct kmem_slot *slot)
 {
-    free_past_sheaf(handle, object, slot, CALLER());
-}
-
-/* Out of line, so that the two functions below save no registers on their way to the sheaf. */
-NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
-                                   struct kmem_slot *slot, const void *caller)
-{
-    return alloc_past_sheaf(handle, gfp, slot, caller);
-}
-
-NOINLINE static void free_missed(const struct kmem_cache *handle, void *object,
-                                 const struct kmem_slot *slot, const void *caller)
-{
-    free_past_sheaf(handle, object, slot, caller);
+    if (unlikely(!object || !direct_push(slot, object)))
+        free_missed(handle, object, slot, CALLER());
 }
 
 void *kmem_cache_alloc(struct kmem_cache *handle, gfp_t gfp)
@@ -101,7 +79,7 @@ void kmem_cache_free(struct kmem_cache *handle, void *object)
 
 void *kmem_cache_zalloc(struct kmem_cache *handle, gfp_t gfp)
 {
-    return alloc_with_flags(handle, gfp | __GFP_ZERO, kmem_slot_of(handle), CALLER());
+    return alloc_missed(handle, gfp | __GFP_ZERO, kmem_slot_of(handle), CALLER());
 }
 
 void *kmem_cache_alloc_node(struct kmem_cache *handle, gfp_t gfp, int os_node)
@@ -117,7 +95,7 @@ void *kmem_cache_alloc_node(struct kmem_cache *handle, gfp_t gfp, int os_node)
         if (object && (node_count == 1 || slab_node_of(object) == local->cpu.node))
             return object;
         if (object)
-            free_slowly(handle, object, CALLER());
+            free_missed(handle, object, slot, CALLER());
     }
     return alloc_slowly(handle, gfp, os_node, CALLER());
 }

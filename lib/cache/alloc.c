@@ -148,8 +148,10 @@ static void give_back(struct attempt *attempt, const void *caller)
 {
     struct batch *const batch = &attempt->batch;
 
-    if (batch->taken)
-        cache_free(attempt->cache, batch->objects, batch->taken, caller);
+    if (layout_of(attempt->cache)->record && batch->taken)
+        cache_put(attempt->cache, batch->objects, batch->taken, caller);
+    else /* not into a sheaf, which might have to be mapped */
+        depot_put(&attempt->cache->depot, batch->objects, batch->taken);
     while (batch->taken)
         batch->objects[--batch->taken] = NULL;
 }

@@ -52,7 +52,7 @@ int kmem_cache_set_limit(struct kmem_cache *handle, size_t max_objects)
         return error;
     cache->depot.limit = (long)min_size(max_objects, LONG_MAX);
     if (depot_stop(&cache->depot) && max_objects)
-        fence_all_threads(); /* pairs with local_count_direct() */
+        fence_all_threads(); /* pairs with local_count() */
     limit_tighten(cache);    /* the sheaves may hold more than the new limit allows */
     loosen_if_room(cache);
     return 0;

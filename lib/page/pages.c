@@ -38,7 +38,8 @@ struct arena {
     struct lock lock;
     struct chunk *_Atomic chunks;
     struct chunk *candidates[KINDS][ORDERS];
-    struct chunk *unused; /* descriptors, mapped together */
+    struct chunk *filling; /* the last one that was begun untouched */
+    struct chunk *unused;  /* descriptors, mapped together */
     size_t unused_count;
     atomic_size_t dirty_bytes;
 };
@@ -149,10 +150,39 @@ static bool is_untouched(const struct chunk *chunk)
     return chunk->counts[FREE] == pages_per_chunk() && chunk->counts[DIRTY] == 0;
 }
 
+static void enter_huge_pages(struct chunk *chunk)
+{
+    if (!chunk->huge)
+        os_use_huge_pages(page_at(chunk, 0), CHUNK_BYTES, true);
+    chunk->huge = true;
+}
+
+/*
+ * A huge page is resident as a whole, so a chunk earns them by being mostly in use and resident
+ * when the next one is begun. That next one gets them from its first touch only for a cache so
+ * large that half a huge page is nothing to it. Returns a chunk to collapse, or NULL.
+ */
+static struct chunk *begin_filling(struct chunk *chunk, bool for_large_cache)
+{
+    struct chunk *const filled = chunk->arena->filling;
+
+    chunk->arena->filling = chunk;
+    if (!options.huge_pages || !filled || filled->counts[FREE] > pages_per_chunk() / 8 ||
+        os_resident_bytes(page_at(filled, 0), CHUNK_BYTES) < CHUNK_BYTES / 3 * 2)
+        return NULL;
+    if (for_large_cache)
+        enter_huge_pages(chunk);
+    if (filled->huge)
+        return NULL;
+    enter_huge_pages(filled);
+    return filled;
+}
+
 struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags)
 {
     const size_t count = bytes >> page_shift;
     struct pages pages = {NULL, false};
+    const struct chunk *to_collapse = NULL;
     size_t first;
 
     lock_acquire(&arenas[arena].lock);
@@ -162,15 +192,15 @@ struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags)
         first = 0;
     }
     if (chunk) {
-        if ((flags & PAGES_HUGE) && options.huge_pages && !chunk->huge && is_untouched(chunk)) {
-            os_use_huge_pages(page_at(chunk, 0), CHUNK_BYTES, true);
-            chunk->huge = true;
-        }
+        if (is_untouched(chunk))
+            to_collapse = begin_filling(chunk, flags & PAGES_HUGE);
         chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
         pages.zeroed = forget_dirty(chunk, first, count) == 0;
         pages.start = page_at(chunk, first);
     }
     lock_release(&arenas[arena].lock);
+    if (to_collapse) /* a purge in between has forbidden huge pages again, so this then fails */
+        os_collapse(page_at(to_collapse, 0), CHUNK_BYTES);
     return pages;
 }
 

@@ -17,7 +17,7 @@
 
 enum pages_flags {
     PAGES_MAY_MAP = 1,
-    PAGES_HUGE = 2, /* the caller will soon fill a whole chunk */
+    PAGES_HUGE = 2, /* for a cache that is large already */
 };
 
 struct pages {

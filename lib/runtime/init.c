@@ -30,6 +30,7 @@ static void start(void)
 
     os_init();
     options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
+    options.huge_pages = options.huge_pages && os_has_huge_pages();
     sanitizer_init(options.sanitize);
     topology_init();
     zones_init();

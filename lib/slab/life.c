@@ -13,7 +13,7 @@
 #include <string.h>
 
 /* From this size on, the unused end of a huge page is a small part of a cache. */
-#define HUGE_CACHE_BYTES (64 * MIB)
+#define HUGE_CACHE_BYTES (128 * MIB)
 
 static atomic_size_t accounted_bytes;
 

@@ -4,8 +4,10 @@
 #include "sys/testpoint.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/futex.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/stat.h>
@@ -13,6 +15,8 @@
 #include <sys/sysinfo.h>
 #include <time.h>
 #include <unistd.h>
+
+#define ADVICE_COLLAPSE 25 /* younger than some C libraries' headers */
 
 size_t page_size;
 unsigned page_shift;
@@ -95,6 +99,37 @@ bool os_purge(void *start, size_t bytes)
 void os_use_huge_pages(void *start, size_t bytes, bool use)
 {
     advise(start, bytes, use ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+bool os_has_huge_pages(void)
+{
+    char setting[64] = "";
+    const int fd =
+        QUIETLY(open("/sys/kernel/mm/transparent_hugepage/enabled", O_RDONLY | O_CLOEXEC));
+
+    if (fd < 0)
+        return false;
+    const ssize_t length = QUIETLY(read(fd, setting, sizeof(setting) - 1));
+    close(fd);
+    return length > 0 && !strstr(setting, "[never]");
+}
+
+void os_collapse(void *start, size_t bytes)
+{
+    advise(start, bytes, ADVICE_COLLAPSE);
+}
+
+size_t os_resident_bytes(void *start, size_t bytes)
+{
+    unsigned char resident[2048];
+    const size_t pages = min_size(bytes >> page_shift, sizeof(resident));
+    size_t count = 0;
+
+    if (QUIETLY(mincore(start, pages << page_shift, resident)) != 0)
+        return 0;
+    for (size_t page = 0; page < pages; page++)
+        count += resident[page] & 1;
+    return count << page_shift;
 }
 
 /* Called by number, because sanitizers replace mlock() with a function that does nothing. */

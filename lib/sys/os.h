@@ -24,6 +24,13 @@ void os_unmap(void *start, size_t bytes);
 bool os_purge(void *start, size_t bytes);
 /* Advice only: kernels without transparent huge pages refuse it. */
 void os_use_huge_pages(void *start, size_t bytes, bool use);
+/* False if the administrator has switched them off. */
+bool os_has_huge_pages(void);
+/* Moves a range that may use huge pages onto them now. Before Linux 6.1, khugepaged does it later.
+ */
+void os_collapse(void *start, size_t bytes);
+/* For at most 8 MiB. */
+size_t os_resident_bytes(void *start, size_t bytes);
 /* Fails over RLIMIT_MEMLOCK. */
 bool os_pin(void *start, size_t bytes);
 void os_unpin(void *start, size_t bytes);

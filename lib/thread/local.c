@@ -171,7 +171,7 @@ static void swap_sheaves(struct local *local)
     cpu_count(&local->cpu, KMEM_SHEAF_SWAP);
 }
 
-/* Each trip past the thread's own sheaves doubles the next one. */
+/* Each time that a sheaf proves too small, the next one is twice as large. */
 static void grow_capacity(struct local *local)
 {
     local->capacity =
@@ -277,10 +277,29 @@ static bool has_room(const struct sheaf *sheaf)
     return sheaf && sheaf->count < sheaf->capacity;
 }
 
+/* One sheaf that holds the thread's whole working set spares it every slow path. */
+static bool enlarge_main(struct local *local)
+{
+    struct sheaf *const full = local->main;
+
+    if (!full || full->capacity == local->depot->sheaf_capacity)
+        return false;
+    while (local->capacity <= full->capacity)
+        grow_capacity(local);
+    struct sheaf *const larger = sheaf_create(local->capacity, true);
+    if (!larger)
+        return false;
+    memcpy(larger->objects, full->objects, full->count * sizeof(void *));
+    larger->count = full->count;
+    local->main = larger;
+    sheaf_destroy(full);
+    return true;
+}
+
 /* Makes the main sheaf one with room. False if there is no memory for one. */
 static bool make_room(struct local *local)
 {
-    if (has_room(local->main))
+    if (has_room(local->main) || enlarge_main(local))
         return true;
     if (has_room(local->spare)) {
         swap_sheaves(local);
@@ -288,8 +307,6 @@ static bool make_room(struct local *local)
     }
     if (local->spare)
         cpu_count(&local->cpu, KMEM_BARN_PUT);
-    if (local->main)
-        grow_capacity(local);
     struct sheaf *const empty =
         barn_trade_for_empty(barn_of(local), local->spare, local->cpu.used_ms);
     local->spare = local->main;

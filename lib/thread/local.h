@@ -64,19 +64,15 @@ void local_fold(struct local *local);
 size_t local_main_count(const struct local *local);
 
 /*
- * The owner's count goes up before it looks at the mode, for the reason that a pop lowers `top`
- * first: a thread that sets a limit either sees the count, or is seen.
+ * Counts a call in `held`, and says whether the mode allows that; if not, the caller takes it back.
+ * The count changes before the mode is read, for the reason that a pop lowers `top` first: a thread
+ * that sets a limit either sees the count, or is seen.
  */
-static inline bool local_count_direct(struct local *local, long change)
+static inline bool local_count(struct local *local, long change)
 {
-    const long held = peek(&local->held);
-
-    poke(&local->held, held + change);
+    poke(&local->held, peek(&local->held) + change);
     atomic_signal_fence(memory_order_seq_cst); /* pairs with fence_all_threads() */
-    if (likely(peek(&local->mode) == MODE_DIRECT))
-        return true;
-    poke(&local->held, held);
-    return false;
+    return likely(peek(&local->mode) == MODE_DIRECT);
 }
 
 #endif
