@@ -10,7 +10,8 @@ guides = \
 	docs/options.md \
 	docs/performance.md \
 	docs/reclaim.md \
-	docs/typesafe.md
+	docs/typesafe.md \
+	docs/verification.md
 
 api_pages = \
 	docs/api/KMEM_POOL.md \

@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
-# Measures which lines of lib/ `make check` runs. Run it through `make check-coverage`.
+# usage: coverage.sh TEST...
+# Measures which lines of lib/ those tests run. Run it through `make check-coverage`.
 set -eu
 
 least=90
@@ -17,7 +18,8 @@ cd stress/build/coverage
     CFLAGS='-O0 --coverage -fprofile-update=atomic' CXXFLAGS=-O0 LDFLAGS=--coverage
 find . -name '*.gcda' -delete
 
-if ! $make -s check >check.log 2>&1; then
+# A process that ends by a signal or _exit() writes no counts, so the figure errs on the low side.
+if ! $make -s check TESTS="$*" >check.log 2>&1; then
     grep -Ev '^(PASS|  CC)' check.log | tail -n 40
     echo "FAIL: coverage: make check failed in $PWD"
     exit 1

@@ -81,6 +81,8 @@ stress_slub_mappings_LDADD = libslub-testing.la
 stress_variants = optimised tsan-gcc tsan-clang asan ubsan
 stress_script = srcdir=$(srcdir) $(SHELL) $(srcdir)/stress
 STRESS_SECONDS = 0.25
+# The unit tests and the harness. The other tests run builds and tools of their own.
+COVERAGE_TESTS = $(filter-out tests/checkers.test,$(filter %.test stress/%,$(TESTS)))
 SOAK_OPERATIONS = 1e9
 SOAK_TSAN_OPERATIONS = 1e8
 SOAK_FLAGS = --seconds 2
@@ -100,7 +102,7 @@ check-faults: stress-build-optimised stress-build-tsan-gcc stress-build-tsan-cla
 	@MAKE='$(MAKE)' $(stress_script)/faults.sh '$(FAULT)'
 
 check-coverage:
-	@MAKE='$(MAKE)' $(stress_script)/coverage.sh
+	@MAKE='$(MAKE)' $(stress_script)/coverage.sh $(COVERAGE_TESTS)
 
 soak: stress/slub-stress stress-build-optimised stress-build-tsan-gcc stress-build-tsan-clang
 	stress/slub-stress $(SOAK_FLAGS) --operations $(SOAK_OPERATIONS)

@@ -9,6 +9,8 @@ static void prepare(void)
 {
     prepare_assortment();
     pool_add((struct shape){"inspected", 64, .flags = SLAB_RED_ZONE | SLAB_STORE_USER});
+    pool_add((struct shape){"typesafe", 256, SLAB_TYPESAFE_BY_RCU, .constructed = true,
+                            .cramped = true});
 }
 
 /* What the other workers held is gone with them, so the counts cannot be exact here. */
