@@ -37,7 +37,9 @@ AS_CASE([$host_cpu],
   [x86_64], [SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-mcx16 -mtls-dialect=gnu2 \
     -Wa,-mbranches-within-32B-boundaries -mbranches-within-32B-boundaries])],
   [aarch64], [SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-mno-outline-atomics])])
-SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-fno-semantic-interposition -fasynchronous-unwind-tables])
+# Valgrind 3.19 cannot read the DWARF 5 that clang writes.
+SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-fno-semantic-interposition -fasynchronous-unwind-tables \
+  -fdebug-default-version=4])
 AC_SUBST([MACHINE_CFLAGS])
 
 m4_include([examples/configure.m4])

@@ -103,8 +103,7 @@ edit lib/thread/cpu.c deactivate 's/seen.word + 1/seen.word/'
 by_pause 'cpu push against a deactivation' "$stale"
 
 fault 'no tid advance in pop and push'
-edit lib/thread/cpu.h cpu_pop 's/seen.word + 1/seen.word/'
-edit lib/thread/cpu.h cpu_push 's/seen.word + 1/seen.word/'
+edit lib/thread/cpu.h cpu_try_commit 's/seen.word + 1/seen.word/'
 by_pause 'cpu pop against a handler' "$stale"
 
 fault 'no grace period'

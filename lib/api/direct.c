@@ -4,14 +4,20 @@
 void *direct_alloc(const struct kmem_slot *slot)
 {
     struct local *const local = direct_owner(slot);
+    void *object = NULL;
 
-    if (!local || peek(&local->mode) != MODE_CHARGED)
-        return direct_pop(slot);
-    if (!depot_charge(local->depot, 1, 1))
+    if (!local)
         return NULL;
-    void *const object = cpu_pop(&local->cpu, &local->depot->slabs.layout);
-    if (!object)
-        depot_refund(local->depot, 1);
+    if (local_count(local, 1))
+        object = cpu_pop(&local->cpu);
+    if (object)
+        return object;
+    local_count(local, -1);
+    if (peek(&local->mode) == MODE_CHARGED && depot_charge(local->depot, 1, 1)) {
+        object = cpu_pop(&local->cpu);
+        if (!object)
+            depot_refund(local->depot, 1);
+    }
     return object;
 }
 

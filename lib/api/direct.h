@@ -16,18 +16,18 @@ static inline struct local *direct_owner(const struct kmem_slot *slot)
     return __atomic_load_n(&slot->floor, __ATOMIC_RELAXED) == 0 ? slot_owner(slot) : NULL;
 }
 
-/* The common case only: there is no limit, and the thread's own slab serves. */
+/* The common case only: there is no limit, and the thread's own slab serves at the first try. */
 static ALWAYS_INLINE void *direct_pop(const struct kmem_slot *slot)
 {
     struct local *const local = direct_owner(slot);
+    void *object;
 
     if (unlikely(!local))
         return NULL;
-    void *const object =
-        local_count(local, 1) ? cpu_pop(&local->cpu, &local->depot->slabs.layout) : NULL;
-    if (unlikely(!object))
-        local_count(local, -1);
-    return object;
+    if (likely(local_count(local, 1) && cpu_try_pop(&local->cpu, &object) == TRY_DONE))
+        return object;
+    local_count(local, -1);
+    return NULL;
 }
 
 static ALWAYS_INLINE bool direct_push(const struct kmem_slot *slot, void *object)
@@ -36,8 +36,7 @@ static ALWAYS_INLINE bool direct_push(const struct kmem_slot *slot, void *object
 
     if (unlikely(!local))
         return false;
-    if (likely(local_count(local, -1) &&
-               cpu_push(&local->cpu, &local->depot->slabs.layout, object)))
+    if (likely(local_count(local, -1) && cpu_try_push(&local->cpu, object) == TRY_DONE))
         return true;
     local_count(local, 1);
     return false;

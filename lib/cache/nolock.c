@@ -22,7 +22,7 @@ static struct local *own_local(struct cache *cache)
 
 static void *try_cpu(struct cache *cache, struct kmem_cache_cpu *cpu)
 {
-    void *object = layout_of(cache)->record ? NULL : cpu_pop(cpu, layout_of(cache));
+    void *object = cpu_pop(cpu);
 
     if (!object && lock_try(&cpu->lock)) {
         cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, TAKE_NO_WAIT);
@@ -134,7 +134,7 @@ static bool put_back(struct cache *cache, struct slab *slab, void *object)
     }
     if (cache->depot.bypass & BYPASS_RESERVE)
         return defer(cache, &cache->deferred, object);
-    if (local && cpu_push(&local->cpu, layout_of(cache), object))
+    if (local && cpu_push(&local->cpu, object))
         return true;
     if (local && !cpu_check_free(slabs_of(cache), &local->cpu, object))
         return false;

@@ -12,7 +12,7 @@ bool pile_push(struct cache *cache, struct pile *pile, void *object)
             fault_double_free(layout_of(cache), object);
             return false;
         }
-        freeptr_set(layout_of(cache), object, top);
+        freeptr_set(&layout_of(cache)->freeptr, object, top);
     } while (!atomic_compare_exchange_weak(&pile->top, &top, object));
     tally(&pile->count, 1);
     return true;
@@ -24,7 +24,7 @@ void *pile_pop(struct cache *cache, struct pile *pile)
 
     if (!object)
         return NULL;
-    void *next = freeptr_get(layout_of(cache), object);
+    void *next = freeptr_get(&layout_of(cache)->freeptr, object);
     const struct slab *const slab = slab_of(next);
     if (next && !(slab && cache_of(slab) == cache && slab_has_object(slab, next))) {
         const struct fault fault = fault_in_freeptr(layout_of(cache), object);

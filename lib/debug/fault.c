@@ -80,8 +80,8 @@ struct fault fault_in_freeptr(const struct layout *layout, const void *object)
     return (struct fault){
         .what = "free pointer damaged",
         .object = object,
-        .offset = (ptrdiff_t)layout->freeptr,
+        .offset = (ptrdiff_t)layout->freeptr.offset,
         .in_freeptr = true,
-        .decoded = freeptr_get(layout, object),
+        .decoded = freeptr_get(&layout->freeptr, object),
     };
 }

@@ -7,33 +7,38 @@
 #ifndef OBJECT_FREEPTR_H
 #define OBJECT_FREEPTR_H
 
-#include "object/layout.h"
+#include "sys/base.h"
+
+struct freeptr_key {
+    size_t offset; /* in the object */
+    uintptr_t secret;
+};
 
 /* The program has used these bytes as another type. */
 typedef uintptr_t __attribute__((may_alias)) freeptr_word;
 
-static inline freeptr_word *freeptr_place(const struct layout *layout, const void *object)
+static inline freeptr_word *freeptr_place(const struct freeptr_key *key, const void *object)
 {
-    return (freeptr_word *)((uintptr_t)object + layout->freeptr);
+    return (freeptr_word *)((uintptr_t)object + key->offset);
 }
 
-static inline uintptr_t freeptr_mask(const struct layout *layout, const freeptr_word *place)
+static inline uintptr_t freeptr_mask(const struct freeptr_key *key, const freeptr_word *place)
 {
-    return layout->secret ^ __builtin_bswap64((uintptr_t)place);
+    return key->secret ^ __builtin_bswap64((uintptr_t)place);
 }
 
-static inline void freeptr_set(const struct layout *layout, void *object, const void *next)
+static inline void freeptr_set(const struct freeptr_key *key, void *object, const void *next)
 {
-    freeptr_word *const place = freeptr_place(layout, object);
+    freeptr_word *const place = freeptr_place(key, object);
 
-    *place = (uintptr_t)next ^ freeptr_mask(layout, place);
+    *place = (uintptr_t)next ^ freeptr_mask(key, place);
 }
 
-static inline void *freeptr_get(const struct layout *layout, const void *object)
+static inline void *freeptr_get(const struct freeptr_key *key, const void *object)
 {
-    const freeptr_word *const place = freeptr_place(layout, object);
+    const freeptr_word *const place = freeptr_place(key, object);
 
-    return (void *)(*place ^ freeptr_mask(layout, place));
+    return (void *)(*place ^ freeptr_mask(key, place));
 }
 
 /*
@@ -42,11 +47,11 @@ static inline void *freeptr_get(const struct layout *layout, const void *object)
  * fails, and the value is thrown away. The address is still mapped, as chunks always are.
  */
 __attribute__((no_sanitize("thread", "address"))) static inline void *
-freeptr_guess(const struct layout *layout, const void *object)
+freeptr_guess(const struct freeptr_key *key, const void *object)
 {
-    const freeptr_word *const place = freeptr_place(layout, object);
+    const freeptr_word *const place = freeptr_place(key, object);
 
-    return (void *)(*(const volatile freeptr_word *)place ^ freeptr_mask(layout, place));
+    return (void *)(*(const volatile freeptr_word *)place ^ freeptr_mask(key, place));
 }
 
 #endif

@@ -22,8 +22,8 @@ static size_t place_inspection(struct layout *layout)
 
     layout->left_red = red_zones ? RED_ZONE_BYTES : 0;
     layout->red_end += layout->left_red;
-    layout->freeptr = layout->red_end;
-    layout->record = layout->freeptr + sizeof(void *);
+    layout->freeptr.offset = layout->red_end;
+    layout->record = layout->freeptr.offset + sizeof(void *);
     layout->record_end = layout->record + sizeof(struct record) + tracks * sizeof(struct track);
     return layout->record_end;
 }
@@ -35,7 +35,7 @@ void layout_init(struct layout *layout, const char *name, size_t size,
     size_t end = align_up(size, sizeof(void *));
 
     *layout = (struct layout){
-        .secret = os_random(),
+        .freeptr.secret = os_random(),
         .size = size,
         .align = choose_align(size, args->align, flags),
         .red_end = end,
@@ -46,9 +46,9 @@ void layout_init(struct layout *layout, const char *name, size_t size,
     if ((flags & INSPECT_FLAGS) || sanitizer_checks_memory()) {
         end = place_inspection(layout);
     } else if (args->use_freeptr_offset) {
-        layout->freeptr = args->freeptr_offset;
+        layout->freeptr.offset = args->freeptr_offset;
     } else if (keeps_contents) {
-        layout->freeptr = end;
+        layout->freeptr.offset = end;
         end += sizeof(void *);
     }
     if (keeps_contents)

@@ -9,7 +9,7 @@
 #ifndef OBJECT_LAYOUT_H
 #define OBJECT_LAYOUT_H
 
-#include "sys/base.h"
+#include "object/freeptr.h"
 #include "sys/pair.h"
 
 #include <slub/cache.h>
@@ -45,8 +45,7 @@ struct record {
 
 /* Offsets are from the start of an object. */
 struct layout {
-    size_t freeptr;
-    uintptr_t secret;
+    struct freeptr_key freeptr;
     size_t stride;
     uint64_t reciprocal; /* 2^64 / stride, rounded up */
     size_t first;        /* the offset of the first object in its slab */

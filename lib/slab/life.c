@@ -132,7 +132,7 @@ static void prepare_objects(const struct slab *slab)
  */
 static void *link_at_random(struct slab *slab)
 {
-    const struct layout *const layout = &slab->cache->layout;
+    const struct freeptr_key *const key = &slab->cache->layout.freeptr;
     const uint64_t seed = os_random();
     void *head = NULL;
 
@@ -141,11 +141,11 @@ static void *link_at_random(struct slab *slab)
         const size_t place = random_at(seed, index) % (index + 1);
 
         if (place == index) {
-            freeptr_set(layout, object, head);
+            freeptr_set(key, object, head);
             head = object;
         } else {
-            freeptr_set(layout, object, freeptr_get(layout, slab_object(slab, place)));
-            freeptr_set(layout, slab_object(slab, place), object);
+            freeptr_set(key, object, freeptr_get(key, slab_object(slab, place)));
+            freeptr_set(key, slab_object(slab, place), object);
         }
     }
     slab->carved = slab->objects;

@@ -178,7 +178,7 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
                 return PUT_WOULD_WAIT;
         }
         if (chain.count)
-            freeptr_set(layout, chain.tail, seen.freelist);
+            freeptr_set(&layout->freeptr, chain.tail, seen.freelist);
         if (!pair_cmpxchg(&slab->state, seen, chain.count ? chain.head : seen.freelist, counters))
             continue;
         if (from != to) {
@@ -208,10 +208,10 @@ size_t slab_put_objects(struct slab_cache *cache, void *const *objects, size_t c
         if (!slab)
             continue;
         if (i + lookahead < count)
-            __builtin_prefetch(freeptr_place(&cache->layout, objects[i + lookahead]), 1);
+            __builtin_prefetch(freeptr_place(&cache->layout.freeptr, objects[i + lookahead]), 1);
         /* The same object twice ends the run, so that slab_put() sees the double free. */
         for (; i < count && slab_has_object(slab, objects[i]) && objects[i] != chain.head; i++) {
-            freeptr_set(&cache->layout, objects[i], chain.head);
+            freeptr_set(&cache->layout.freeptr, objects[i], chain.head);
             chain.head = objects[i];
             chain.count++;
         }

@@ -32,7 +32,7 @@ void slab_refuse_free(struct slab_cache *cache, const void *pointer)
 void *slab_next_free(const struct slab *slab, const void *object)
 {
     struct layout *const layout = &slab->cache->layout;
-    void *const next = freeptr_get(layout, object);
+    void *const next = freeptr_get(&layout->freeptr, object);
 
     if (likely(!next || (slab_has_object(slab, next) && next != object)))
         return next;

@@ -8,9 +8,10 @@
 
 #define MAX_STOCK 32
 
-void cpu_init(struct kmem_cache_cpu *cpu, unsigned node)
+void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node)
 {
-    cpu->window = WINDOW_CLOSED;
+    cpu->key = layout->freeptr;
+    cpu->reciprocal = layout->reciprocal;
     cpu->node = node;
     list_init(&cpu->partial);
 }
@@ -35,7 +36,7 @@ static void attach_freelist(struct kmem_cache_cpu *cpu, void *list)
             return;
         const struct chain pushed = slab_chain(cpu->slab, detach_freelist(cpu));
         if (pushed.count) {
-            freeptr_set(&cpu->slab->cache->layout, pushed.tail, list);
+            freeptr_set(&cpu->key, pushed.tail, list);
             list = pushed.head;
         }
     }
@@ -61,8 +62,9 @@ static struct slab *take_partial(struct kmem_cache_cpu *cpu)
 static void activate(struct kmem_cache_cpu *cpu, struct slab *slab)
 {
     cpu->slab = slab;
-    /* Pairs with cpu_push(). */
-    atomic_store_explicit(&cpu->window, (uintptr_t)slab->start + slab->bytes / 2,
+    poke(&cpu->window_bias, -(uintptr_t)slab_object(slab, 0));
+    /* Pairs with window_has(). */
+    atomic_store_explicit(&cpu->window_bytes, slab->objects * slab->cache->layout.stride,
                           memory_order_release);
 }
 
@@ -72,7 +74,7 @@ static void deactivate(struct kmem_cache_cpu *cpu, unsigned put_flags)
     union pair seen;
 
     /* The tid advances even if the list is empty, to fail a push that saw the window open. */
-    poke(&cpu->window, WINDOW_CLOSED);
+    poke(&cpu->window_bytes, 0);
     do
         seen = pair_read(&cpu->head);
     while (!pair_cmpxchg(&cpu->head, seen, NULL, seen.word + 1));
@@ -148,7 +150,7 @@ static void *carve_list(struct slab *slab)
 
     slab->carved = (uint32_t)min_size(first + wanted, slab->objects);
     for (size_t index = slab->carved; index-- > first;) {
-        freeptr_set(layout, slab_object(slab, index), list);
+        freeptr_set(&layout->freeptr, slab_object(slab, index), list);
         list = slab_object(slab, index);
     }
     return list;

@@ -21,7 +21,12 @@
 
 struct kmem_cache_cpu {
     _Alignas(CACHE_LINE) union pair head; /* {freelist, tid} */
-    _Atomic uintptr_t window;             /* the middle of `slab`: its lowest bit tells the size */
+    /* The window: where the objects of `slab` lie. It is closed while it has no bytes. */
+    _Atomic uintptr_t
+        window_bias; /* minus the start, which a leak checker would take for a reference */
+    atomic_size_t window_bytes;
+    struct freeptr_key key; /* copies of the layout's, to keep a call in this one cache line */
+    uint64_t reciprocal;
 
     struct lock lock;
     unsigned node;
@@ -32,8 +37,6 @@ struct kmem_cache_cpu {
     uint64_t used_ms;
     _Atomic uint64_t counters[COUNTERS];
 };
-
-#define WINDOW_CLOSED 1
 
 /* Which slabs an allocation may take over. */
 enum reach {
@@ -53,60 +56,79 @@ static inline void cpu_count(struct kmem_cache_cpu *cpu, enum kmem_counter count
     poke(&cpu->counters[counter], peek(&cpu->counters[counter]) + 1);
 }
 
-static inline bool window_has(uintptr_t window, const void *pointer)
+/* Whether the pointer is an object of the active slab. */
+static inline bool window_has(const struct kmem_cache_cpu *cpu, const void *pointer)
 {
-    return ((uintptr_t)pointer ^ window) <= (window ^ (window - 1));
+    /* Pairs with activate(): the bias is at least as new as the size. */
+    const size_t bytes = atomic_load_explicit(&cpu->window_bytes, memory_order_acquire);
+    const size_t offset = (uintptr_t)pointer + peek(&cpu->window_bias);
+
+    return offset < bytes &&
+           offset * cpu->reciprocal < cpu->reciprocal; /* a multiple of the stride */
 }
 
-/* slab_has_object() for a cache that is not inspected, without a look at the descriptor. */
-static inline bool window_has_object(uintptr_t window, const struct layout *layout,
-                                     const void *pointer)
-{
-    const size_t offset = (uintptr_t)pointer - (window & (window - 1));
+enum try_result {
+    TRY_DONE,
+    TRY_DECLINED,
+    TRY_AGAIN
+};
 
-    return window_has(window, pointer) && offset + layout->stride <= 2 * (window & -window) &&
-           offset * layout->reciprocal < layout->reciprocal;
+static inline enum try_result cpu_try_commit(struct kmem_cache_cpu *cpu, union pair seen, void *top)
+{
+    if (likely(pair_cmpxchg(&cpu->head, seen, top, seen.word + 1)))
+        return TRY_DONE;
+    cpu_count(cpu, KMEM_CMPXCHG_RETRY);
+    return TRY_AGAIN;
 }
 
-/* NULL if the freelist is empty or looks damaged: cpu_take() deals with both. */
-static inline void *cpu_pop(struct kmem_cache_cpu *cpu, const struct layout *layout)
+/* Declines if the freelist is empty or looks damaged: cpu_take() deals with both. */
+static inline enum try_result cpu_try_pop(struct kmem_cache_cpu *cpu, void **object)
 {
-    for (;;) {
-        const union pair seen = pair_read(&cpu->head);
+    const union pair seen = pair_read(&cpu->head);
 
-        if (unlikely(!seen.freelist))
-            return NULL;
-        void *const next = freeptr_guess(layout, seen.freelist);
-        if (unlikely(next && (next == seen.freelist ||
-                              !window_has_object(peek(&cpu->window), layout, next))))
-            return NULL;
-        PAUSE(PAUSE_CPU_POP);
-        if (likely(pair_cmpxchg(&cpu->head, seen, next, seen.word + 1)))
-            return seen.freelist;
-        cpu_count(cpu, KMEM_CMPXCHG_RETRY);
-    }
+    if (unlikely(!seen.freelist))
+        return TRY_DECLINED;
+    void *const next = freeptr_guess(&cpu->key, seen.freelist);
+    if (unlikely(!window_has(cpu, next) ? next != NULL : next == seen.freelist))
+        return TRY_DECLINED;
+    PAUSE(PAUSE_CPU_POP);
+    *object = seen.freelist;
+    return cpu_try_commit(cpu, seen, next);
 }
 
-/* False if the object is of another slab, or heads the freelist already. */
-static inline bool cpu_push(struct kmem_cache_cpu *cpu, const struct layout *layout, void *object)
+/* Declines if the object is of another slab, or heads the freelist already. */
+static inline enum try_result cpu_try_push(struct kmem_cache_cpu *cpu, void *object)
 {
-    for (;;) {
-        const union pair seen = pair_read(&cpu->head);
+    const union pair seen = pair_read(&cpu->head);
 
-        /* Pairs with activate(). */
-        if (!window_has(atomic_load_explicit(&cpu->window, memory_order_acquire), object) ||
-            unlikely(seen.freelist == object))
-            return false;
-        freeptr_set(layout, object, seen.freelist);
-        PAUSE(PAUSE_CPU_PUSH);
-        if (likely(pair_cmpxchg(&cpu->head, seen, object, seen.word + 1)))
-            return true;
-        cpu_count(cpu, KMEM_CMPXCHG_RETRY);
-    }
+    if (unlikely(!window_has(cpu, object) || seen.freelist == object))
+        return TRY_DECLINED;
+    freeptr_set(&cpu->key, object, seen.freelist);
+    PAUSE(PAUSE_CPU_PUSH);
+    return cpu_try_commit(cpu, seen, object);
+}
+
+static inline void *cpu_pop(struct kmem_cache_cpu *cpu)
+{
+    enum try_result result;
+    void *object = NULL;
+
+    while ((result = cpu_try_pop(cpu, &object)) == TRY_AGAIN)
+        continue;
+    return result == TRY_DONE ? object : NULL;
+}
+
+static inline bool cpu_push(struct kmem_cache_cpu *cpu, void *object)
+{
+    enum try_result result;
+
+    while ((result = cpu_try_push(cpu, object)) == TRY_AGAIN)
+        continue;
+    return result == TRY_DONE;
 }
 
 /* On zeroed memory. */
-void cpu_init(struct kmem_cache_cpu *cpu, unsigned node);
+void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node);
 
 /* These three need the lock. The first takes from slabs that exist, and returns how many. */
 size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **objects, size_t count,
@@ -122,7 +144,7 @@ bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void
 
 static inline bool cpu_free(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object)
 {
-    return cpu_push(cpu, &cache->layout, object) || cpu_free_to_slab(cache, cpu, object);
+    return cpu_push(cpu, object) || cpu_free_to_slab(cache, cpu, object);
 }
 
 /* False, after a fault, if the object heads the freelist. Async-signal-safe. */

@@ -20,7 +20,7 @@ void depot_init(struct depot *depot, struct depot_node *nodes, size_t sheaf_capa
     list_init(&depot->locals);
     for (unsigned node = 0; node < node_count; node++) {
         barn_init(&nodes[node].barn);
-        cpu_init(&nodes[node].shared, node);
+        cpu_init(&nodes[node].shared, &depot->slabs.layout, node);
     }
 }
 

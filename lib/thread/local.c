@@ -131,7 +131,7 @@ struct local *local_attach(struct depot *depot, struct thread *self, bool may_ma
 
     if (!local)
         return NULL;
-    cpu_init(&local->cpu, thread_node(self));
+    cpu_init(&local->cpu, &depot->slabs.layout, thread_node(self));
     local->depot = depot;
     local->thread = self;
     local->slot = &self->slots[depot->slabs.slot];
