@@ -26,6 +26,7 @@ struct chunk {
     struct bitmap pages[KINDS];
     struct bitmap aged; /* dirty ever since `aged_ms` */
     size_t counts[KINDS];
+    size_t dense_pages; /* handed out since it was last untouched */
     uint64_t aged_ms, last_free_ms;
     bool huge;
 };
@@ -158,7 +159,7 @@ static void enter_huge_pages(struct chunk *chunk)
 }
 
 /*
- * A huge page is resident as a whole, so a chunk earns them by being mostly in use and resident
+ * A huge page is resident as a whole, so a chunk earns them by being mostly in dense use
  * when the next one is begun. That next one gets them from its first touch only for a cache so
  * large that half a huge page is nothing to it. Returns a chunk to collapse, or NULL.
  */
@@ -167,8 +168,9 @@ static struct chunk *begin_filling(struct chunk *chunk, bool for_large_cache)
     struct chunk *const filled = chunk->arena->filling;
 
     chunk->arena->filling = chunk;
+    chunk->dense_pages = 0;
     if (!options.huge_pages || !filled || filled->counts[FREE] > pages_per_chunk() / 8 ||
-        os_resident_bytes(page_at(filled, 0), CHUNK_BYTES) < CHUNK_BYTES / 3 * 2)
+        filled->dense_pages < pages_per_chunk() / 4 * 3)
         return NULL;
     if (for_large_cache)
         enter_huge_pages(chunk);
@@ -194,6 +196,7 @@ struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags)
     if (chunk) {
         if (is_untouched(chunk))
             to_collapse = begin_filling(chunk, flags & PAGES_HUGE);
+        chunk->dense_pages += flags & PAGES_DENSE ? count : 0;
         chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
         pages.zeroed = forget_dirty(chunk, first, count) == 0;
         pages.start = page_at(chunk, first);

@@ -17,7 +17,8 @@
 
 enum pages_flags {
     PAGES_MAY_MAP = 1,
-    PAGES_HUGE = 2, /* for a cache that is large already */
+    PAGES_DENSE = 2, /* most of these pages will be touched */
+    PAGES_HUGE = 4,  /* and they are for a cache that is large already */
 };
 
 struct pages {

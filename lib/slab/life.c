@@ -67,17 +67,14 @@ size_t slab_accounted_bytes(void)
     return accounted_bytes;
 }
 
-static enum shortage obtain_pages(struct slab *slab, size_t bytes)
+static enum shortage obtain_pages(struct slab *slab, size_t bytes, unsigned flags)
 {
     const struct slab_cache *const cache = slab->cache;
     const bool locked = cache->layout.flags & SLAB_CACHE_DMA;
-    const bool huge = peek(&cache->nodes[slab->node].bytes) >= HUGE_CACHE_BYTES;
 
     if (!charge_budget(cache, bytes))
         return SHORT_OF_BUDGET;
-    char *const start =
-        pages_alloc(ARENA_OF(slab->node, locked), bytes, PAGES_MAY_MAP | (huge ? PAGES_HUGE : 0))
-            .start;
+    char *const start = pages_alloc(ARENA_OF(slab->node, locked), bytes, flags).start;
     if (start && (!locked || os_pin(start, bytes))) {
         slab->start = start;
         slab->bytes = (uint32_t)bytes;
@@ -89,16 +86,27 @@ static enum shortage obtain_pages(struct slab *slab, size_t bytes)
     return start ? SHORT_OF_MEMLOCK : SHORT_OF_MEMORY;
 }
 
-static enum shortage obtain_largest(struct slab *slab)
+/* Programs touch at least the start of an object, but may leave most of a large one alone. */
+static unsigned page_flags(const struct slab *slab, bool will_fill)
+{
+    const struct slab_cache *const cache = slab->cache;
+
+    if (!will_fill || cache->layout.stride > 2 * page_size)
+        return PAGES_MAY_MAP;
+    return PAGES_MAY_MAP | PAGES_DENSE |
+           (peek(&cache->nodes[slab->node].bytes) >= HUGE_CACHE_BYTES ? PAGES_HUGE : 0);
+}
+
+static enum shortage obtain_largest(struct slab *slab, unsigned flags)
 {
     struct slab_cache *const cache = slab->cache;
     size_t order = peek(&cache->order);
 
     if (peek(&cache->order_grows))
         order = min_size(order, cache->min_order + peek(&cache->nodes[slab->node].slabs));
-    enum shortage shortage = obtain_pages(slab, page_size << order);
+    enum shortage shortage = obtain_pages(slab, page_size << order, flags);
     while (shortage && order-- > cache->min_order) {
-        shortage = obtain_pages(slab, page_size << order);
+        shortage = obtain_pages(slab, page_size << order, flags);
         if (!shortage)
             tally(&cache->counters[KMEM_ORDER_FALLBACK], 1);
     }
@@ -163,14 +171,15 @@ static void count_slab(const struct slab *slab, size_t sign)
     tally(&slab->cache->counters[sign == 1 ? KMEM_SLAB_ALLOC : KMEM_SLAB_FREE], 1);
 }
 
-enum shortage slab_create(struct slab_cache *cache, unsigned node, struct slab **created)
+enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fill,
+                          struct slab **created)
 {
     struct slab *const slab = meta_alloc(sizeof(*slab), true);
 
     if (!slab)
         return SHORT_OF_MEMORY;
     *slab = (struct slab){.cache = cache, .node = (uint8_t)node};
-    const enum shortage shortage = obtain_largest(slab);
+    const enum shortage shortage = obtain_largest(slab, page_flags(slab, will_fill));
     if (shortage) {
         meta_free(slab, sizeof(*slab));
         return shortage;

@@ -9,8 +9,9 @@
 /* The layout and the callbacks are set; `nodes` has room for every node. */
 void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes);
 
-/* A frozen slab on `node`. */
-enum shortage slab_create(struct slab_cache *cache, unsigned node, struct slab **created);
+/* A frozen slab on `node`. `will_fill` is a guess that all its objects will be used. */
+enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fill,
+                          struct slab **created);
 
 /*
  * Releases the retired slabs, or for a TYPESAFE cache hands them to the RCU thread. With `stale`

@@ -119,19 +119,6 @@ void os_collapse(void *start, size_t bytes)
     advise(start, bytes, ADVICE_COLLAPSE);
 }
 
-size_t os_resident_bytes(void *start, size_t bytes)
-{
-    unsigned char resident[2048];
-    const size_t pages = min_size(bytes >> page_shift, sizeof(resident));
-    size_t count = 0;
-
-    if (QUIETLY(mincore(start, pages << page_shift, resident)) != 0)
-        return 0;
-    for (size_t page = 0; page < pages; page++)
-        count += resident[page] & 1;
-    return count << page_shift;
-}
-
 /* Called by number, because sanitizers replace mlock() with a function that does nothing. */
 bool os_pin(void *start, size_t bytes)
 {

@@ -29,8 +29,6 @@ bool os_has_huge_pages(void);
 /* Moves a range that may use huge pages onto them now. Before Linux 6.1, khugepaged does it later.
  */
 void os_collapse(void *start, size_t bytes);
-/* For at most 8 MiB. */
-size_t os_resident_bytes(void *start, size_t bytes);
 /* Fails over RLIMIT_MEMLOCK. */
 bool os_pin(void *start, size_t bytes);
 void os_unpin(void *start, size_t bytes);

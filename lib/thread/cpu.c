@@ -228,8 +228,9 @@ size_t cpu_slab_count(const struct kmem_cache_cpu *cpu)
 
 enum shortage cpu_grow(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsigned node)
 {
+    const bool has_used_one_up = peek(&cpu->counters[KMEM_DEACTIVATE]) != 0;
     struct slab *slab;
-    const enum shortage shortage = slab_create(cache, node, &slab);
+    const enum shortage shortage = slab_create(cache, node, has_used_one_up, &slab);
 
     if (!shortage) {
         lock_acquire(&cpu->lock);
