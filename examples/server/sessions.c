@@ -42,7 +42,7 @@ static pthread_mutex_t *lock_of(size_t chain)
 
 static struct session *session_of(const struct kmem_chain_node *node)
 {
-    return kmem_container_of((uintptr_t)node, struct session, node);
+    return kmem_container_of(node, struct session, node);
 }
 
 void session_put(struct session *session)
