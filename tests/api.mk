@@ -4,6 +4,7 @@ api_tests = tests/kmalloc.test tests/debug.test tests/checkers.test tests/parser
 check_PROGRAMS += $(api_tests)
 TESTS += $(api_tests)
 CLEANFILES += tests/*.scratch*
+EXTRA_DIST += tests/debug/.clang-tidy tests/kmalloc/.clang-tidy
 
 check_LTLIBRARIES += tests/liboutput.la
 tests_liboutput_la_SOURCES = \

@@ -5,6 +5,7 @@
 #include "kmalloc/classes.h"
 
 #include <pthread.h>
+#include <sys/resource.h>
 
 #define SIZE 48
 
@@ -190,4 +191,30 @@ TEST(kfree_rcu, takes_a_mix_of_caches_and_sizes)
     kmem_rcu_barrier();
     kmem_cache_shrink(NULL);
     assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);
+}
+
+TEST(kfree_rcu, without_memory_it_fails_in_a_read_section_and_works_outside)
+{
+    enum {
+        COUNT = 2000000
+    };
+    struct kmem_cache *const cache = make_cache(8, 0);
+    void **const objects = alloc_many(cache, COUNT);
+    struct rlimit limit;
+    size_t deferred = 0;
+    int error = 0;
+
+    log_capture();
+    enter_section(NULL);
+    require(kfree_rcu(objects[deferred++]) == 0 && getrlimit(RLIMIT_AS, &limit) == 0);
+    require(setrlimit(RLIMIT_AS, &(struct rlimit){0, limit.rlim_max}) == 0);
+    while (deferred < COUNT && (error = kfree_rcu(objects[deferred])) == 0)
+        deferred++;
+    leave_section(NULL);
+    const int retried = error ? kfree_rcu(objects[deferred++]) : 0;
+    require(setrlimit(RLIMIT_AS, &limit) == 0);
+    cr_assert(error == -ENOMEM && retried == 0);
+    assert_logged("kfree_rcu() has no memory");
+    kmem_rcu_barrier();
+    assert_count(stats_of(cache).active_objects, ==, COUNT - deferred);
 }
