@@ -86,7 +86,7 @@ by_pause() {
 
 # by_stress VARIANT SCENARIO EVIDENCE: it ends at the first failure, most often in its first round.
 by_stress() {
-    caught_by "$1" "$3" slub-stress --scenario "$2" --seconds 0.5 --operations 2e7 --watchdog 5
+    caught_by "$1" "$3" slub-stress --scenario "$2" --seconds 0.5 --operations 1e8 --watchdog 5
 }
 
 stale='cmpxchg succeeded'
@@ -106,11 +106,15 @@ fault 'no tid advance in pop and push'
 edit lib/thread/cpu.h cpu_try_commit 's/seen.word + 1/seen.word/'
 by_pause 'cpu pop against a handler' "$stale"
 
+fault 'a bulk refill drops what was pushed meanwhile'
+edit lib/thread/cpu.c attach_freelist '{/list = pushed.head/d}'
+by_pause 'bulk refill against a push' 'lost objects'
+
 fault 'no grace period'
 edit lib/sys/rcu.c run_batch '{/update_synchronize_rcu/d}'
 by_pause 'outlasts a grace period' 'no grace period'
 by_stress tsan-gcc typesafe-qsbr "$race|not a constructed object"
-by_stress tsan-gcc kfree-rcu "$race|$stamp"
+by_stress optimised kfree-rcu "$stamp"
 
 fault 'no membarrier'
 edit lib/sys/fence.c fence_all_threads 's/membarrier([A-Z_]*)/true/'
@@ -140,6 +144,10 @@ by_stress tsan-clang local "$race"
 fault 'no barn lock'
 edit lib/thread/barn.c barn_trade_for_empty '{/lock_/d}'
 by_stress tsan-gcc cross "$race"
+
+fault 'a thread that sleeps on a lock is not woken'
+edit lib/sys/os.c os_wake '{/FUTEX_WAKE/d}'
+by_stress optimised limits 'watchdog: no progress'
 
 fault 'a thread that exits loses its sheaves'
 edit lib/thread/local.c local_detach 's/give_up_sheaves(local)/local->main = NULL/'

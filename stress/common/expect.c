@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <linux/membarrier.h>
 #include <signal.h>
+#include <slub/debug.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -94,6 +95,18 @@ void library_configure(bool annotate)
 {
     must(setenv("SLUB_OPTIONS", annotate ? "sanitize=1" : "sanitize=0", true));
     must(unsetenv("SLUB_DEBUG"));
+}
+
+static void log_faults(enum kmem_log_level level, const char *message, void *context)
+{
+    (void)context;
+    if (level == KMEM_LOG_FAULT)
+        fputs(message, stderr);
+}
+
+void library_log_only_faults(void)
+{
+    kmem_set_log(log_faults, NULL);
 }
 
 bool host_has_membarrier(void)

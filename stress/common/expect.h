@@ -37,6 +37,9 @@ void *shared_memory(size_t bytes);
  */
 void library_configure(bool annotate);
 
+/* Where refusals and warnings are expected. */
+void library_log_only_faults(void);
+
 /* Without it no cache has sheaves. */
 bool host_has_membarrier(void);
 

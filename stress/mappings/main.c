@@ -39,18 +39,10 @@ static bool mapping_fails(const char *site)
     return true;
 }
 
-/* Refusals are expected here. */
-static void log_faults(enum kmem_log_level level, const char *message, void *context)
-{
-    (void)context;
-    if (level == KMEM_LOG_FAULT)
-        fputs(message, stderr);
-}
-
 static void fail_and_recover(const void *unused)
 {
     (void)unused;
-    kmem_set_log(log_faults, NULL);
+    library_log_only_faults();
     tour(0, tour_length);
     last_failure = 0;
     tour_recover();
@@ -77,7 +69,7 @@ static void starve_at(const void *stop)
     static struct kmem_cache *hogs[32768];
     size_t count = 0;
 
-    kmem_set_log(log_faults, NULL);
+    library_log_only_faults();
     last_failure = 0;
     expect(tour(0, *(const size_t *)stop), "the tour failed with memory to spare");
     first_failure = 0;
