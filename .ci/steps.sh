@@ -32,7 +32,7 @@ packaging() {
 
 # bootstrap installs what its own jobs need; this is the rest.
 step_packages() {
-    ./bootstrap install git clang clang-format clang-tidy shellcheck \
+    ./bootstrap install git clang clang-format clang-tidy shellcheck black mypy \
         procps util-linux valgrind wrk lowdown python3 \
         abigail-tools cmake libudev-dev \
         libclang-rt-dev gcovr spin \
@@ -51,6 +51,7 @@ step_packages() {
 
 step_format() {
     sources '*.[ch]' '*.cc' '*.cpp' '*.hpp' | xargs clang-format --dry-run --Werror
+    sources '*.py' | xargs black --quiet --check --diff --line-length 100
 }
 
 step_scripts() {
@@ -62,6 +63,7 @@ step_check() {
 }
 
 step_types() {
+    sources '*.py' | xargs mypy --strict --cache-dir _build/ci/mypy
     lint types
 }
 
