@@ -28,9 +28,8 @@ void audit_empty(struct kmem_cache *cache)
     kmem_rcu_barrier();
 
     const struct kmem_cache_stats stats = audit_stats(cache);
-    /* Another thread's shrink may still be releasing some. */
-    expect(stats.slabs == stats.retired_slabs,
-           "%s lost objects: none is held, but %zu slabs remain", stats.name, stats.slabs);
+    expect(stats.slabs == 0, "%s lost objects: none is held, but %zu slabs remain", stats.name,
+           stats.slabs);
     expect(stats.counters[KMEM_FAULT] == 0, "%s found corruption", stats.name);
 }
 

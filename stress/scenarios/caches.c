@@ -9,6 +9,12 @@ static struct place {
     struct pool pool;
 } places[6];
 
+/*
+ * A shrink of all caches, a reap and a thread's exit have objects and slabs in transit, in caches
+ * that they were not given. They hold this to read, and an audit to write. A destroy needs no rest.
+ */
+static pthread_rwlock_t transit = PTHREAD_RWLOCK_INITIALIZER;
+
 static const struct shape shapes[] = {
     {"plain", 48, .flags = 0},
     {"cramped", 320, .cramped = true},
@@ -20,6 +26,7 @@ static const struct shape shapes[] = {
 
 static void prepare(void)
 {
+    kmem_set_decay(KMEM_DECAY_NEVER); /* or any slow path might reap */
     pool_add((struct shape){"lasting", 64, .flags = 0});
     for (size_t each = 0; each < LENGTH(places); each++) {
         must(pthread_rwlock_init(&places[each].lock, NULL));
@@ -42,19 +49,28 @@ static void *use(void *argument)
     return NULL;
 }
 
-static void replace(struct worker *worker)
+static void replace(struct worker *worker, void (*close)(struct pool *pool))
 {
     struct place *const place = &places[pick(worker, LENGTH(places))];
 
     must(pthread_rwlock_wrlock(&place->lock));
-    if (one_in(worker, 2)) {
-        pool_close(&place->pool);
-    } else { /* with no audit, which would empty the sheaves first */
-        pool_free_mail(&place->pool, MAILBOXES);
-        pool_destroy(&place->pool);
-    }
+    close(&place->pool);
     pool_open(&place->pool, shapes[pick(worker, LENGTH(shapes))]);
     must(pthread_rwlock_unlock(&place->lock));
+}
+
+/* With no audit, which would empty the sheaves first. */
+static void close_abruptly(struct pool *pool)
+{
+    pool_free_mail(pool, MAILBOXES);
+    pool_destroy(pool);
+}
+
+static void replace_after_audit(struct worker *worker)
+{
+    must(pthread_rwlock_wrlock(&transit));
+    replace(worker, pool_close);
+    must(pthread_rwlock_unlock(&transit));
 }
 
 static int check_stats(const struct kmem_cache_stats *stats, void *context)
@@ -65,28 +81,32 @@ static int check_stats(const struct kmem_cache_stats *stats, void *context)
     return 0;
 }
 
-static void step(struct worker *worker)
+static void reach_all_caches(struct worker *worker)
 {
     pthread_t thread;
 
-    switch (pick(worker, 16)) {
-    case 0:
-        replace(worker);
-        break;
-    case 1:
+    must(pthread_rwlock_rdlock(&transit));
+    if (one_in(worker, 2)) {
         must(pthread_create(&thread, NULL, use, worker));
         must(pthread_join(thread, NULL));
-        break;
-    case 2:
-        if (one_in(worker, 2))
-            must(kmem_for_each_cache(check_stats, NULL));
-        else
-            kmem_cache_shrink(NULL);
-        break;
-    default:
-        use(worker);
-        worker_mingle(worker);
+    } else if (one_in(worker, 2)) {
+        must(kmem_for_each_cache(check_stats, NULL));
+    } else {
+        kmem_cache_shrink(NULL);
     }
+    must(pthread_rwlock_unlock(&transit));
+}
+
+static void step(struct worker *worker)
+{
+    use(worker);
+    worker_mingle(worker);
+    if (one_in(worker, 8))
+        reach_all_caches(worker);
+    if (one_in(worker, 16))
+        replace(worker, close_abruptly);
+    if (one_in(worker, 128))
+        replace_after_audit(worker);
 }
 
 static void finish(void)
