@@ -78,10 +78,11 @@ SLUB_API SLUB_MUST_USE void *kmem_cache_alloc_nolock(struct kmem_cache *cache);
 SLUB_API void kmem_cache_free_nolock(struct kmem_cache *cache, void *object);
 
 enum kmem_tunable {
-    KMEM_MIN_PARTIAL,             /* slabs a node keeps before it releases empty ones */
-    KMEM_CPU_PARTIAL,             /* partial slabs a thread keeps */
-    KMEM_ORDER,                   /* a new slab is 2^order pages */
-    KMEM_REMOTE_NODE_DEFRAG_RATIO /* percent of new slabs replaced by another node's spare ones */
+    KMEM_TUNE_MIN_PARTIAL,             /* slabs a node keeps before it releases empty ones */
+    KMEM_TUNE_CPU_PARTIAL,             /* partial slabs a thread keeps */
+    KMEM_TUNE_ORDER,                   /* a new slab is 2^order pages */
+    KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO /* percent of new slabs replaced by another node's spare ones
+                                        */
 };
 
 SLUB_API int kmem_cache_get_tunable(const struct kmem_cache *cache, enum kmem_tunable tunable,

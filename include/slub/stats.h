@@ -24,32 +24,32 @@ SLUB_API int kmem_report_buffer(char *buffer, size_t size, enum kmem_format form
 
 /* The slow paths. Later versions add to the end. */
 enum kmem_counter {
-    KMEM_SHEAF_SWAP,        /* the spare sheaf became the main one */
-    KMEM_SHEAF_REFILL,      /* a sheaf was filled from slabs */
-    KMEM_SHEAF_FLUSH,       /* a sheaf was emptied into slabs */
-    KMEM_SHEAF_STEAL,       /* another thread drained a sheaf */
-    KMEM_BARN_GET,          /* a sheaf of objects came from the barn */
-    KMEM_BARN_PUT,          /* one went to the barn */
-    KMEM_ALLOC_SLOWPATH,    /* objects were taken from slabs under the thread's lock */
-    KMEM_ALLOC_REFILL,      /* the thread's slab gave it what other threads had freed */
-    KMEM_ALLOC_PARTIAL,     /* a slab came from the node's lists */
-    KMEM_ALLOC_REMOTE,      /* a slab came from another node's lists */
-    KMEM_CPU_PARTIAL_GET,   /* a slab came from the thread's partial list */
-    KMEM_CPU_PARTIAL_PUT,   /* a free put a full slab on that list */
-    KMEM_CPU_PARTIAL_DRAIN, /* that list went to the nodes */
-    KMEM_DEACTIVATE,        /* a thread gave up its slab */
-    KMEM_FREE_SLOWPATH,     /* a cmpxchg freed to a slab that was not the thread's */
-    KMEM_FREE_DEFERRED,     /* kmem_cache_free_nolock() left an object for later */
-    KMEM_CMPXCHG_RETRY,     /* a cmpxchg on {freelist, tid} failed */
-    KMEM_NODE_CHANGE,       /* a thread was found on another node */
-    KMEM_SLAB_ALLOC,        /* a slab was made */
-    KMEM_SLAB_FREE,         /* a slab was released */
-    KMEM_ORDER_FALLBACK,    /* a smaller slab had to do */
-    KMEM_LIMIT_HIT,         /* the limit made an allocation drain the other threads */
-    KMEM_RESERVE_GET,       /* GFP_ATOMIC used the reserve */
-    KMEM_SHRINKER_CALL,     /* a shrinker ran */
-    KMEM_ALLOC_FAIL,        /* an allocation failed */
-    KMEM_FAULT              /* corruption or an invalid free was found */
+    KMEM_COUNT_SHEAF_SWAP,        /* the spare sheaf became the main one */
+    KMEM_COUNT_SHEAF_REFILL,      /* a sheaf was filled from slabs */
+    KMEM_COUNT_SHEAF_FLUSH,       /* a sheaf was emptied into slabs */
+    KMEM_COUNT_SHEAF_STEAL,       /* another thread drained a sheaf */
+    KMEM_COUNT_BARN_GET,          /* a sheaf of objects came from the barn */
+    KMEM_COUNT_BARN_PUT,          /* one went to the barn */
+    KMEM_COUNT_ALLOC_SLOWPATH,    /* objects were taken from slabs under the thread's lock */
+    KMEM_COUNT_ALLOC_REFILL,      /* the thread's slab gave it what other threads had freed */
+    KMEM_COUNT_ALLOC_PARTIAL,     /* a slab came from the node's lists */
+    KMEM_COUNT_ALLOC_REMOTE,      /* a slab came from another node's lists */
+    KMEM_COUNT_CPU_PARTIAL_GET,   /* a slab came from the thread's partial list */
+    KMEM_COUNT_CPU_PARTIAL_PUT,   /* a free put a full slab on that list */
+    KMEM_COUNT_CPU_PARTIAL_DRAIN, /* that list went to the nodes */
+    KMEM_COUNT_DEACTIVATE,        /* a thread gave up its slab */
+    KMEM_COUNT_FREE_SLOWPATH,     /* a cmpxchg freed to a slab that was not the thread's */
+    KMEM_COUNT_FREE_DEFERRED,     /* kmem_cache_free_nolock() left an object for later */
+    KMEM_COUNT_CMPXCHG_RETRY,     /* a cmpxchg on {freelist, tid} failed */
+    KMEM_COUNT_NODE_CHANGE,       /* a thread was found on another node */
+    KMEM_COUNT_SLAB_ALLOC,        /* a slab was made */
+    KMEM_COUNT_SLAB_FREE,         /* a slab was released */
+    KMEM_COUNT_ORDER_FALLBACK,    /* a smaller slab had to do */
+    KMEM_COUNT_LIMIT_HIT,         /* the limit made an allocation drain the other threads */
+    KMEM_COUNT_RESERVE_GET,       /* GFP_ATOMIC used the reserve */
+    KMEM_COUNT_SHRINKER_CALL,     /* a shrinker ran */
+    KMEM_COUNT_ALLOC_FAIL,        /* an allocation failed */
+    KMEM_COUNT_FAULT              /* corruption or an invalid free was found */
 };
 
 #define KMEM_MAX_COUNTERS 48

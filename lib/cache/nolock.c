@@ -101,7 +101,7 @@ void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
     else
         object = layout_of(cache)->record ? take_inspected(handle, &error) : take(cache, &error);
     if (!object) {
-        tally(&slabs_of(cache)->counters[KMEM_ALLOC_FAIL], 1);
+        tally(&slabs_of(cache)->counters[KMEM_COUNT_ALLOC_FAIL], 1);
         errno = error;
     }
     return object;
@@ -109,7 +109,7 @@ void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
 
 static bool defer(struct cache *cache, struct pile *pile, void *object)
 {
-    tally(&slabs_of(cache)->counters[KMEM_FREE_DEFERRED], 1);
+    tally(&slabs_of(cache)->counters[KMEM_COUNT_FREE_DEFERRED], 1);
     return pile_push(cache, pile, object);
 }
 

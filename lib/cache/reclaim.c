@@ -121,7 +121,7 @@ static bool tighten(struct effort *effort)
 {
     if (limit_stayed_tight(effort->cache, effort->limit_token))
         return false;
-    tally(&slabs_of(effort->cache)->counters[KMEM_LIMIT_HIT], 1);
+    tally(&slabs_of(effort->cache)->counters[KMEM_COUNT_LIMIT_HIT], 1);
     effort->limit_token = limit_tighten(effort->cache);
     return true;
 }
@@ -178,7 +178,7 @@ void reclaim_give_up(const struct effort *effort, enum shortage shortage)
     char buffer[1536];
 
     if (cache)
-        tally(&slabs_of(cache)->counters[KMEM_ALLOC_FAIL], 1);
+        tally(&slabs_of(cache)->counters[KMEM_COUNT_ALLOC_FAIL], 1);
     if (!(effort->gfp & __GFP_NOWARN) && log_is_due(cache ? &cache->warned_ms : &large_warned_ms)) {
         struct text message = text_open(buffer, sizeof(buffer), -1);
 

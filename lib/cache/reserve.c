@@ -51,7 +51,7 @@ enum shortage reserve_take(struct cache *cache, struct batch *batch, unsigned no
             continue;
         }
         batch->objects[batch->taken++] = object;
-        tally(&slabs_of(cache)->counters[KMEM_RESERVE_GET], 1);
+        tally(&slabs_of(cache)->counters[KMEM_COUNT_RESERVE_GET], 1);
         missing--;
     }
     while (peek(&passed.top))

@@ -88,7 +88,7 @@ size_t shrinkers_run(struct cache *cache, size_t wanted)
             continue;
         shrinker->calls++;
         lock_release(&registry_lock);
-        tally(&slabs_of(cache)->counters[KMEM_SHRINKER_CALL], 1);
+        tally(&slabs_of(cache)->counters[KMEM_COUNT_SHRINKER_CALL], 1);
         const int cancel_state = os_cancel_disable();
         freed += min_size(shrinker->shrink(wanted - freed, shrinker->context), wanted - freed);
         os_cancel_restore(cancel_state);

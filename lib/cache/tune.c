@@ -37,11 +37,11 @@ static int find_tunable(const struct kmem_cache *handle, enum kmem_tunable which
 {
     struct slab_cache *const slabs = slabs_of(handle->cache);
     const struct tunable tunables[] = {
-        [KMEM_MIN_PARTIAL] = {"min_partial", &slabs->min_partial, 0, SIZE_MAX},
-        [KMEM_CPU_PARTIAL] = {"cpu_partial", &slabs->cpu_partial, 0, SIZE_MAX},
-        [KMEM_ORDER] = {"order", &slabs->order, slabs->min_order, order_largest()},
-        [KMEM_REMOTE_NODE_DEFRAG_RATIO] = {"remote_node_defrag_ratio", &slabs->defrag_ratio, 0,
-                                           100},
+        [KMEM_TUNE_MIN_PARTIAL] = {"min_partial", &slabs->min_partial, 0, SIZE_MAX},
+        [KMEM_TUNE_CPU_PARTIAL] = {"cpu_partial", &slabs->cpu_partial, 0, SIZE_MAX},
+        [KMEM_TUNE_ORDER] = {"order", &slabs->order, slabs->min_order, order_largest()},
+        [KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO] = {"remote_node_defrag_ratio", &slabs->defrag_ratio, 0,
+                                                100},
     };
 
     if ((size_t)which >= ARRAY_SIZE(tunables)) {
@@ -73,9 +73,9 @@ int kmem_cache_set_tunable(struct kmem_cache *handle, enum kmem_tunable which, s
         return refuse(EINVAL, handle->name, "%s %zu is not between %zu and %zu", tunable.name,
                       value, tunable.least, tunable.most);
     const size_t before = atomic_exchange(tunable.value, value);
-    if (which == KMEM_ORDER)
+    if (which == KMEM_TUNE_ORDER)
         poke(&slabs_of(handle->cache)->order_grows, false);
-    if (which == KMEM_CPU_PARTIAL && value < before) {
+    if (which == KMEM_TUNE_CPU_PARTIAL && value < before) {
         depot_drain(&handle->cache->depot, 0, SIZE_MAX);
         cache_tidy(handle->cache);
     }

@@ -108,7 +108,7 @@ static enum shortage obtain_largest(struct slab *slab, unsigned flags)
     while (shortage && order-- > cache->min_order) {
         shortage = obtain_pages(slab, page_size << order, flags);
         if (!shortage)
-            tally(&cache->counters[KMEM_ORDER_FALLBACK], 1);
+            tally(&cache->counters[KMEM_COUNT_ORDER_FALLBACK], 1);
     }
     return shortage;
 }
@@ -168,7 +168,7 @@ static void count_slab(const struct slab *slab, size_t sign)
     tally(&node->slabs, sign);
     tally(&node->objects, sign * slab->objects);
     tally(&node->bytes, sign * slab->bytes);
-    tally(&slab->cache->counters[sign == 1 ? KMEM_SLAB_ALLOC : KMEM_SLAB_FREE], 1);
+    tally(&slab->cache->counters[sign == 1 ? KMEM_COUNT_SLAB_ALLOC : KMEM_COUNT_SLAB_FREE], 1);
 }
 
 enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fill,

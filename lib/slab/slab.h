@@ -27,7 +27,7 @@
 
 #include <slub/stats.h>
 
-#define COUNTERS (KMEM_FAULT + 1)
+#define COUNTERS (KMEM_COUNT_FAULT + 1)
 
 /*
  * Objects from index `carved` on have never been handed out, and are on no list.

@@ -79,7 +79,7 @@ static void deactivate(struct kmem_cache_cpu *cpu, unsigned put_flags)
         seen = pair_read(&cpu->head);
     while (!pair_cmpxchg(&cpu->head, seen, NULL, seen.word + 1));
     cpu->slab = NULL;
-    cpu_count(cpu, KMEM_DEACTIVATE);
+    cpu_count(cpu, KMEM_COUNT_DEACTIVATE);
 
     const struct chain chain = slab_chain(slab, seen.freelist);
     if (slab_put(slab, chain, PUT_UNFREEZE | put_flags) == PUT_WOULD_WAIT) {
@@ -103,7 +103,7 @@ static struct slab *take_remote(struct slab_cache *cache, struct kmem_cache_cpu 
             cache->spreads || has_spare ? node_take(cache, node, may_wait) : NULL;
 
         if (slab) {
-            cpu_count(cpu, KMEM_ALLOC_REMOTE);
+            cpu_count(cpu, KMEM_COUNT_ALLOC_REMOTE);
             return slab;
         }
     }
@@ -116,12 +116,12 @@ static struct slab *next_slab(struct slab_cache *cache, struct kmem_cache_cpu *c
     struct slab *slab = take_partial(cpu);
 
     if (slab) {
-        cpu_count(cpu, KMEM_CPU_PARTIAL_GET);
+        cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_GET);
         return slab;
     }
     slab = reach >= REACH_NODE ? node_take(cache, cpu->node, may_wait) : NULL;
     if (slab) {
-        cpu_count(cpu, KMEM_ALLOC_PARTIAL);
+        cpu_count(cpu, KMEM_COUNT_ALLOC_PARTIAL);
         return slab;
     }
     return reach == REACH_DEFRAG && node_count > 1 ? take_remote(cache, cpu, may_wait) : NULL;
@@ -165,7 +165,7 @@ static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_
     PAUSE(PAUSE_CPU_DETACHED);
     while (taken < count) {
         if (!list && (list = slab_collect(slab)))
-            cpu_count(cpu, KMEM_ALLOC_REFILL);
+            cpu_count(cpu, KMEM_COUNT_ALLOC_REFILL);
         if (list) {
             objects[taken++] = list;
             list = slab_next_free(slab, list);
@@ -187,7 +187,7 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
 {
     size_t taken = 0;
 
-    cpu_count(cpu, KMEM_ALLOC_SLOWPATH);
+    cpu_count(cpu, KMEM_COUNT_ALLOC_SLOWPATH);
     for (;;) {
         if (!cpu->slab) {
             struct slab *const slab = next_slab(cache, cpu, reach, !(flags & TAKE_NO_WAIT));
@@ -209,7 +209,7 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
 static void unfreeze_partials(struct kmem_cache_cpu *cpu, size_t keep)
 {
     if (cpu->partial_count > keep)
-        cpu_count(cpu, KMEM_CPU_PARTIAL_DRAIN);
+        cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_DRAIN);
     while (cpu->partial_count > keep)
         slab_put(take_partial(cpu), (struct chain){0}, PUT_UNFREEZE);
 }
@@ -228,7 +228,7 @@ size_t cpu_slab_count(const struct kmem_cache_cpu *cpu)
 
 enum shortage cpu_grow(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsigned node)
 {
-    const bool has_used_one_up = peek(&cpu->counters[KMEM_DEACTIVATE]) != 0;
+    const bool has_used_one_up = peek(&cpu->counters[KMEM_COUNT_DEACTIVATE]) != 0;
     struct slab *slab;
     const enum shortage shortage = slab_create(cache, node, has_used_one_up, &slab);
 
@@ -257,12 +257,12 @@ bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void
     const size_t bound = peek(&cache->cpu_partial);
     const unsigned flags = bound && slab->node == cpu->node ? PUT_ADOPT : 0;
     const enum slab_put_result result = slab_put(slab, (struct chain){object, object, 1}, flags);
-    cpu_count(cpu, KMEM_FREE_SLOWPATH);
+    cpu_count(cpu, KMEM_COUNT_FREE_SLOWPATH);
     if (result == PUT_ADOPTED) {
         lock_acquire(&cpu->lock);
         unfreeze_partials(cpu, bound - 1);
         add_partial(cpu, slab);
-        cpu_count(cpu, KMEM_CPU_PARTIAL_PUT);
+        cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_PUT);
         lock_release(&cpu->lock);
     }
     return result != PUT_REFUSED;

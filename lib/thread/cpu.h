@@ -77,7 +77,7 @@ static inline enum try_result cpu_try_commit(struct kmem_cache_cpu *cpu, union p
 {
     if (likely(pair_cmpxchg(&cpu->head, seen, top, seen.word + 1)))
         return TRY_DONE;
-    cpu_count(cpu, KMEM_CMPXCHG_RETRY);
+    cpu_count(cpu, KMEM_COUNT_CMPXCHG_RETRY);
     return TRY_AGAIN;
 }
 

@@ -48,7 +48,7 @@ void depot_put(struct depot *depot, void *const *objects, size_t count)
 void depot_dissolve(struct depot *depot, struct sheaf *sheaf)
 {
     if (sheaf && sheaf->count) {
-        tally(&depot->slabs.counters[KMEM_SHEAF_FLUSH], 1);
+        tally(&depot->slabs.counters[KMEM_COUNT_SHEAF_FLUSH], 1);
         depot_put(depot, sheaf->objects, sheaf->count);
     }
     sheaf_destroy(sheaf);

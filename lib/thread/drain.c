@@ -76,7 +76,7 @@ static void steal_main(struct local *local, struct drain *drain)
     depot_put(local->depot, local->main->objects + local->stolen, count);
     local->stolen += count;
     drain->moved += count;
-    tally(&local->depot->slabs.counters[KMEM_SHEAF_STEAL], 1);
+    tally(&local->depot->slabs.counters[KMEM_COUNT_SHEAF_STEAL], 1);
 }
 
 /*
@@ -207,7 +207,7 @@ void depot_census(struct depot *depot, struct census *census)
     outside += depot->charged;
     lock_release(&depot->lock);
     census->held = outside > (long)census->cached ? (size_t)outside - census->cached : 0;
-    census->counters[KMEM_FAULT] = peek(&depot->slabs.layout.faults);
+    census->counters[KMEM_COUNT_FAULT] = peek(&depot->slabs.layout.faults);
 }
 
 void depot_each_inner_lock(struct depot *depot, lock_action *action)

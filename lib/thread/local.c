@@ -87,7 +87,7 @@ static void local_enter(struct local *local)
     if (unlikely(node != local->cpu.node)) {
         give_up_sheaves(local);
         cpu_flush(&local->cpu);
-        cpu_count(&local->cpu, KMEM_NODE_CHANGE);
+        cpu_count(&local->cpu, KMEM_COUNT_NODE_CHANGE);
         local->cpu.node = node;
     } else if (local->bypass) {
         give_up_sheaves(local);
@@ -168,7 +168,7 @@ static void swap_sheaves(struct local *local)
 
     local->main = local->spare;
     local->spare = main;
-    cpu_count(&local->cpu, KMEM_SHEAF_SWAP);
+    cpu_count(&local->cpu, KMEM_COUNT_SHEAF_SWAP);
 }
 
 /* Each time that a sheaf proves too small, the next one is twice as large. */
@@ -200,7 +200,7 @@ static bool restock_from_barn(struct local *local)
         return false;
     local->spare = local->main;
     local->main = full;
-    cpu_count(&local->cpu, KMEM_BARN_GET);
+    cpu_count(&local->cpu, KMEM_COUNT_BARN_GET);
     return true;
 }
 
@@ -221,7 +221,7 @@ static enum shortage restock_from_slabs(struct local *local)
         main->objects[high] = object;
     }
     main->count = (uint32_t)refill.taken;
-    cpu_count(&local->cpu, KMEM_SHEAF_REFILL);
+    cpu_count(&local->cpu, KMEM_COUNT_SHEAF_REFILL);
     return SHORT_OF_NOTHING;
 }
 
@@ -306,7 +306,7 @@ static bool make_room(struct local *local)
         return true;
     }
     if (local->spare)
-        cpu_count(&local->cpu, KMEM_BARN_PUT);
+        cpu_count(&local->cpu, KMEM_COUNT_BARN_PUT);
     struct sheaf *const empty =
         barn_trade_for_empty(barn_of(local), local->spare, local->cpu.used_ms);
     local->spare = local->main;

@@ -30,7 +30,7 @@ void audit_empty(struct kmem_cache *cache)
     const struct kmem_cache_stats stats = audit_stats(cache);
     expect(stats.slabs == 0, "%s lost objects: none is held, but %zu slabs remain", stats.name,
            stats.slabs);
-    expect(stats.counters[KMEM_FAULT] == 0, "%s found corruption", stats.name);
+    expect(stats.counters[KMEM_COUNT_FAULT] == 0, "%s found corruption", stats.name);
 }
 
 void audit_totals(void)

@@ -64,9 +64,9 @@ void pool_open(struct pool *pool, struct shape shape)
     pool->cache = kmem_cache_create_args(shape.name, shape.size, &args, shape.flags | run.mode);
     expect(pool->cache, "cannot create %s", shape.name);
     if (shape.cramped) {
-        must(kmem_cache_set_tunable(pool->cache, KMEM_ORDER, 0));
-        must(kmem_cache_set_tunable(pool->cache, KMEM_MIN_PARTIAL, 0));
-        must(kmem_cache_set_tunable(pool->cache, KMEM_CPU_PARTIAL, 1));
+        must(kmem_cache_set_tunable(pool->cache, KMEM_TUNE_ORDER, 0));
+        must(kmem_cache_set_tunable(pool->cache, KMEM_TUNE_MIN_PARTIAL, 0));
+        must(kmem_cache_set_tunable(pool->cache, KMEM_TUNE_CPU_PARTIAL, 1));
     }
     check_mode(pool);
 }

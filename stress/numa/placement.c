@@ -139,7 +139,8 @@ static void free_all(size_t count)
 static void create_local_cache(void)
 {
     cache = check_cache(SIZE, 0);
-    REQUIRE(kmem_cache_set_tunable(cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, 0) == 0, "cannot tune");
+    REQUIRE(kmem_cache_set_tunable(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, 0) == 0,
+            "cannot tune");
 }
 
 static void check_node_list(void)

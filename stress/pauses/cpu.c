@@ -7,7 +7,8 @@ static void *objects[PER_SLAB];
 static void expect_retry(void)
 {
     expect_outcome(RAN_THROUGH);
-    expect(counter(KMEM_CMPXCHG_RETRY) == 1, "a cmpxchg succeeded on a list that had changed");
+    expect(counter(KMEM_COUNT_CMPXCHG_RETRY) == 1,
+           "a cmpxchg succeeded on a list that had changed");
 }
 
 static void pop_against(enum actor actor, action *act)

@@ -54,9 +54,9 @@ void ledger_open(slab_flags_t flags)
 
     cache = kmem_cache_create_args("paused", object_size(), &args, flags);
     expect(cache, "cannot create a cache");
-    must(kmem_cache_set_tunable(cache, KMEM_ORDER, 0));
-    must(kmem_cache_set_tunable(cache, KMEM_MIN_PARTIAL, 0));
-    must(kmem_cache_set_tunable(cache, KMEM_CPU_PARTIAL, 0));
+    must(kmem_cache_set_tunable(cache, KMEM_TUNE_ORDER, 0));
+    must(kmem_cache_set_tunable(cache, KMEM_TUNE_MIN_PARTIAL, 0));
+    must(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, 0));
     expect(audit_stats(cache).objects_per_slab == PER_SLAB, "the slabs have another shape");
 }
 

@@ -25,7 +25,7 @@ static void drain(void)
 {
     shrink();
     expect_cached(0);
-    expect(counter(KMEM_SHEAF_STEAL) == 1, "the drain did not reach the sheaf");
+    expect(counter(KMEM_COUNT_SHEAF_STEAL) == 1, "the drain did not reach the sheaf");
 }
 
 static void empty_in_handler(void)

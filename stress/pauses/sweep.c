@@ -81,7 +81,7 @@ static bool strike_at(size_t nth, enum actor actor, action *intruder, size_t cpu
 {
     const slab_flags_t flags = audit_stats(cache).flags;
 
-    must(kmem_cache_set_tunable(cache, KMEM_CPU_PARTIAL, cpu_partial));
+    must(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, cpu_partial));
     on_partner(attach);
     lay_bait();
     pause_at_nth(nth, actor, intruder);

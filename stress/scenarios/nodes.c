@@ -16,7 +16,7 @@ static void prepare(void)
     expect(kmem_nodes(NULL, 0) == NODES, "hwloc did not load the synthetic topology");
     prepare_assortment();
     pool_add((struct shape){"spread", 256, SLAB_MEM_SPREAD, .cramped = true});
-    must(kmem_cache_set_tunable(pools[1].cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, 100));
+    must(kmem_cache_set_tunable(pools[1].cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, 100));
 }
 
 static size_t take_from_node(struct worker *worker, struct pool *pool, void **objects, size_t count)

@@ -26,9 +26,9 @@ static void meddle(struct worker *worker)
         write_report(worker);
         break;
     case 1:
-        must(kmem_cache_set_tunable(cache, KMEM_MIN_PARTIAL, pick(worker, 4)));
-        must(kmem_cache_set_tunable(cache, KMEM_CPU_PARTIAL, pick(worker, 4)));
-        must(kmem_cache_set_tunable(cache, KMEM_ORDER, pick(worker, 4)));
+        must(kmem_cache_set_tunable(cache, KMEM_TUNE_MIN_PARTIAL, pick(worker, 4)));
+        must(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, pick(worker, 4)));
+        must(kmem_cache_set_tunable(cache, KMEM_TUNE_ORDER, pick(worker, 4)));
         break;
     case 2:
         kmem_set_decay(pick(worker, 8));

@@ -124,13 +124,13 @@ TEST(arguments, of_a_tunable)
     cr_assert_eq(kmem_cache_get_tunable(cache, (enum kmem_tunable)99, &value), -EINVAL);
     assert_one_error("unknown tunable 99");
     log_capture();
-    cr_assert_eq(kmem_cache_set_tunable(cache, KMEM_ORDER, 0), -EINVAL);
+    cr_assert_eq(kmem_cache_set_tunable(cache, KMEM_TUNE_ORDER, 0), -EINVAL);
     assert_one_error("order 0");
     log_capture();
-    cr_assert_eq(kmem_cache_set_tunable(cache, KMEM_ORDER, 64), -EINVAL);
+    cr_assert_eq(kmem_cache_set_tunable(cache, KMEM_TUNE_ORDER, 64), -EINVAL);
     assert_one_error("order 64");
     log_capture();
-    cr_assert_eq(kmem_cache_set_tunable(cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, 101), -EINVAL);
+    cr_assert_eq(kmem_cache_set_tunable(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, 101), -EINVAL);
     assert_one_error("remote_node_defrag_ratio 101");
 }
 

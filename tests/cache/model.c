@@ -99,7 +99,8 @@ static void alloc_perhaps(struct model *model)
         atomic ? kmem_cache_alloc(model->cache, GFP_ATOMIC) : kmem_cache_alloc_nolock(model->cache);
 
     require(object || !atomic || !before.reserved_objects || !has_room(model, 1));
-    require(counter_of(model->cache, KMEM_SLAB_ALLOC) == before.counters[KMEM_SLAB_ALLOC]);
+    require(counter_of(model->cache, KMEM_COUNT_SLAB_ALLOC) ==
+            before.counters[KMEM_COUNT_SLAB_ALLOC]);
     model->held[model->count] = object;
     if (object)
         admit(model, 1, GFP_ATOMIC);
@@ -143,11 +144,12 @@ static void disturb(struct model *model)
         require(stats_of(cache).reserved_objects == model->reserve);
         break;
     case 4:
-        tune(cache, below(model, 2) ? KMEM_MIN_PARTIAL : KMEM_CPU_PARTIAL, below(model, 4));
+        tune(cache, below(model, 2) ? KMEM_TUNE_MIN_PARTIAL : KMEM_TUNE_CPU_PARTIAL,
+             below(model, 4));
         break;
     case 5:
-        tune(cache, KMEM_ORDER, 1 + below(model, 4));
-        tune(cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, below(model, 101));
+        tune(cache, KMEM_TUNE_ORDER, 1 + below(model, 4));
+        tune(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, below(model, 101));
         break;
     case 6:
         require(kmem_thread_bind((int)below(model, (size_t)model->nodes)) == 0);

@@ -26,9 +26,9 @@ static void flush(struct kmem_cache *cache)
 {
     size_t bound;
 
-    require(kmem_cache_get_tunable(cache, KMEM_CPU_PARTIAL, &bound) == 0);
-    tune(cache, KMEM_CPU_PARTIAL, bound + 1);
-    tune(cache, KMEM_CPU_PARTIAL, bound);
+    require(kmem_cache_get_tunable(cache, KMEM_TUNE_CPU_PARTIAL, &bound) == 0);
+    tune(cache, KMEM_TUNE_CPU_PARTIAL, bound + 1);
+    tune(cache, KMEM_TUNE_CPU_PARTIAL, bound);
     require(kmem_cache_validate(cache) == 0);
 }
 
@@ -64,8 +64,8 @@ TEST_MODES_AND_NODES(states, new_to_frozen_to_partial_to_empty_to_released)
     assert_slabs(cache, 0, 0, 1, 0);
     assert_count(kmem_cache_shrink(cache), >, 0);
     assert_slabs(cache, 0, 0, 0, 0);
-    assert_count(counter_of(cache, KMEM_SLAB_ALLOC), ==, 1);
-    assert_count(counter_of(cache, KMEM_SLAB_FREE), ==, 1);
+    assert_count(counter_of(cache, KMEM_COUNT_SLAB_ALLOC), ==, 1);
+    assert_count(counter_of(cache, KMEM_COUNT_SLAB_FREE), ==, 1);
 }
 
 TEST_MODES_AND_NODES(states, full_to_partial_to_frozen_to_full)
@@ -77,7 +77,7 @@ TEST_MODES_AND_NODES(states, full_to_partial_to_frozen_to_full)
     flush(filled.cache);
     assert_slabs(filled.cache, 0, 1, 0, 2);
     cr_assert_eq(alloc_one(filled.cache), object);
-    assert_count(counter_of(filled.cache, KMEM_ALLOC_PARTIAL), ==, 1);
+    assert_count(counter_of(filled.cache, KMEM_COUNT_ALLOC_PARTIAL), ==, 1);
     flush(filled.cache);
     assert_slabs(filled.cache, 0, 0, 0, 3);
 }
@@ -93,7 +93,7 @@ TEST_MODES_AND_NODES(states, full_to_empty_to_frozen_to_empty)
     assert_count(stats_of(filled.cache).empty_slabs, ==, 0);
     flush(filled.cache);
     assert_slabs(filled.cache, 0, 0, 1, 2);
-    assert_count(counter_of(filled.cache, KMEM_SLAB_ALLOC), ==, 3);
+    assert_count(counter_of(filled.cache, KMEM_COUNT_SLAB_ALLOC), ==, 3);
 }
 
 TEST_MODES_AND_NODES(states, a_slab_of_one_object_is_full_or_empty)
@@ -130,7 +130,7 @@ TEST_MODES_AND_NODES(states, min_partial_bounds_the_empty_slabs)
     for (size_t kept = 0; kept <= 6; kept += 3) {
         const struct filled filled = fill_slabs(8, mode);
 
-        tune(filled.cache, KMEM_MIN_PARTIAL, kept);
+        tune(filled.cache, KMEM_TUNE_MIN_PARTIAL, kept);
         free_many(filled.cache, filled.objects, 8 * filled.per_slab);
         flush(filled.cache);
         assert_slabs(filled.cache, 0, 0, kept, 0);
@@ -142,14 +142,14 @@ static void check_cpu_partial(size_t bound)
 {
     const struct filled filled = fill_slabs(8, SLAB_NO_SHEAVES);
 
-    tune(filled.cache, KMEM_CPU_PARTIAL, bound);
+    tune(filled.cache, KMEM_TUNE_CPU_PARTIAL, bound);
     for (size_t slab = 0; slab < 8; slab++) {
         free_from_slab(&filled, slab, 1);
         assert_count(stats_of(filled.cache).cpu_slabs, <=, bound);
     }
     assert_slabs(filled.cache, bound, 8 - bound, 0, 0);
     alloc_many(filled.cache, 8);
-    assert_count(counter_of(filled.cache, KMEM_ALLOC_PARTIAL), ==, 8 - bound);
+    assert_count(counter_of(filled.cache, KMEM_COUNT_ALLOC_PARTIAL), ==, 8 - bound);
     assert_count(stats_of(filled.cache).slabs, ==, 8);
 }
 
@@ -192,8 +192,8 @@ TEST_MODES(states, slabs_of_different_orders_live_together)
     for (size_t order = 0; order < ARRAY_SIZE(held); order++) {
         const size_t before = stats_of(cache).bytes, bytes = page_size() << order;
 
-        tune(cache, KMEM_ORDER, order);
-        cr_assert_eq(kmem_cache_get_tunable(cache, KMEM_ORDER, &value), 0);
+        tune(cache, KMEM_TUNE_ORDER, order);
+        cr_assert_eq(kmem_cache_get_tunable(cache, KMEM_TUNE_ORDER, &value), 0);
         assert_count(value, ==, order);
         held[order] = alloc_touched(cache, bytes / SIZE);
         assert_count(stats_of(cache).slabs, ==, order + 1);
@@ -213,20 +213,20 @@ TEST(states, sheaves_go_round_through_the_barn)
     void **const objects = alloc_many(cache, 80);
 
     kmem_set_decay(KMEM_DECAY_NEVER);
-    assert_count(counter_of(cache, KMEM_SHEAF_REFILL), ==, 10);
+    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_REFILL), ==, 10);
     worker_free(consumer, cache, objects, 80);
-    assert_count(counter_of(cache, KMEM_BARN_PUT), ==, 8);
+    assert_count(counter_of(cache, KMEM_COUNT_BARN_PUT), ==, 8);
     assert_count(stats_of(cache).cached_objects, ==, 80);
 
     alloc_many(cache, 64);
-    assert_count(counter_of(cache, KMEM_BARN_GET), ==, 8);
-    assert_count(counter_of(cache, KMEM_SHEAF_REFILL), ==, 10);
+    assert_count(counter_of(cache, KMEM_COUNT_BARN_GET), ==, 8);
+    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_REFILL), ==, 10);
 
     worker_warm(consumer, cache, 16);
-    assert_count(counter_of(cache, KMEM_SHEAF_SWAP), >, 0);
+    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_SWAP), >, 0);
     kmem_cache_shrink(cache);
-    assert_count(counter_of(cache, KMEM_SHEAF_STEAL), ==, 1);
-    assert_count(counter_of(cache, KMEM_SHEAF_FLUSH), ==, 1);
+    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_STEAL), ==, 1);
+    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_FLUSH), ==, 1);
     assert_count(stats_of(cache).cached_objects, ==, 0);
 }
 

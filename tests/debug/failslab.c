@@ -35,7 +35,7 @@ TEST_MODES(failslab, fails_the_nth_call_once)
     assert_count(failures_with(cache, 0, 1, 0), ==, 1);
     assert_count(failures_with(cache, 0, 5, 0), ==, 1 << 4);
     assert_count(next_failures(cache, GFP_KERNEL), ==, 0);
-    assert_count(counter_of(cache, KMEM_ALLOC_FAIL), ==, 2);
+    assert_count(counter_of(cache, KMEM_COUNT_ALLOC_FAIL), ==, 2);
     assert_quiet();
     destroy_cache(cache);
 }

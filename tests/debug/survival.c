@@ -29,7 +29,7 @@ TEST(on_error, an_overflowed_object_is_set_aside)
     kmem_cache_free(cache, object);
     cr_assert(errno == EDOM && log_last_level() == KMEM_LOG_FAULT);
     check_never_handed_out(cache, object);
-    assert_count(counter_of(cache, KMEM_FAULT), ==, 1);
+    assert_count(counter_of(cache, KMEM_COUNT_FAULT), ==, 1);
     destroy_cache(cache);
     assert_count(log_count(), ==, 1);
     assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);

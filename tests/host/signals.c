@@ -83,7 +83,7 @@ static void handle(int signal, slab_flags_t flags)
     const struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART};
 
     cache = make_cache(SIZE, flags);
-    tune(cache, KMEM_ORDER, page_size() > 4096 ? 0 : 1); /* small slabs change state often */
+    tune(cache, KMEM_TUNE_ORDER, page_size() > 4096 ? 0 : 1); /* small slabs change state often */
     require(sigaction(signal, &action, NULL) == 0);
 }
 

@@ -121,14 +121,14 @@ TEST_MODES(machines, the_slow_path_notices_that_a_thread_has_moved)
     use_synthetic_topology("numa:2 pu:1", 2);
     struct kmem_cache *const cache = make_cache(1024, mode);
 
-    tune(cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, 0);
+    tune(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, 0);
     for (size_t move = 0; move < 6; move++) {
         move_to_cpu(move % 2);
         void **const objects = alloc_many(cache, 2000);
 
         for (size_t i = 1000; i < 2000; i++)
             require(kmem_object_node(objects[i]) == (int)(move % 2));
-        assert_count(counter_of(cache, KMEM_NODE_CHANGE), ==, move);
+        assert_count(counter_of(cache, KMEM_COUNT_NODE_CHANGE), ==, move);
         free_many(cache, objects, 2000);
     }
     destroy_cache(cache);

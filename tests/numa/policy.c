@@ -77,7 +77,7 @@ TEST_MODES(policy, an_object_freed_on_another_node_goes_home)
     void **const objects = worker_alloc(worker_on(1), cache, 640);
 
     kmem_set_decay(KMEM_DECAY_NEVER);
-    tune(cache, KMEM_MIN_PARTIAL, 100);
+    tune(cache, KMEM_TUNE_MIN_PARTIAL, 100);
     kmem_cache_free(cache, alloc_one(cache));
     free_each(cache, objects, 300);
     kmem_cache_free_bulk(cache, 300, objects + 300);
@@ -102,8 +102,8 @@ static size_t count_borrowed(slab_flags_t mode, size_t ratio, gfp_t gfp)
     for (size_t i = 0; i < 4 * count; i += 2)
         kmem_cache_free(cache, remote[i]);
     kmem_cache_shrink(cache);
-    tune(cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, ratio);
-    require(kmem_cache_get_tunable(cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, &value) == 0 &&
+    tune(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, ratio);
+    require(kmem_cache_get_tunable(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, &value) == 0 &&
             value == ratio);
     require(alloc_until_failure(cache, gfp, local, count) == count);
     note("ratio %zu, gfp %#x: %zu%% borrowed", ratio, gfp, 100 * count_on(1, local, count) / count);
@@ -136,7 +136,7 @@ TEST_MODES(policy, thisnode_fails_where_others_fall_back)
     cr_assert_eq(kmem_object_node(alloc_one(cache)), 1);
 
     kmem_cache_shrink(cache);
-    tune(cache, KMEM_REMOTE_NODE_DEFRAG_RATIO, 0);
+    tune(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, 0);
     assert_fails(kmem_cache_alloc(cache, GFP_KERNEL), ENOMEM);
 }
 
@@ -176,8 +176,8 @@ TEST(policy, tunables_belong_to_one_cache)
 {
     struct kmem_cache *const tuned = make_cache(SIZE, 0), *const other = make_cache(SIZE, 0);
 
-    for (enum kmem_tunable which = KMEM_MIN_PARTIAL; which <= KMEM_REMOTE_NODE_DEFRAG_RATIO;
-         which++) {
+    for (enum kmem_tunable which = KMEM_TUNE_MIN_PARTIAL;
+         which <= KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO; which++) {
         size_t before, after;
 
         cr_assert_eq(kmem_cache_get_tunable(other, which, &before), 0);

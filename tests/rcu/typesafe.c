@@ -86,7 +86,7 @@ static void assert_held_back(struct kmem_cache *cache, void **objects)
     kmem_cache_shrink(NULL);
     alloc_touched(make_cache(SIZE / 2, 0), COUNT);
     assert_count(destructed, ==, 0);
-    assert_count(counter_of(cache, KMEM_SLAB_FREE), ==, 0);
+    assert_count(counter_of(cache, KMEM_COUNT_SLAB_FREE), ==, 0);
     assert_count(stats_of(cache).retired_slabs, ==, stats_of(cache).slabs);
     for (size_t i = 0; i < COUNT; i++)
         require(is_filled(objects[i], 0xee, SIZE) && ksize(objects[i]) == SIZE);

@@ -65,7 +65,7 @@ TEST_MODES(reserve, is_resident_and_outlasts_shrink_and_decay)
         const char *const object = kmem_cache_alloc(cache, GFP_ATOMIC);
 
         cr_assert(object);
-        if (counter_of(cache, KMEM_RESERVE_GET) == taken)
+        if (counter_of(cache, KMEM_COUNT_RESERVE_GET) == taken)
             continue; /* the rest of the last slab goes first */
         for (size_t offset = 0; offset < size; offset += 1024)
             require(is_resident(object + offset) && is_resident(object + size - 1));
@@ -166,7 +166,7 @@ TEST_MODES(flags, nowarn_silences_a_failure_and_floods_are_held_back)
     assert_logged("cache \"test\": allocation of 1024 bytes failed");
     cr_assert_eq(log_last_level(), KMEM_LOG_WARNING);
     assert_count(log_count(), <=, 2 + (now_ms() - start_ms) / 1000);
-    assert_count(counter_of(cache, KMEM_ALLOC_FAIL), ==, 1001);
+    assert_count(counter_of(cache, KMEM_COUNT_ALLOC_FAIL), ==, 1001);
 }
 
 static void insist(void *cache)

@@ -182,9 +182,9 @@ TEST_MODES(budget, smaller_slabs_use_the_last_of_it)
     setenv("SLUB_OPTIONS", "budget=192K", 1);
     struct kmem_cache *const cache = make_cache(1024, mode | SLAB_ACCOUNT);
 
-    tune(cache, KMEM_ORDER, 5);
+    tune(cache, KMEM_TUNE_ORDER, 5);
     assert_count(alloc_all(cache, GFP_KERNEL, make_array(4096), 4096), ==, 192);
-    assert_count(counter_of(cache, KMEM_ORDER_FALLBACK), >, 0);
+    assert_count(counter_of(cache, KMEM_COUNT_ORDER_FALLBACK), >, 0);
 }
 
 TEST_MODES(budget, typesafe_slabs_count_until_their_grace_period_ends)

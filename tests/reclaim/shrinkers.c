@@ -70,7 +70,7 @@ static void check_eviction(struct store *store)
     alloc_many(store->cache, FULL - 101);
     assert_quiet();
     assert_fails(kmem_cache_alloc(store->cache, GFP_KERNEL), ENOMEM);
-    assert_count(counter_of(store->cache, KMEM_SHRINKER_CALL), ==, store->calls);
+    assert_count(counter_of(store->cache, KMEM_COUNT_SHRINKER_CALL), ==, store->calls);
 }
 
 TEST_MODES_AND_NODES(shrinkers, evict_just_enough_at_a_limit)

@@ -43,8 +43,8 @@ static void check_exact_at_rest(struct kmem_cache *cache)
         const struct kmem_cache_stats stats = stats_of(cache);
         assert_count(stats.active_objects, ==, held);
         assert_count(held + stats.cached_objects + stats.reserved_objects, <=, stats.total_objects);
-        assert_count(stats.counters[KMEM_SLAB_ALLOC] - stats.counters[KMEM_SLAB_FREE], ==,
-                     stats.slabs);
+        assert_count(stats.counters[KMEM_COUNT_SLAB_ALLOC] - stats.counters[KMEM_COUNT_SLAB_FREE],
+                     ==, stats.slabs);
         assert_count(stats.cpu_slabs + stats.partial_slabs + stats.empty_slabs, <=, stats.slabs);
     }
 }
@@ -113,8 +113,8 @@ TEST(counts, every_counter_has_a_name_of_its_own)
         for (enum kmem_counter earlier = 0; earlier < end; earlier++)
             require(strcmp(kmem_counter_name(earlier), kmem_counter_name(end)) != 0);
     }
-    cr_assert(end > KMEM_FAULT && end <= KMEM_MAX_COUNTERS);
-    cr_assert_str_eq(kmem_counter_name(KMEM_BARN_GET), "barn_get");
+    cr_assert(end > KMEM_COUNT_FAULT && end <= KMEM_MAX_COUNTERS);
+    cr_assert_str_eq(kmem_counter_name(KMEM_COUNT_BARN_GET), "barn_get");
 }
 
 static int list_until_small(const struct kmem_cache_stats *stats, void *fd)
@@ -194,7 +194,7 @@ TEST_MODES(counts, counters_never_fall_as_threads_exit)
     worker_begin(parent, run_short_lives, cache);
     while (worker_is_busy(parent))
         check_counters_only_rise(cache);
-    assert_count(counter_of(cache, KMEM_ALLOC_SLOWPATH), >, 0);
+    assert_count(counter_of(cache, KMEM_COUNT_ALLOC_SLOWPATH), >, 0);
 }
 
 TEST_MODES(counts, reports_are_safe_while_objects_threads_and_caches_come_and_go)

@@ -53,7 +53,7 @@ static void keep_a_few_across_a_shrink(size_t size, slab_flags_t flags)
     const size_t count = 2 + 2 * MIB / size, spacing = 1 + count / 5;
 
     if (size <= page)
-        tune(cache, KMEM_ORDER, 0);
+        tune(cache, KMEM_TUNE_ORDER, 0);
     void **const objects = alloc_touched(cache, count);
     const struct kmem_cache_stats stats = stats_of(cache);
     require(stats.bytes == stats.slabs * stats.pages_per_slab * page);
