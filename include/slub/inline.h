@@ -6,7 +6,8 @@
  * Each thread has a table of slots, one for each cache. An open slot describes a sheaf, an array
  * of free objects used as a stack:
  *
- *     floor <= top <= limit        objects are at [floor, top), and floor[-1] is readable
+ *     floor <= top <= limit        objects are at [floor, top), *
+ * The KMEM_LOOKAHEAD entries below `floor` can be read too, and point to no object.
  *
  * A slot is closed when both bounds checks fail. One full of zeros is closed, which is how the
  * library sends any call out of line.
@@ -22,6 +23,8 @@
 #include <slub/base.h>
 
 SLUB_BEGIN_DECLS
+
+#define KMEM_LOOKAHEAD 16
 
 struct kmem_slot {
     uintptr_t top;
@@ -149,7 +152,17 @@ SLUB_INLINE bool kmem_slot_claim(struct kmem_slot *slot, size_t count, void ***e
     return true;
 }
 
-/* Costs three loads and a store. */
+SLUB_INLINE void kmem_prefetch(const void *object)
+{
+#ifdef __x86_64__
+    __asm__ __volatile__("prefetchw (%0)" : : "r"(object)); /* the builtin would need -mprfchw */
+#else
+    __builtin_prefetch(object, 1);
+#endif
+}
+
+/* Costs four loads and a store. An object far down may have come from another core, or gone cold.
+ */
 SLUB_INLINE bool kmem_slot_pop(struct kmem_slot *slot, void **object)
 {
     void **entry;
@@ -157,6 +170,7 @@ SLUB_INLINE bool kmem_slot_pop(struct kmem_slot *slot, void **object)
     if (!kmem_slot_claim(slot, 1, &entry))
         return false;
     *object = *entry;
+    kmem_prefetch(entry[-KMEM_LOOKAHEAD]);
     if (!*object)
         __builtin_unreachable(); /* spares the caller its own test for NULL */
     return true;

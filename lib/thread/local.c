@@ -7,7 +7,7 @@
 
 #include <string.h>
 
-#define FIRST_SHEAF_BYTES 256
+#define FIRST_SHEAF_BYTES 512
 
 static struct barn *barn_of(const struct local *local)
 {

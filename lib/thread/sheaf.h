@@ -6,11 +6,14 @@
 #include "page/meta.h"
 #include "sys/list.h"
 
+#include <slub/inline.h>
+
 struct sheaf {
     struct list link; /* in a barn */
     uint64_t stored_ms;
     uint32_t count, capacity;
-    void *below; /* NULL: what the inline push compares with when the sheaf is empty */
+    /* What the inline path finds below the objects. They point here: a prefetch of NULL is slow. */
+    void *below[KMEM_LOOKAHEAD];
     void *objects[];
 };
 
@@ -28,8 +31,12 @@ static inline struct sheaf *sheaf_create(size_t capacity, bool may_map)
 {
     struct sheaf *const sheaf = meta_alloc(sheaf_bytes(capacity), may_map);
 
-    if (sheaf)
-        *sheaf = (struct sheaf){.capacity = (uint32_t)capacity};
+    if (!sheaf)
+        return NULL;
+    sheaf->count = 0;
+    sheaf->capacity = (uint32_t)capacity;
+    for (size_t i = 0; i < KMEM_LOOKAHEAD; i++)
+        sheaf->below[i] = sheaf->below;
     return sheaf;
 }
 
