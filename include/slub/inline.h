@@ -78,13 +78,17 @@ SLUB_INLINE uintptr_t kmem_thread_offset(void)
 {
     uintptr_t offset;
 
-    __asm__("movq kmem_this_thread@gottpoff(%%rip), %0" : "=r"(offset));
+    __asm__("mov {kmem_this_thread@gottpoff(%%rip), %0|%0, kmem_this_thread@gottpoff[rip]}"
+            : "=r"(offset));
     return offset;
 }
 
 SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
 {
-    __asm__ __volatile__("addq %%fs:(%1), %0" : "+r"(offset) : "r"(kmem_thread_offset()) : "cc");
+    __asm__ __volatile__("add {%%fs:(%1), %0|%0, fs:[%1]}"
+                         : "+r"(offset)
+                         : "r"(kmem_thread_offset())
+                         : "cc");
     return (struct kmem_slot *)offset;
 }
 
@@ -93,7 +97,7 @@ SLUB_INLINE bool kmem_is_home(const void *object)
     uintptr_t address = (uintptr_t)object;
     bool below;
 
-    __asm__ __volatile__("subq %%fs:8(%2), %0; cmpq %%fs:16(%2), %0"
+    __asm__ __volatile__("sub {%%fs:8(%2), %0|%0, fs:[%2+8]}; cmp {%%fs:16(%2), %0|%0, fs:[%2+16]}"
                          : "+&r"(address), "=@ccb"(below)
                          : "r"(kmem_thread_offset()));
     return __builtin_expect(below, 1);
@@ -155,7 +159,9 @@ SLUB_INLINE bool kmem_slot_claim(struct kmem_slot *slot, size_t count, void ***e
 SLUB_INLINE void kmem_prefetch(const void *object)
 {
 #ifdef __x86_64__
-    __asm__ __volatile__("prefetchw (%0)" : : "r"(object)); /* the builtin would need -mprfchw */
+    __asm__ __volatile__("prefetchw {(%0)|[%0]}"
+                         :
+                         : "r"(object)); /* the builtin would need -mprfchw */
 #else
     __builtin_prefetch(object, 1);
 #endif

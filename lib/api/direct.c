@@ -1,19 +1,18 @@
 /* SPDX-License-Identifier: MIT */
 #include "api/direct.h"
 
+#include "cache/free.h"
+
 void *direct_alloc(const struct kmem_slot *slot)
 {
-    struct local *const local = direct_owner(slot);
+    struct local *local = direct_owner(slot, MODE_DIRECT);
     void *object = NULL;
 
-    if (!local)
-        return NULL;
-    if (local_count(local, 1))
-        object = cpu_pop(&local->cpu);
-    if (object)
-        return object;
-    local_count(local, -1);
-    if (peek(&local->mode) == MODE_CHARGED && depot_charge(local->depot, 1, 1)) {
+    if (local) {
+        object = local_count(local, 1) ? cpu_pop(&local->cpu) : NULL;
+        if (!object)
+            local_count(local, -1);
+    } else if ((local = direct_owner(slot, MODE_CHARGED)) && depot_charge(local->depot, 1, 1)) {
         object = cpu_pop(&local->cpu);
         if (!object)
             depot_refund(local->depot, 1);
@@ -21,23 +20,30 @@ void *direct_alloc(const struct kmem_slot *slot)
     return object;
 }
 
-bool direct_free(const struct kmem_slot *slot, void *object)
+/* False if it was a fault. */
+static bool put(struct local *local, void *object)
 {
-    struct local *const local = direct_owner(slot);
-
-    if (!local)
-        return false;
     struct cache *const cache = container_of(local->depot, struct cache, depot);
-    if (local_count(local, -1)) {
-        if (!cpu_free(slabs_of(cache), &local->cpu, object))
-            cache->depot.charged++; /* it was a fault, and no free */
-    } else {
-        local_count(local, 1);
-        if (peek(&local->mode) != MODE_CHARGED)
-            return false;
-        depot_refund(&cache->depot, cpu_free(slabs_of(cache), &local->cpu, object));
-    }
+    const bool freed = cpu_free(slabs_of(cache), &local->cpu, object);
+
     if (peek(&slabs_of(cache)->retired))
         cache_tidy(cache);
-    return true;
+    return freed;
+}
+
+bool direct_free(const struct kmem_slot *slot, void *object)
+{
+    struct local *local = direct_owner(slot, MODE_DIRECT);
+
+    if (local) {
+        if (!local_count(local, -1)) {
+            local_count(local, 1);
+            return false;
+        }
+        if (!put(local, object))
+            local->depot->charged++;
+    } else if ((local = direct_owner(slot, MODE_CHARGED))) {
+        depot_refund(local->depot, put(local, object));
+    }
+    return local != NULL;
 }

@@ -6,20 +6,24 @@
 #ifndef API_DIRECT_H
 #define API_DIRECT_H
 
-#include "cache/free.h"
+#include "thread/local.h"
 
-#define ALWAYS_INLINE inline __attribute__((always_inline))
-
-/* NULL if the thread must visit first: its slot is closed when it moves to another node. */
-static inline struct local *direct_owner(const struct kmem_slot *slot)
+/*
+ * The thread's share, if it is in this mode. Its slot is closed when it moves to another node, and
+ * then it must visit first.
+ */
+static inline struct local *direct_owner(const struct kmem_slot *slot, enum mode mode)
 {
-    return __atomic_load_n(&slot->floor, __ATOMIC_RELAXED) == 0 ? slot_owner(slot) : NULL;
+    struct local *const local = slot_owner(slot);
+    const bool is_closed = __atomic_load_n(&slot->floor, __ATOMIC_RELAXED) != 0;
+
+    return likely(local && !is_closed && peek(&local->mode) == (int)mode) ? local : NULL;
 }
 
 /* The common case only: there is no limit, and the thread's own slab serves at the first try. */
 static ALWAYS_INLINE void *direct_pop(const struct kmem_slot *slot)
 {
-    struct local *const local = direct_owner(slot);
+    struct local *const local = direct_owner(slot, MODE_DIRECT);
     void *object;
 
     if (unlikely(!local))
@@ -32,7 +36,7 @@ static ALWAYS_INLINE void *direct_pop(const struct kmem_slot *slot)
 
 static ALWAYS_INLINE bool direct_push(const struct kmem_slot *slot, void *object)
 {
-    struct local *const local = direct_owner(slot);
+    struct local *const local = direct_owner(slot, MODE_DIRECT);
 
     if (unlikely(!local))
         return false;

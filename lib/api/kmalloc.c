@@ -59,7 +59,6 @@ static bool any_block_will_do(gfp_t gfp)
 /* Zeroing clears the whole class, so that krealloc() can grow a block in place. */
 NOINLINE static void *alloc(size_t size, gfp_t gfp, const void *caller)
 {
-
     void *block;
 
     if (size - 1 < KMALLOC_MAX_CACHE_SIZE && any_block_will_do(gfp)) {

@@ -148,7 +148,7 @@ static void give_back(struct attempt *attempt, const void *caller)
 {
     struct batch *const batch = &attempt->batch;
 
-    if (layout_of(attempt->cache)->record && batch->taken)
+    if (batch->taken && (attempt->cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE)))
         cache_put(attempt->cache, batch->objects, batch->taken, caller);
     else /* not into a sheaf, which might have to be mapped */
         depot_put(&attempt->cache->depot, batch->objects, batch->taken);
@@ -173,8 +173,8 @@ static enum shortage fill(struct attempt *attempt, const struct request *request
         if (!shortage)
             continue;
         const size_t missing = batch->wanted - batch->taken;
-        if (attempt->gfp &
-            __GFP_NOFAIL) /* two that wait with half a batch each would wait for ever */
+        /* Two that waited with half a batch each would wait for ever. */
+        if (attempt->gfp & __GFP_NOFAIL)
             give_back(attempt, request->caller);
         if (!reclaim_for(effort, shortage, missing))
             return shortage;
@@ -198,6 +198,8 @@ bool cache_alloc(struct cache *cache, const struct request *request, void **obje
     const enum shortage shortage = fill(&attempt, request, &effort);
     if (shortage) {
         give_back(&attempt, request->caller);
+        if (may_map(&attempt))
+            cache_tidy(cache);
         reclaim_give_up(&effort, shortage);
         return false;
     }

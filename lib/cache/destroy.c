@@ -102,8 +102,7 @@ int kmem_cache_destroy(struct kmem_cache *handle)
     }
     wait_for_zero(&cache->rcu_freers);
     shrinkers_remove_all(handle);
-    /* Before it is hidden: a thread that exits must either find the cache, or have no share in it.
-     */
+    /* First, so that an exiting thread either finds the cache or has no share in it. */
     depot_detach_all(&cache->depot);
     registry_hide(cache);
     const bool released = release_slabs(cache);

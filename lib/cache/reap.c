@@ -103,6 +103,11 @@ uint64_t reap_interval_ms(void)
 
 static struct reaped take_step(struct step step)
 {
+    void (*const resume)(void) = atomic_exchange(&pending_resume, NULL);
+
+    if (resume)
+        resume();
+    rcu_nudge();
     step.decay_ms = peek(&options.decay_ms);
     if (!lock_try(&pass.lock))
         return step.reaped;
@@ -128,12 +133,8 @@ struct reaped reap_step(void)
 
 void reap_if_due(const struct cache *cache)
 {
-    if (likely(os_now_ms() < peek(&due_ms)))
-        return;
-    void (*const resume)(void) = atomic_exchange(&pending_resume, NULL);
-    if (resume)
-        resume();
-    take_step((struct step){.work = PASSING_STEP_WORK, .in_passing = true, .own = cache});
+    if (unlikely(os_now_ms() >= peek(&due_ms)))
+        take_step((struct step){.work = PASSING_STEP_WORK, .in_passing = true, .own = cache});
 }
 
 void reap_reschedule(void)

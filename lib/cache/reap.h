@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Decay: passes over all caches and chunks, made in bounded steps, that release what lies unused.
- */
+/* Decay: passes over all caches and chunks, in bounded steps, that release what lies unused. */
 #ifndef CACHE_REAP_H
 #define CACHE_REAP_H
 

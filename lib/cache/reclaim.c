@@ -17,8 +17,7 @@
 #include <inttypes.h>
 #include <sys/resource.h>
 
-/* Each round asks for twice as much: other threads may take what is freed, or it may be scattered.
- */
+/* Each round asks for twice as much: what is freed may be scattered, or taken by others. */
 #define MAX_SHRINKER_ROUNDS 24
 #define NOFAIL_PAUSE_US 1000
 #define PAUSES_PER_EVICTION 100
@@ -106,6 +105,7 @@ static bool wait_if_nofail(struct effort *effort, enum shortage shortage)
 {
     if (!(effort->gfp & __GFP_NOFAIL))
         return false;
+    rcu_nudge();
     os_sleep_us(NOFAIL_PAUSE_US);
     release_competitors(effort, shortage);
     /* Others may have taken what the last eviction freed. */

@@ -27,12 +27,6 @@ bool registry_add(struct cache *cache, size_t slot)
     return true;
 }
 
-void wait_for_zero(const atomic_long *users)
-{
-    while (*users > 0)
-        os_sleep_us(50);
-}
-
 void registry_hide(struct cache *cache)
 {
     lock_acquire(&registry_lock);

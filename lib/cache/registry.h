@@ -37,7 +37,4 @@ struct cache *cache_pin_next(struct cache *cache);
     for (struct cache *name = cache_pin_from(0); name; name = cache_pin_next(name))
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-/* Sleeps until a count of users, which nothing raises any more, falls to zero. */
-void wait_for_zero(const atomic_long *users);
-
 #endif

@@ -89,7 +89,8 @@ size_t large_decay(uint64_t now_ms, uint64_t decay_ms)
 /* A block that grows can reuse none of its old mappings: they must not pile up behind it. */
 static char *map_in_exchange(size_t bytes, size_t align, unsigned node)
 {
-    unmap_kept(0, 0, bytes);
+    if (!sanitizer_checks_memory()) /* then give_back() bounds them */
+        unmap_kept(0, 0, bytes);
     return zone_map(node, bytes, align, false);
 }
 
@@ -97,8 +98,9 @@ static struct large *obtain(size_t size, size_t trailer, gfp_t gfp, unsigned nod
 {
     const size_t bytes = align_up(size + trailer, page_size);
     const bool may_map = !(gfp & GFP_NOWAIT);
-    struct large *large =
-        bytes > CHUNK_BYTES ? reuse_mapping(bytes, mapping_align(size), node) : NULL;
+    struct large *large = bytes > CHUNK_BYTES && !sanitizer_checks_memory()
+                              ? reuse_mapping(bytes, mapping_align(size), node)
+                              : NULL;
     struct pages pages = {NULL, true};
 
     if (large) {

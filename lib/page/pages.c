@@ -26,7 +26,7 @@ struct chunk {
     struct bitmap pages[KINDS];
     struct bitmap aged; /* dirty ever since `aged_ms` */
     size_t counts[KINDS];
-    size_t dense_pages; /* handed out since it was last untouched */
+    size_t dense_pages; /* at least this many are in dense use */
     uint64_t aged_ms, last_free_ms;
     bool huge;
 };
@@ -168,9 +168,7 @@ static struct chunk *begin_filling(struct chunk *chunk, bool for_large_cache)
     struct chunk *const filled = chunk->arena->filling;
 
     chunk->arena->filling = chunk;
-    chunk->dense_pages = 0;
-    if (!options.huge_pages || !filled || filled->counts[FREE] > pages_per_chunk() / 8 ||
-        filled->dense_pages < pages_per_chunk() / 4 * 3)
+    if (!options.huge_pages || !filled || filled->dense_pages < pages_per_chunk() / 4 * 3)
         return NULL;
     if (for_large_cache)
         enter_huge_pages(chunk);
@@ -194,7 +192,7 @@ struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags)
         first = 0;
     }
     if (chunk) {
-        if (is_untouched(chunk))
+        if (is_untouched(chunk) && (flags & PAGES_MAY_MAP))
             to_collapse = begin_filling(chunk, flags & PAGES_HUGE);
         chunk->dense_pages += flags & PAGES_DENSE ? count : 0;
         chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
@@ -251,6 +249,7 @@ size_t pages_free(char *start, size_t bytes, bool stale)
     size_t purged = 0;
 
     lock_acquire(&chunk->arena->lock);
+    chunk->dense_pages -= min_size(chunk->dense_pages, count);
     add_pages(chunk, FREE, first, count);
     add_pages(chunk, DIRTY, first, count);
     if (stale)

@@ -21,8 +21,8 @@
  *   13  the RCU lock            work that is past its grace period
  *
  * A signal handler only tries locks, in any order. Three more are held while the program's
- * callbacks run, and no allocation or free ever waits for them: the RCU runner's, the reaper's and
- * the background thread's. The child resets those.
+ * callbacks run: the RCU runner's, the reaper's and the background thread's. A fork does not wait
+ * for those, and the child resets them.
  */
 #include "runtime/fork.h"
 

@@ -185,6 +185,12 @@ enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fil
         return shortage;
     }
     slab->objects = (uint32_t)layout_objects(&cache->layout, slab->bytes);
+    /*
+     * Slabs are aligned, so the first objects of all caches and threads would compete for the same
+     * sets of the processor's caches and TLB. A busy cache spreads by itself.
+     */
+    if (!will_fill)
+        slab->colour = (uint32_t)(mix_bits((uintptr_t)slab->start) % slab->objects);
     const int cancel_state = os_cancel_disable();
     prepare_objects(slab);
     os_cancel_restore(cancel_state);

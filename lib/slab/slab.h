@@ -30,7 +30,8 @@
 #define COUNTERS (KMEM_COUNT_FAULT + 1)
 
 /*
- * Objects from index `carved` on have never been handed out, and are on no list.
+ * All but the first `carved` objects, counted from `colour`, have never been handed out, and are
+ * on no list.
  *
  *   frozen:      inuse == objects - length(freelist)
  *   otherwise:   inuse == carved - length(freelist)
@@ -41,6 +42,7 @@ struct slab {
     char *start; /* aligned to `bytes` */
     uint32_t bytes, objects;
     uint32_t carved; /* changed by the owner while it is frozen */
+    uint32_t colour;
     uint8_t node;
     bool stale;       /* retired for lack of use: its pages go straight back to the system */
     uint16_t shrinks; /* the cache's, when it began to wait for a grace period */
@@ -115,6 +117,14 @@ static inline void *slab_object(const struct slab *slab, size_t index)
     const struct layout *const layout = &slab->cache->layout;
 
     return slab->start + layout->first + index * layout->stride;
+}
+
+/* The index of the object that is carved at this turn. */
+static inline size_t slab_carved_index(const struct slab *slab, size_t turn)
+{
+    const size_t index = slab->colour + turn;
+
+    return index < slab->objects ? index : index - slab->objects;
 }
 
 /* The object that an address is in or beside; NULL if it is in none of the slab's. */

@@ -9,6 +9,7 @@
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 #define NOINLINE __attribute__((noinline))
+#define ALWAYS_INLINE inline __attribute__((always_inline))
 #define PRINTF(string, first) __attribute__((format(printf, string, first)))
 #define CALLER() __builtin_return_address(0)
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))

@@ -14,11 +14,6 @@ static inline void list_init(struct list *list)
     list->next = list->previous = list;
 }
 
-static inline bool list_is_empty(const struct list *list)
-{
-    return list->next == list;
-}
-
 static inline void list_add(struct list *after, struct list *link)
 {
     link->next = after->next;

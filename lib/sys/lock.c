@@ -25,3 +25,9 @@ void lock_wait(struct lock *lock)
         os_wait(&lock->state, LOCK_WANTED, OS_FOREVER);
     sanitizer_acquire(lock);
 }
+
+void wait_for_zero(const atomic_long *users)
+{
+    while (*users > 0)
+        os_sleep_us(50);
+}

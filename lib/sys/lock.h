@@ -23,6 +23,9 @@ struct lock {
 /* What a walk over a module's locks does to each. */
 typedef void lock_action(struct lock *lock);
 
+/* Sleeps until a count of users, which nothing raises any more, falls to zero. */
+void wait_for_zero(const atomic_long *users);
+
 void lock_wait(struct lock *lock);
 
 static inline bool lock_try(struct lock *lock)

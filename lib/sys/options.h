@@ -37,8 +37,7 @@ struct options {
 
 extern struct options options;
 
-/* Sets the defaults, then applies the two strings, which may be NULL. Warns once of each mistake.
- */
+/* Sets the defaults, then applies the two strings, which may be NULL. Warns of each mistake. */
 void options_parse(struct options *parsed, const char *settings, const char *debug);
 
 /* The flags that SLUB_DEBUG adds to a cache of this name. */

@@ -26,8 +26,7 @@ bool os_purge(void *start, size_t bytes);
 void os_use_huge_pages(void *start, size_t bytes, bool use);
 /* False if the administrator has switched them off. */
 bool os_has_huge_pages(void);
-/* Moves a range that may use huge pages onto them now. Before Linux 6.1, khugepaged does it later.
- */
+/* Moves a range that may use huge pages onto them now. Before Linux 6.1, khugepaged will. */
 void os_collapse(void *start, size_t bytes);
 /* Fails over RLIMIT_MEMLOCK. */
 bool os_pin(void *start, size_t bytes);

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "sys/rcu.h"
 
+#include "sys/lock.h"
 #include "sys/log.h"
 
 #include <errno.h>
@@ -27,15 +28,14 @@ static pthread_t worker;
 
 static __thread size_t deferrals;
 
-/* Held by the worker or a barrier while it runs a batch. Nothing that allocates takes it. */
+/* Held by the worker or a barrier while it runs a batch.  */
 static struct lock runner;
 static _Atomic pthread_t runner_thread;
 
-/* Guards `ready`. A fork holds it to keep the runner out of liburcu, without waiting for it there.
- */
+/* Guards `ready`. A fork holds it, so the runner cannot enter liburcu just then. */
 static struct lock gate;
 static struct rcu_work *ready[2]; /* past their grace period, by `anyone_may_finish` */
-static atomic_size_t helpers;     /* other threads that are finishing some */
+static atomic_long helpers;       /* other threads that are finishing some */
 static atomic_bool inside_liburcu;
 static bool child_is_suspended;
 
@@ -47,6 +47,7 @@ int kmem_rcu_set_flavor(const struct rcu_flavor_struct *chosen)
         return refuse(EBUSY, NULL, "another RCU flavour is already in use");
     flavor = chosen;
     suspended = false;
+    rcu_nudge();
     return 0;
 }
 
@@ -69,6 +70,7 @@ bool rcu_is_pending(void)
 void rcu_note_deferral(void)
 {
     deferrals++;
+    rcu_nudge();
 }
 
 size_t rcu_deferrals(void)
@@ -150,8 +152,8 @@ static void run_batches(bool is_barrier)
     }
     for (unsigned round = 0; round <= is_barrier; round++) {
         run_batch();
-        while (is_barrier && helpers) /* nothing is ready, so no more can start */
-            os_sleep_us(50);
+        if (is_barrier) /* nothing is ready, so no more can start */
+            wait_for_zero(&helpers);
     }
     if (!nested) {
         runner_thread = 0;
@@ -196,6 +198,12 @@ static void start_worker(void)
         return;
     if (os_thread_start(&worker, work_until_idle, "slub-rcu") != 0)
         worker_started = false;
+}
+
+void rcu_nudge(void)
+{
+    if (!peek(&worker_started) && peek(&queued) && !suspended)
+        start_worker();
 }
 
 static void wake_worker(void)

@@ -6,7 +6,7 @@
 #ifndef SYS_RCU_H
 #define SYS_RCU_H
 
-#include "sys/lock.h"
+#include "sys/base.h"
 
 struct rcu_work {
     struct rcu_work *next;
@@ -20,6 +20,9 @@ struct rcu_work {
 void rcu_use(void);
 
 void rcu_defer(struct rcu_work *work);
+
+/* Starts the worker for work that has none: after a fork, or a start that failed. */
+void rcu_nudge(void);
 
 /* For those who defer much: one thread cannot finish what many produce. Never waits. */
 void rcu_help(void);

@@ -127,12 +127,13 @@ static struct slab *next_slab(struct slab_cache *cache, struct kmem_cache_cpu *c
     return reach == REACH_DEFRAG && node_count > 1 ? take_remote(cache, cpu, may_wait) : NULL;
 }
 
-/* Touches no object. */
+/* Touches no object. Stops at the end of the slab, where its colour makes carving wrap round. */
 static size_t carve(struct slab *slab, void **objects, size_t wanted)
 {
-    const size_t count = min_size(wanted, slab->objects - slab->carved);
+    const size_t first = slab_carved_index(slab, slab->carved);
+    const size_t count = min_size(wanted, slab->objects - max_size(first, slab->carved));
     const size_t stride = slab->cache->layout.stride;
-    char *object = slab_object(slab, slab->carved);
+    char *object = slab_object(slab, first);
 
     for (size_t i = 0; i < count; i++, object += stride)
         objects[i] = object;
@@ -149,9 +150,11 @@ static void *carve_list(struct slab *slab)
     void *list = NULL;
 
     slab->carved = (uint32_t)min_size(first + wanted, slab->objects);
-    for (size_t index = slab->carved; index-- > first;) {
-        freeptr_set(&layout->freeptr, slab_object(slab, index), list);
-        list = slab_object(slab, index);
+    for (size_t turn = slab->carved; turn-- > first;) {
+        void *const object = slab_object(slab, slab_carved_index(slab, turn));
+
+        freeptr_set(&layout->freeptr, object, list);
+        list = object;
     }
     return list;
 }

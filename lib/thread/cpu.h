@@ -21,9 +21,11 @@
 
 struct kmem_cache_cpu {
     _Alignas(CACHE_LINE) union pair head; /* {freelist, tid} */
-    /* The window: where the objects of `slab` lie. It is closed while it has no bytes. */
-    _Atomic uintptr_t
-        window_bias; /* minus the start, which a leak checker would take for a reference */
+    /*
+     * The window: where the objects of `slab` lie. It is closed while it has no bytes. Its start is
+     * negated, or a leak checker would take it for a reference.
+     */
+    _Atomic uintptr_t window_bias;
     atomic_size_t window_bytes;
     struct freeptr_key key; /* copies of the layout's, to keep a call in this one cache line */
     uint64_t reciprocal;

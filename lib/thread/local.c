@@ -119,12 +119,6 @@ static void local_leave(struct local *local)
     lock_release(&local->cpu.lock);
 }
 
-void local_refresh(struct local *local)
-{
-    local_enter(local);
-    local_leave(local);
-}
-
 struct local *local_attach(struct depot *depot, struct thread *self, bool may_map)
 {
     struct local *const local = meta_zalloc(sizeof(*local), may_map);

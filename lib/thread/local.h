@@ -54,9 +54,6 @@ void local_detach(struct local *local);
 enum shortage local_alloc(struct local *local, struct batch *batch, bool may_map);
 void local_free(struct local *local, void *const *objects, size_t count);
 
-/* A visit that only brings the local up to date with its depot and its thread. */
-void local_refresh(struct local *local);
-
 /* For other threads, and signal handlers, with the lock held. */
 void local_stop(struct local *local);
 void local_fold(struct local *local);
@@ -64,9 +61,9 @@ void local_fold(struct local *local);
 size_t local_main_count(const struct local *local);
 
 /*
- * Counts a call in `held`, and says whether the mode allows that; if not, the caller takes it back.
- * The count changes before the mode is read, for the reason that a pop lowers `top` first: a thread
- * that sets a limit either sees the count, or is seen.
+ * Counts a call in direct mode, and says whether that mode still holds; if not, the caller takes it
+ * back. The count changes before the mode is read, for the reason that a pop lowers `top` first: a
+ * thread that sets a limit either sees the count, or is seen.
  */
 static inline bool local_count(struct local *local, long change)
 {
