@@ -5,14 +5,14 @@
 
 void *direct_alloc(const struct kmem_slot *slot)
 {
-    struct local *local = direct_owner(slot, MODE_DIRECT);
+    struct local *const local = slot_owner(slot);
     void *object = NULL;
 
-    if (local) {
-        object = local_count(local, 1) ? cpu_pop(&local->cpu) : NULL;
+    if (slot_has_mode(slot, MODE_DIRECT)) {
+        object = local_count(local, slot, 1) ? cpu_pop(&local->cpu) : NULL;
         if (!object)
-            local_count(local, -1);
-    } else if ((local = direct_owner(slot, MODE_CHARGED)) && depot_charge(local->depot, 1, 1)) {
+            local_uncount(local, 1);
+    } else if (slot_has_mode(slot, MODE_CHARGED) && depot_charge(local->depot, 1, 1)) {
         object = cpu_pop(&local->cpu);
         if (!object)
             depot_refund(local->depot, 1);
@@ -33,17 +33,19 @@ static bool put(struct local *local, void *object)
 
 bool direct_free(const struct kmem_slot *slot, void *object)
 {
-    struct local *local = direct_owner(slot, MODE_DIRECT);
+    struct local *const local = slot_owner(slot);
 
-    if (local) {
-        if (!local_count(local, -1)) {
-            local_count(local, 1);
+    if (slot_has_mode(slot, MODE_DIRECT)) {
+        if (!local_count(local, slot, -1)) {
+            local_uncount(local, -1);
             return false;
         }
         if (!put(local, object))
             local->depot->charged++;
-    } else if ((local = direct_owner(slot, MODE_CHARGED))) {
+    } else if (slot_has_mode(slot, MODE_CHARGED)) {
         depot_refund(local->depot, put(local, object));
+    } else {
+        return false;
     }
-    return local != NULL;
+    return true;
 }

@@ -56,7 +56,7 @@ void *kmem_cache_alloc_slow(struct kmem_cache *handle, gfp_t gfp, struct kmem_sl
 
 void kmem_cache_free_slow(struct kmem_cache *handle, void *object, struct kmem_slot *slot)
 {
-    if (unlikely(!object || !direct_push(slot, object)))
+    if (unlikely(!direct_push(slot, object)))
         free_missed(handle, object, slot, CALLER());
 }
 

@@ -65,8 +65,8 @@ static inline bool window_has(const struct kmem_cache_cpu *cpu, const void *poin
     const size_t bytes = atomic_load_explicit(&cpu->window_bytes, memory_order_acquire);
     const size_t offset = (uintptr_t)pointer + peek(&cpu->window_bias);
 
-    return offset < bytes &&
-           offset * cpu->reciprocal < cpu->reciprocal; /* a multiple of the stride */
+    return likely(offset < bytes) &&
+           likely(offset * cpu->reciprocal < cpu->reciprocal); /* a multiple of the stride */
 }
 
 enum try_result {
@@ -91,7 +91,7 @@ static inline enum try_result cpu_try_pop(struct kmem_cache_cpu *cpu, void **obj
     if (unlikely(!seen.freelist))
         return TRY_DECLINED;
     void *const next = freeptr_guess(&cpu->key, seen.freelist);
-    if (unlikely(!window_has(cpu, next) ? next != NULL : next == seen.freelist))
+    if (unlikely(next == seen.freelist) || (unlikely(!window_has(cpu, next)) && next))
         return TRY_DECLINED;
     PAUSE(PAUSE_CPU_POP);
     *object = seen.freelist;

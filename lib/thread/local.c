@@ -36,7 +36,6 @@ void local_fold(struct local *local)
 void local_stop(struct local *local)
 {
     slot_close(local->slot);
-    poke(&local->mode, MODE_VISIT);
     if (local->guard == GUARD_OPEN)
         local->guard = GUARD_STOPPED;
 }
@@ -94,10 +93,10 @@ static void local_enter(struct local *local)
     }
 }
 
-static void publish(struct local *local)
+static void publish(struct local *local, enum mode mode)
 {
     const struct sheaf *const main = local->main;
-    const uintptr_t floor = main ? (uintptr_t)main->objects : 0;
+    const uintptr_t floor = main ? (uintptr_t)main->objects : mode;
     struct kmem_slot *const slot = local->slot;
 
     /* Ordered by the lock. */
@@ -113,8 +112,7 @@ static void local_leave(struct local *local)
 
     if (local->bypass == BYPASS_NO_SHEAVES || local->bypass == (BYPASS_NO_SHEAVES | BYPASS_LIMIT))
         mode = local->depot->limit ? MODE_CHARGED : MODE_DIRECT;
-    publish(local);
-    poke(&local->mode, mode);
+    publish(local, mode);
     local->guard = local->main ? GUARD_OPEN : GUARD_CLOSED;
     lock_release(&local->cpu.lock);
 }
@@ -144,7 +142,7 @@ void local_detach(struct local *local)
     begin_visit(local);
     give_up_sheaves(local);
     cpu_flush(&local->cpu);
-    publish(local);
+    publish(local, MODE_VISIT);
     lock_release(&local->cpu.lock);
     for (size_t counter = 0; counter < COUNTERS; counter++) {
         if (peek(&local->cpu.counters[counter]))

@@ -19,7 +19,10 @@ enum guard {
     GUARD_FENCED,  /* it has, or will: what lies below `top` is for the taking */
 };
 
-/* How the owner may use its kmem_cache_cpu without a visit, when it has no sheaves. */
+/*
+ * How the owner may use its kmem_cache_cpu without a visit. A slot without a sheaf keeps this in
+ * its `floor`, where it fails every pop, and where closing the slot ends it.
+ */
 enum mode {
     MODE_VISIT,   /* it may not */
     MODE_DIRECT,  /* counting in `held` */
@@ -27,7 +30,6 @@ enum mode {
 };
 
 struct local {
-    atomic_int mode;
     atomic_long held; /* written by the owner alone */
     struct depot *depot;
     struct thread *thread;
@@ -60,16 +62,26 @@ void local_fold(struct local *local);
 /* How many objects of the main sheaf there are, from index `stolen` on. */
 size_t local_main_count(const struct local *local);
 
+static inline bool slot_has_mode(const struct kmem_slot *slot, enum mode mode)
+{
+    return likely(__atomic_load_n(&slot->floor, __ATOMIC_RELAXED) == (intptr_t)mode);
+}
+
 /*
  * Counts a call in direct mode, and says whether that mode still holds; if not, the caller takes it
  * back. The count changes before the mode is read, for the reason that a pop lowers `top` first: a
  * thread that sets a limit either sees the count, or is seen.
  */
-static inline bool local_count(struct local *local, long change)
+static inline bool local_count(struct local *local, const struct kmem_slot *slot, long change)
 {
     poke(&local->held, peek(&local->held) + change);
     atomic_signal_fence(memory_order_seq_cst); /* pairs with fence_all_threads() */
-    return likely(peek(&local->mode) == MODE_DIRECT);
+    return slot_has_mode(slot, MODE_DIRECT);
+}
+
+static inline void local_uncount(struct local *local, long change)
+{
+    poke(&local->held, peek(&local->held) - change);
 }
 
 #endif
