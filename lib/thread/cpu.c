@@ -16,6 +16,16 @@ void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned 
     list_init(&cpu->partial);
 }
 
+/* The half of a free pointer's check that a pop leaves for later. */
+static void *checked_head(const struct slab *slab, void *head)
+{
+    if (likely(!head || slab_has_object(slab, head)))
+        return head;
+    fault_raise(&slab->cache->layout,
+                &(struct fault){.what = "free pointer damaged", .pointer = head});
+    return NULL;
+}
+
 static void *detach_freelist(struct kmem_cache_cpu *cpu)
 {
     union pair seen;
@@ -23,7 +33,7 @@ static void *detach_freelist(struct kmem_cache_cpu *cpu)
     do
         seen = pair_read(&cpu->head);
     while (seen.freelist && !pair_cmpxchg(&cpu->head, seen, NULL, seen.word + 1));
-    return seen.freelist;
+    return checked_head(cpu->slab, seen.freelist);
 }
 
 /* Objects that were pushed while the list was away go in front of it. */
@@ -63,7 +73,7 @@ static void activate(struct kmem_cache_cpu *cpu, struct slab *slab)
 {
     cpu->slab = slab;
     poke(&cpu->window_bias, -(uintptr_t)slab_object(slab, 0));
-    /* Pairs with window_has(). */
+    /* Pairs with window_read(). */
     atomic_store_explicit(&cpu->window_bytes, slab->objects * slab->cache->layout.stride,
                           memory_order_release);
 }
@@ -81,7 +91,7 @@ static void deactivate(struct kmem_cache_cpu *cpu, unsigned put_flags)
     cpu->slab = NULL;
     cpu_count(cpu, KMEM_COUNT_DEACTIVATE);
 
-    const struct chain chain = slab_chain(slab, seen.freelist);
+    const struct chain chain = slab_chain(slab, checked_head(slab, seen.freelist));
     if (slab_put(slab, chain, PUT_UNFREEZE | put_flags) == PUT_WOULD_WAIT) {
         slab_put(slab, chain, 0); /* still frozen, so this needs no lock */
         add_partial(cpu, slab);

@@ -58,15 +58,29 @@ static inline void cpu_count(struct kmem_cache_cpu *cpu, enum kmem_counter count
     poke(&cpu->counters[counter], peek(&cpu->counters[counter]) + 1);
 }
 
-/* Whether the pointer is an object of the active slab. */
-static inline bool window_has(const struct kmem_cache_cpu *cpu, const void *pointer)
+struct window {
+    uintptr_t bias;
+    size_t bytes;
+};
+
+static inline struct window window_read(const struct kmem_cache_cpu *cpu)
 {
     /* Pairs with activate(): the bias is at least as new as the size. */
     const size_t bytes = atomic_load_explicit(&cpu->window_bytes, memory_order_acquire);
-    const size_t offset = (uintptr_t)pointer + peek(&cpu->window_bias);
 
-    return likely(offset < bytes) &&
-           likely(offset * cpu->reciprocal < cpu->reciprocal); /* a multiple of the stride */
+    return (struct window){peek(&cpu->window_bias), bytes};
+}
+
+static inline bool window_has(struct window window, const void *pointer)
+{
+    return likely((uintptr_t)pointer + window.bias < window.bytes);
+}
+
+/* For a pointer in the window: whether its offset is a multiple of the stride. */
+static inline bool is_object_start(const struct kmem_cache_cpu *cpu, struct window window,
+                                   const void *pointer)
+{
+    return likely(((uintptr_t)pointer + window.bias) * cpu->reciprocal < cpu->reciprocal);
 }
 
 enum try_result {
@@ -83,15 +97,20 @@ static inline enum try_result cpu_try_commit(struct kmem_cache_cpu *cpu, union p
     return TRY_AGAIN;
 }
 
-/* Declines if the freelist is empty or looks damaged: cpu_take() deals with both. */
+/*
+ * Declines if the freelist is empty or looks damaged: cpu_take() deals with both. A pointer must be
+ * in the slab to become the head, and at an object to leave it. Checking both at once would put a
+ * multiplication between the last load and the cmpxchg.
+ */
 static inline enum try_result cpu_try_pop(struct kmem_cache_cpu *cpu, void **object)
 {
     const union pair seen = pair_read(&cpu->head);
+    const struct window window = window_read(cpu);
 
-    if (unlikely(!seen.freelist))
+    if (unlikely(!seen.freelist) || !is_object_start(cpu, window, seen.freelist))
         return TRY_DECLINED;
     void *const next = freeptr_guess(&cpu->key, seen.freelist);
-    if (unlikely(next == seen.freelist) || (unlikely(!window_has(cpu, next)) && next))
+    if (unlikely(next == seen.freelist) || (!window_has(window, next) && next))
         return TRY_DECLINED;
     PAUSE(PAUSE_CPU_POP);
     *object = seen.freelist;
@@ -102,8 +121,10 @@ static inline enum try_result cpu_try_pop(struct kmem_cache_cpu *cpu, void **obj
 static inline enum try_result cpu_try_push(struct kmem_cache_cpu *cpu, void *object)
 {
     const union pair seen = pair_read(&cpu->head);
+    const struct window window = window_read(cpu);
 
-    if (unlikely(!window_has(cpu, object) || seen.freelist == object))
+    if (!window_has(window, object) || !is_object_start(cpu, window, object) ||
+        unlikely(seen.freelist == object))
         return TRY_DECLINED;
     freeptr_set(&cpu->key, object, seen.freelist);
     PAUSE(PAUSE_CPU_PUSH);
