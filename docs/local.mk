@@ -9,6 +9,7 @@ guides = \
 	docs/numa.md \
 	docs/options.md \
 	docs/performance.md \
+	docs/performance.svg \
 	docs/reclaim.md \
 	docs/typesafe.md \
 	docs/verification.md

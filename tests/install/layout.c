@@ -43,6 +43,7 @@ FROZEN(KMEM_MAX_NAME, 255);
 FROZEN(KMEM_MAX_COUNTERS, 48);
 FROZEN(KMALLOC_MAX_CACHE_SIZE, 8192);
 
+FROZEN(KMEM_LOOKAHEAD, 16);
 FROZEN(sizeof(struct kmem_slot), 32);
 FROZEN(offsetof(struct kmem_slot, top), 0);
 FROZEN(offsetof(struct kmem_slot, floor), 8);
