@@ -24,14 +24,26 @@ static const struct shape shapes[] = {
     {"merged-too", 96, .flags = SLAB_MERGEABLE},
 };
 
-static void prepare(void)
+static void open_places(void)
 {
-    kmem_set_decay(KMEM_DECAY_NEVER); /* or any slow path might reap */
     pool_add((struct shape){"lasting", 64, .flags = 0});
     for (size_t each = 0; each < LENGTH(places); each++) {
         must(pthread_rwlock_init(&places[each].lock, NULL));
         pool_open(&places[each].pool, shapes[each % LENGTH(shapes)]);
     }
+}
+
+static void prepare(void)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER); /* or any slow path might reap */
+    open_places();
+}
+
+static void prepare_reaping(void)
+{
+    kmem_set_decay(0);
+    must(kmem_set_background(true));
+    open_places();
 }
 
 static void *use(void *argument)
@@ -97,7 +109,7 @@ static void reach_all_caches(struct worker *worker)
     must(pthread_rwlock_unlock(&transit));
 }
 
-static void step(struct worker *worker)
+static void use_and_replace(struct worker *worker)
 {
     use(worker);
     worker_mingle(worker);
@@ -105,8 +117,21 @@ static void step(struct worker *worker)
         reach_all_caches(worker);
     if (one_in(worker, 16))
         replace(worker, close_abruptly);
+}
+
+static void step(struct worker *worker)
+{
+    use_and_replace(worker);
     if (one_in(worker, 128))
         replace_after_audit(worker);
+}
+
+/* No cache is ever at rest here, so the audits wait for the end. Each destroy makes its checks. */
+static void step_reaping(struct worker *worker)
+{
+    use_and_replace(worker);
+    if (one_in(worker, 2))
+        kmem_reap();
 }
 
 static void finish(void)
@@ -120,5 +145,14 @@ const struct scenario caches_scenario = {
     .summary = "caches are destroyed and made again while their threads live on",
     .prepare = prepare,
     .step = step,
+    .finish = finish,
+};
+
+const struct scenario reaped_caches_scenario = {
+    .name = "reaped-caches",
+    .summary = "caches are destroyed while other threads reap them",
+    .prepare = prepare_reaping,
+    .step = step_reaping,
+    .leave = stop_background,
     .finish = finish,
 };

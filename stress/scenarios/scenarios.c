@@ -4,8 +4,9 @@
 
 const struct scenario *const scenarios[] = {
     &local_scenario,         &cross_scenario,       &bulk_scenario,
-    &threads_scenario,       &caches_scenario,      &shrink_scenario,
-    &limits_scenario,        &signals_scenario,     &fork_scenario,
+    &threads_scenario,       &caches_scenario,      &reaped_caches_scenario,
+    &shrink_scenario,        &limits_scenario,      &signals_scenario,
+    &fork_scenario,
 #ifdef SLUB_TESTING
     &mappings_scenario,
 #endif
@@ -17,4 +18,10 @@ const struct scenario *const scenarios[] = {
 void prepare_assortment(void)
 {
     pool_add_assortment(0);
+}
+
+void stop_background(struct worker *worker)
+{
+    (void)worker;
+    must(kmem_set_background(false));
 }

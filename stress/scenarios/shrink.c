@@ -49,12 +49,6 @@ static void step(struct worker *worker)
     worker_mingle(worker);
 }
 
-static void stop_background(struct worker *worker)
-{
-    (void)worker;
-    must(kmem_set_background(false));
-}
-
 const struct scenario shrink_scenario = {
     .name = "shrink",
     .summary = "shrink, reap, tunables and reports against running threads",
