@@ -35,7 +35,7 @@ tests_kmalloc_test_SOURCES = \
 	tests/kmalloc/usercopy.c
 tests_kmalloc_test_CPPFLAGS = $(test_cppflags) $(URING_CFLAGS)
 tests_kmalloc_test_LDFLAGS = $(test_ldflags)
-tests_kmalloc_test_LDADD = tests/liboutput.la $(test_libs) $(URCU_LIBS) $(URING_LIBS)
+tests_kmalloc_test_LDADD = tests/liboutput.la $(test_libs) $(TEST_FLAVORS_LIBS) $(URING_LIBS)
 
 tests_debug_test_SOURCES = \
 	tests/debug/combinations.c \

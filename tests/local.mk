@@ -30,6 +30,7 @@ TESTS += $(core_tests)
 tests_cache_test_SOURCES = \
 	tests/cache/arguments.c \
 	tests/cache/constructors.c \
+	tests/cache/inline.c \
 	tests/cache/lifetimes.c \
 	tests/cache/model.c \
 	tests/cache/objects.c \
@@ -37,8 +38,8 @@ tests_cache_test_SOURCES = \
 	tests/cache/states.c
 tests_cache_test_CPPFLAGS = $(test_cppflags)
 tests_cache_test_LDFLAGS = $(test_ldflags)
-tests_cache_test_LDADD = $(test_libs)
-EXTRA_DIST += tests/cache/misuse.c
+tests_cache_test_LDADD = tests/liboutput.la $(test_libs)
+EXTRA_DIST += tests/cache/fibre.c tests/cache/misuse.c
 
 tests_rcu_test_SOURCES = \
 	tests/rcu/chains.c \
@@ -55,7 +56,7 @@ tests_reclaim_test_SOURCES = \
 	tests/reclaim/shrinkers.c
 tests_reclaim_test_CPPFLAGS = $(test_cppflags)
 tests_reclaim_test_LDFLAGS = $(test_ldflags)
-tests_reclaim_test_LDADD = $(test_libs)
+tests_reclaim_test_LDADD = $(test_libs) $(URCU_LIBS)
 
 tests_numa_test_SOURCES = \
 	tests/numa/machines.c \

@@ -111,6 +111,29 @@ TEST_MODES(constructors, a_constructed_object_cannot_be_zeroed)
     cr_assert(is_filled(alloc_one(cache), 'c', SIZE));
 }
 
+static void expect_zeros(void *object, void *context)
+{
+    require(is_filled(object, 0, SIZE));
+    ((struct calls *)context)->destructed++;
+}
+
+TEST_MODES(constructors, a_destructor_without_one_finds_zeros)
+{
+    struct calls calls = {0};
+    const struct kmem_cache_args args = {.dtor = expect_zeros, .context = &calls};
+    struct kmem_cache *const cache = kmem_cache_create_args("bare", SIZE, &args, mode);
+    char *const block = kmalloc(MIB, GFP_KERNEL);
+    const uintptr_t soiled = (uintptr_t)memset(block, 0xee, MIB);
+
+    kfree(block);
+    void *const object = alloc_one(cache);
+    const size_t total = stats_of(cache).total_objects;
+    assert_count((uintptr_t)object - soiled, <, MIB);
+    kmem_cache_free(cache, object);
+    destroy_cache(cache);
+    assert_count(calls.destructed, ==, total);
+}
+
 static void attach_part(void *object, void *parts)
 {
     *(void **)object = alloc_one(parts);

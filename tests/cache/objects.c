@@ -86,16 +86,75 @@ TEST_MODES(objects, the_exported_calls_mix_with_the_inline_ones)
     destroy_cache(cache);
 }
 
+struct routine {
+    struct kmem_cache *cache;
+    gfp_t gfp;
+    size_t count; /* held at once */
+    bool by_kmalloc;
+};
+
+static void repeat(struct routine routine, size_t rounds)
+{
+    void *objects[512];
+
+    while (rounds--) {
+        for (size_t i = 0; i < routine.count; i++) {
+            objects[i] = routine.by_kmalloc ? kmalloc(kmem_cache_size(routine.cache), routine.gfp)
+                                            : kmem_cache_alloc(routine.cache, routine.gfp);
+            require(objects[i]);
+        }
+        free_each(routine.cache, objects, routine.count);
+    }
+}
+
+/* With no delay, a slow path that has no counter of its own shows too: it reaps the cache. */
+static void check_fast(struct routine routine, size_t rounds)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    repeat(routine, 10);
+    const struct kmem_cache_stats before = stats_of(routine.cache);
+    kmem_set_decay(0);
+    repeat(routine, rounds);
+    const struct kmem_cache_stats after = stats_of(routine.cache);
+    cr_assert_arr_eq(before.counters, after.counters, sizeof(before.counters),
+                     "%s took a slow path with flags %#x and %zu objects", after.name, routine.gfp,
+                     routine.count);
+}
+
 TEST_MODES(objects, pairs_stay_on_the_fast_path)
 {
-    struct kmem_cache *const cache = make_cache(64, mode);
+    check_fast((struct routine){make_cache(64, mode), GFP_KERNEL, .count = 1}, 100000);
+}
 
-    kmem_cache_free(cache, alloc_one(cache));
-    const struct kmem_cache_stats before = stats_of(cache);
-    for (size_t i = 0; i < 100000; i++)
-        kmem_cache_free(cache, alloc_one(cache));
-    const struct kmem_cache_stats after = stats_of(cache);
-    cr_assert_arr_eq(before.counters, after.counters, sizeof(before.counters));
+TEST_MODES(objects, so_do_they_with_flags_that_any_object_at_hand_meets)
+{
+    const gfp_t flags[] = {__GFP_NOFAIL, __GFP_NOFAIL | __GFP_NOWARN, __GFP_NOFAIL | __GFP_ZERO,
+                           __GFP_RECLAIMABLE};
+    struct kmem_cache *const cache = make_cache(64, mode | SLAB_RECLAIM_ACCOUNT);
+
+    for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
+        check_fast((struct routine){cache, flags[i], .count = 1}, 100);
+        check_fast((struct routine){kmalloc_cache(64, flags[i]), flags[i], 1, true}, 100);
+    }
+}
+
+TEST_MODES(objects, so_do_they_with_gfp_dma)
+{
+    struct kmem_cache *const cache = make_cache(64, mode | SLAB_CACHE_DMA);
+
+    if (!kmem_cache_alloc(cache, __GFP_NOWARN))
+        cr_skip_test("no memory can be locked here");
+    check_fast((struct routine){cache, GFP_DMA, .count = 1}, 100);
+}
+
+TEST(objects, a_sheaf_grows_until_it_holds_the_working_set)
+{
+    for (size_t count = 2; count <= 512; count++) {
+        struct kmem_cache *const cache = make_cache(64, 0);
+
+        check_fast((struct routine){cache, GFP_KERNEL, .count = count}, 10);
+        destroy_cache(cache);
+    }
 }
 
 TEST_MODES(objects, zalloc_clears_used_objects)

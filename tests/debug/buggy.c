@@ -12,6 +12,7 @@
 
 #define SIZE 40
 #define LARGE 16384
+#define OWN_MAPPING (9 << 20)
 #define HUGE (40 << 20)
 #define BUG __attribute__((noinline)) static void
 
@@ -51,6 +52,15 @@ static byte *freed_block(size_t size)
     void *const block = block_of(size);
 
     kfree(block);
+    return block;
+}
+
+static byte *freed_before_another(size_t size)
+{
+    static void *volatile later[2];
+    byte *const block = freed_block(size);
+
+    later[later[0] != NULL] = block_of(size);
     return block;
 }
 
@@ -160,11 +170,12 @@ BUG use_after_kfree_of_large(void)
 
 BUG use_after_kfree_of_large_and_another(void)
 {
-    static void *volatile later;
-    byte *const block = freed_block(LARGE);
+    sink = freed_before_another(LARGE)[0];
+}
 
-    later = block_of(LARGE);
-    sink = block[later == NULL];
+BUG use_after_kfree_of_mapping_and_another(void)
+{
+    sink = freed_before_another(OWN_MAPPING)[0];
 }
 
 BUG use_after_kfree_of_huge(void)
@@ -290,6 +301,7 @@ static const struct bug {
     {NAMED(use_after_kfree), true},
     {NAMED(use_after_kfree_of_large), true},
     {NAMED(use_after_kfree_of_large_and_another), true},
+    {NAMED(use_after_kfree_of_mapping_and_another), true},
     {NAMED(use_after_kfree_of_huge), true},
     {NAMED(use_after_krealloc), true},
     {NAMED(overflow_object), true},

@@ -372,6 +372,78 @@ TEST_MODES(unchecked, free_pointer_replaced_by_a_plain_address)
     assert_aborts(allocate_all, TEST_CACHE "free pointer damaged\n*");
 }
 
+/* The word of a zeroed object that its free has changed. */
+static uintptr_t *link_of(void *freed)
+{
+    uintptr_t *word = freed;
+
+    while (!*word)
+        word++;
+    return word;
+}
+
+/* Returns where the link of `object` now leads: 8 bytes off its neighbour, and to a sound link. */
+static void *bend_free_pointer(void)
+{
+    prepare(SLAB_NO_SHEAVES);
+    kmem_cache_free(cache, neighbour);
+    kmem_cache_free(cache, memset(object, 0, SIZE));
+
+    uintptr_t *const link = link_of(object);
+    const uintptr_t secret = *link ^ (uintptr_t)neighbour ^ __builtin_bswap64((uintptr_t)link);
+    const uintptr_t middle = (uintptr_t)neighbour ^ 8;
+    const uintptr_t next_link = middle + ((uintptr_t)link - (uintptr_t)object);
+
+    *link ^= 8;
+    *(uintptr_t *)next_link = secret ^ __builtin_bswap64(next_link); /* NULL */
+    return (void *)middle;
+}
+
+static void allocate_one(void *unused)
+{
+    (void)unused;
+    alloc_one(cache);
+}
+
+static void allocate_one_in_bulk(void *pointer)
+{
+    require(kmem_cache_alloc_bulk(cache, GFP_KERNEL, 1, &pointer));
+}
+
+static void allocate_one_without_locks(void *unused)
+{
+    (void)unused;
+    require(kmem_cache_alloc_nolock(cache));
+}
+
+static void shrink(void *unused)
+{
+    (void)unused;
+    kmem_cache_shrink(cache);
+}
+
+TEST(unchecked, free_pointer_into_the_middle_of_an_object)
+{
+    void (*const next_calls[])(void *) = {allocate_one, allocate_one_in_bulk,
+                                          allocate_one_without_locks, shrink};
+    void *const middle = bend_free_pointer();
+
+    cr_assert_eq(alloc_one(cache), object);
+    for (size_t i = 0; i < ARRAY_SIZE(next_calls); i++)
+        assert_aborts(next_calls[i], TEST_CACHE "free pointer damaged\n  pointer %p\n", middle);
+}
+
+TEST(unchecked, the_middle_of_an_object_is_not_handed_out_after_the_report)
+{
+    continue_after_faults();
+    const void *const middle = bend_free_pointer();
+
+    for (size_t i = 0; i < COUNT; i++)
+        require(alloc_one(cache) != middle);
+    assert_logged("free pointer damaged");
+    assert_count(log_count(), ==, 1);
+}
+
 TEST(faults, a_hostile_name_stays_on_its_line)
 {
     cache = kmem_cache_create("a\nb\x1b", SIZE, 0, F, NULL);

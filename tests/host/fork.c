@@ -123,6 +123,20 @@ TEST_MODES(fork, the_background_thread_resumes_in_the_child)
     assert_silent_success(run_child(go_idle, make_cache(200, mode)));
 }
 
+static void only_reap(void *unused)
+{
+    (void)unused;
+    const size_t threads = thread_count();
+    kmem_reap();
+    require(thread_count() == threads + 1);
+}
+
+TEST(fork, it_resumes_in_a_child_that_only_reaps)
+{
+    cr_assert_eq(kmem_set_background(true), 0);
+    assert_silent_success(run_child(only_reap, NULL));
+}
+
 static void use_new_cache(void *unused)
 {
     (void)unused;

@@ -47,6 +47,17 @@ TEST_MODES(processes, grace_periods_go_on_in_the_child_of_a_single_thread)
     check_program("prefork", mode, "");
 }
 
+TEST_MODES(processes, kfree_rcu_goes_on_in_a_child_that_inherits_a_batch)
+{
+    check_program("hasty-fork", mode, "");
+}
+
+/* The library's threads block signals, so only SIGKILL would end one that stayed. */
+TEST(processes, one_ends_when_main_calls_pthread_exit_after_kfree_rcu)
+{
+    assert_silent_success(run_shell("timeout -s KILL 30 '" PROGRAMS "/main-leaves'"));
+}
+
 TEST_MODES(processes, the_page_size_is_read_at_run_time)
 {
     check_program("large-pages", mode, "16384");

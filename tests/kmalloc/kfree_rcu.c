@@ -5,22 +5,28 @@
 #include "kmalloc/classes.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <sys/resource.h>
 
 #define SIZE 48
 
+/* Its header cannot share a file with the other's. */
+extern const struct rcu_flavor_struct urcu_qsbr_flavor;
+
+static const struct rcu_flavor_struct *flavor = &urcu_memb_flavor;
+
 static void enter_section(void *unused)
 {
     (void)unused;
-    urcu_memb_register_thread();
-    urcu_memb_read_lock();
+    flavor->register_thread();
+    flavor->read_lock();
 }
 
 static void leave_section(void *unused)
 {
     (void)unused;
-    urcu_memb_read_unlock();
-    urcu_memb_unregister_thread();
+    flavor->read_unlock();
+    flavor->unregister_thread();
 }
 
 static struct worker *start_reader(void)
@@ -193,7 +199,7 @@ TEST(kfree_rcu, takes_a_mix_of_caches_and_sizes)
     assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);
 }
 
-TEST(kfree_rcu, without_memory_it_fails_in_a_read_section_and_works_outside)
+static void check_without_memory(void)
 {
     enum {
         COUNT = 2000000
@@ -217,4 +223,97 @@ TEST(kfree_rcu, without_memory_it_fails_in_a_read_section_and_works_outside)
     assert_logged("kfree_rcu() has no memory");
     kmem_rcu_barrier();
     assert_count(stats_of(cache).active_objects, ==, COUNT - deferred);
+}
+
+TEST(kfree_rcu, without_memory_it_fails_in_a_read_section_and_works_outside)
+{
+    check_without_memory();
+}
+
+/* To wait, the caller would have to go offline, and that would end its read section. */
+TEST(kfree_rcu, without_memory_it_fails_in_an_online_qsbr_thread)
+{
+    flavor = &urcu_qsbr_flavor;
+    cr_assert_eq(kmem_rcu_set_flavor(flavor), 0);
+    check_without_memory();
+}
+
+static void resume_and_defer(void *cache)
+{
+    log_capture();
+    defer_one(cache);
+    require(strstr(log_text(), "no grace period ends"));
+    require(kmem_rcu_set_flavor(flavor) == 0);
+    require(eventually(stats_of(cache).active_objects == 0));
+    defer_one(cache);
+    require(eventually(stats_of(cache).active_objects == 0));
+}
+
+TEST_MODES(kfree_rcu, needs_no_barrier_once_a_suspended_child_sets_the_flavour)
+{
+    worker_start();
+    assert_silent_success(run_child(resume_and_defer, make_cache(SIZE, mode)));
+}
+
+/* Where the RCU thread is held up. */
+static struct stop {
+    atomic_bool reached, lifted;
+} in_grace_period, in_destructor;
+
+static void wait_at(struct stop *stop)
+{
+    stop->reached = true;
+    require(eventually(stop->lifted));
+}
+
+static void slow_grace_period(void)
+{
+    wait_at(&in_grace_period);
+}
+
+static void slow_destructor(void *object, void *context)
+{
+    (void)object;
+    (void)context;
+    wait_at(&in_destructor);
+}
+
+/* An object whose free releases its slab, and so runs that destructor. */
+static void *make_obstacle(void)
+{
+    const struct kmem_cache_args args = {.dtor = slow_destructor};
+    struct kmem_cache *const cache = kmem_cache_create_args("slow", SIZE, &args, SLAB_NO_SHEAVES);
+    void *const object = alloc_one(cache);
+
+    tune(cache, KMEM_TUNE_MIN_PARTIAL, 0);
+    kmem_cache_shrink(cache);
+    return object;
+}
+
+TEST_MODES(kfree_rcu, callers_work_off_a_backlog_that_the_rcu_thread_cannot)
+{
+    static struct rcu_flavor_struct slow_flavor;
+    struct kmem_cache *const old = make_cache(SIZE, mode), *const fresh = make_cache(SIZE, mode);
+
+    slow_flavor = *flavor;
+    slow_flavor.update_synchronize_rcu = slow_grace_period;
+    cr_assert_eq(kmem_rcu_set_flavor(&slow_flavor), 0);
+    defer_one(fresh);
+    cr_assert(eventually(in_grace_period.reached));
+
+    /* These share the next grace period, and the obstacle comes first. */
+    require(kfree_rcu(make_obstacle()) == 0);
+    defer_many(old);
+    defer_many(old);
+    assert_count(stats_of(old).active_objects, ==, 40000);
+    in_grace_period.lifted = true;
+    cr_assert(eventually(in_destructor.reached));
+
+    const size_t backlog = stats_of(old).active_objects;
+    defer_many(fresh);
+    assert_count(stats_of(old).active_objects + 20000, <, backlog);
+    assert_count(stats_of(fresh).active_objects, ==, 20000);
+    in_destructor.lifted = true;
+    destroy_cache(old);
+    destroy_cache(fresh);
 }

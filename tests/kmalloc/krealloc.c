@@ -146,3 +146,18 @@ TEST_MODES(krealloc, moves_an_object_out_of_its_cache)
     destroy_cache(cache);
     cr_assert(is_filled(block, 0x44, 30));
 }
+
+TEST(krealloc, a_growing_block_leaves_no_trail_of_old_mappings)
+{
+    char *block = NULL;
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (size_t size = 9 * MIB; size <= 24 * MIB; size += MIB) {
+        block = krealloc(block, size, GFP_KERNEL);
+        cr_assert(block);
+        const struct kmem_totals totals = totals_of(NUMA_NO_NODE);
+        assert_count(totals.dirty_bytes, <=, 2 * size);
+        assert_count(totals.mapped_bytes, <=, 3 * size);
+    }
+    kfree(block);
+}

@@ -172,6 +172,21 @@ TEST_MODES(policy, mem_spread_reuses_what_is_freed)
     assert_count(stats_of(cache).total_objects, <, 2000);
 }
 
+TEST_MODES(policy, mem_spread_reuses_what_a_thread_of_another_node_frees)
+{
+    use_nodes(2);
+    struct kmem_cache *const cache = make_cache(SIZE, mode | SLAB_MEM_SPREAD);
+    struct worker *const consumer = worker_on(1);
+    void *objects[1000];
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (int round = 0; round < 30; round++) {
+        assert_count(alloc_until_failure(cache, GFP_KERNEL, objects, 1000), ==, 1000);
+        worker_free(consumer, cache, objects, 1000);
+    }
+    assert_count(stats_of(cache).total_objects, <, 3000);
+}
+
 TEST(policy, tunables_belong_to_one_cache)
 {
     struct kmem_cache *const tuned = make_cache(SIZE, 0), *const other = make_cache(SIZE, 0);

@@ -84,6 +84,30 @@ TEST_MODES(decay, a_step_is_bounded)
     }
 }
 
+/* Falls with each thread that is drained, in either mode. */
+static size_t kept_by_threads(struct kmem_cache *cache)
+{
+    return stats_of(cache).cached_objects + stats_of(cache).cpu_slabs;
+}
+
+TEST_MODES(decay, a_step_drains_only_some_of_many_idle_threads)
+{
+    struct kmem_cache *const cache = make_cache(8 * KIB, mode);
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (int thread = 0; thread < 200; thread++)
+        worker_warm(worker_start(), cache, 64);
+    const size_t before = kept_by_threads(cache);
+    kmem_set_decay(0);
+    kmem_reap();
+    assert_count(kept_by_threads(cache), <, before);
+    assert_count(kept_by_threads(cache), >, before / 2);
+    for (size_t steps = 1; stats_of(cache).slabs; steps++) {
+        assert_count(steps, <, 100);
+        kmem_reap();
+    }
+}
+
 TEST_MODES(decay, a_program_that_stays_busy_needs_no_reaper)
 {
     struct kmem_cache *const idle = make_cache(SIZE, mode), *const busy = make_cache(8, mode);

@@ -124,6 +124,24 @@ TEST_MODES_AND_NODES(reserve, serves_thisnode_on_the_node_where_it_lies)
     assert_count(alloc_all(cache, GFP_ATOMIC | __GFP_THISNODE, objects), >=, 200);
 }
 
+TEST_MODES(reserve, gets_back_what_a_failed_thisnode_bulk_had_taken)
+{
+    use_nodes(2);
+    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    const gfp_t gfp = GFP_ATOMIC | __GFP_THISNODE | __GFP_NOWARN;
+    void *objects[2 * BUDGETED];
+
+    /* Half of it lies on each node, and nothing else is free. */
+    for (size_t node = 0; node < 2; node++) {
+        cr_assert_eq(kmem_thread_bind((int)node), 0);
+        cr_assert_eq(kmem_cache_reserve(cache, 32 * (node + 1)), 0);
+        alloc_all(cache, GFP_NOWAIT, objects);
+    }
+    assert_fails(kmem_cache_alloc_bulk(cache, gfp, 33, objects), ENOMEM);
+    assert_count(stats_of(cache).reserved_objects, ==, 64);
+    assert_count(kmem_cache_alloc_bulk(cache, gfp, 32, objects), ==, 32);
+}
+
 TEST_MODES_AND_NODES(flags, nowait_takes_what_the_cache_has_and_maps_nothing)
 {
     struct kmem_cache *const cache = make_cache(SIZE, mode);
@@ -150,6 +168,17 @@ TEST_MODES(flags, noretry_maps_but_does_not_reclaim)
     assert_count(count, ==, BUDGETED - stats_of(hoarder).total_objects);
     assert_count(count, <, BUDGETED);
     assert_count(alloc_all(cache, GFP_KERNEL, objects), ==, BUDGETED - count);
+}
+
+TEST_MODES(flags, a_noretry_bulk_that_fails_leaves_the_budget_usable)
+{
+    struct kmem_cache *const cache = make_budgeted(mode);
+    const gfp_t gfp = __GFP_NORETRY | __GFP_NOWARN;
+    void *objects[2 * BUDGETED];
+
+    assert_fails(kmem_cache_alloc_bulk(cache, gfp, ARRAY_SIZE(objects), objects), ENOMEM);
+    assert_count(stats_of(cache).retired_slabs, ==, 0);
+    assert_count(kmem_cache_alloc_bulk(cache, gfp, BUDGETED / 2, objects), ==, BUDGETED / 2);
 }
 
 TEST_MODES(flags, nowarn_silences_a_failure_and_floods_are_held_back)

@@ -4,6 +4,7 @@
 
 #include <pthread.h>
 #include <stdatomic.h>
+#include <urcu/urcu-memb.h>
 
 #define SIZE 1024
 #define FULL 1024 /* objects, by a limit or a budget */
@@ -39,19 +40,24 @@ static void keep(struct store *store, void *object)
     pthread_mutex_unlock(&store->lock);
 }
 
-/* It is at the budget if SLAB_ACCOUNT is given, and else at its limit. */
-static struct store *make_full_store(slab_flags_t flags, kmem_shrinker_fn *shrinker)
+static struct store *fill_store(slab_flags_t flags, kmem_shrinker_fn *shrinker)
 {
     static struct store store = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
     store.cache = make_cache(SIZE, flags | SLAB_RECLAIM_ACCOUNT);
-    kmem_set_budget((size_t)FULL * SIZE);
     require(kmem_cache_set_limit(store.cache, flags & SLAB_ACCOUNT ? 0 : FULL) == 0);
     require(kmem_cache_add_shrinker(store.cache, shrinker, &store) == 0);
     while (store.count < FULL)
         keep(&store, alloc_one(store.cache));
     require(store.calls == 0);
     return &store;
+}
+
+/* It is at the budget if SLAB_ACCOUNT is given, and else at its limit. */
+static struct store *make_full_store(slab_flags_t flags, kmem_shrinker_fn *shrinker)
+{
+    kmem_set_budget((size_t)FULL * SIZE);
+    return fill_store(flags, shrinker);
 }
 
 static void check_eviction(struct store *store)
@@ -102,6 +108,44 @@ TEST_MODES(shrinkers, are_spared_the_limit_of_another_cache)
     alloc_one(other);
     assert_fails(kmem_cache_alloc(other, __GFP_NOWARN), ENOMEM);
     assert_count(store->calls, ==, 0);
+}
+
+static size_t evict_after_grace(size_t wanted, void *context)
+{
+    struct store *const store = context;
+    size_t count = 0;
+
+    for (; count < wanted && store->count; count++)
+        require(kfree_rcu(store->objects[--store->count]) == 0);
+    return count;
+}
+
+/* No grace period ends during the first allocation. Returns how many objects that cost. */
+static size_t evicted_under_a_reader(const struct store *store, struct kmem_cache *cache)
+{
+    urcu_memb_register_thread();
+    urcu_memb_read_lock();
+    assert_fails(kmem_cache_alloc(cache, __GFP_NOWARN), ENOMEM);
+    urcu_memb_read_unlock();
+    urcu_memb_unregister_thread();
+    kmem_rcu_barrier();
+    alloc_one(cache);
+    return FULL - store->count;
+}
+
+TEST_MODES(shrinkers, one_that_uses_kfree_rcu_is_asked_once)
+{
+    const struct store *const store = make_full_store(mode, evict_after_grace);
+
+    assert_count(evicted_under_a_reader(store, store->cache), ==, 1);
+}
+
+TEST_MODES(shrinkers, eviction_stops_when_a_typesafe_slab_is_on_its_way)
+{
+    const struct store *const store = fill_store(mode | SLAB_ACCOUNT | SLAB_TYPESAFE_BY_RCU, evict);
+
+    kmem_set_budget(totals_of(NUMA_NO_NODE).accounted_bytes);
+    assert_count(evicted_under_a_reader(store, make_cache(64, mode | SLAB_ACCOUNT)), <, FULL / 2);
 }
 
 static size_t only_claim_to_free(size_t wanted, void *store)

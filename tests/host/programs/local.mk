@@ -2,8 +2,10 @@
 check_PROGRAMS += \
 	tests/host/programs/confined \
 	tests/host/programs/early-and-late \
+	tests/host/programs/hasty-fork \
 	tests/host/programs/large-pages \
 	tests/host/programs/loader \
+	tests/host/programs/main-leaves \
 	tests/host/programs/prefork \
 	tests/host/programs/sandboxed
 check_LTLIBRARIES += tests/host/programs/ballast.la tests/host/programs/plugin.la
@@ -19,6 +21,10 @@ tests_host_programs_early_and_late_CPPFLAGS = $(test_cppflags)
 tests_host_programs_early_and_late_LDFLAGS = $(test_ldflags)
 tests_host_programs_early_and_late_LDADD = $(plain_test_libs)
 
+tests_host_programs_hasty_fork_CPPFLAGS = $(test_cppflags)
+tests_host_programs_hasty_fork_LDFLAGS = $(test_ldflags)
+tests_host_programs_hasty_fork_LDADD = $(plain_test_libs)
+
 tests_host_programs_large_pages_CPPFLAGS = $(test_cppflags)
 tests_host_programs_large_pages_LDFLAGS = $(test_ldflags)
 tests_host_programs_large_pages_LDADD = $(plain_test_libs)
@@ -26,6 +32,10 @@ tests_host_programs_large_pages_LDADD = $(plain_test_libs)
 tests_host_programs_loader_CPPFLAGS = $(test_cppflags)
 tests_host_programs_loader_LDFLAGS = $(test_ldflags)
 tests_host_programs_loader_LDADD = tests/libsupport.la
+
+tests_host_programs_main_leaves_CPPFLAGS = $(test_cppflags)
+tests_host_programs_main_leaves_LDFLAGS = $(test_ldflags)
+tests_host_programs_main_leaves_LDADD = $(plain_test_libs)
 
 tests_host_programs_prefork_CPPFLAGS = $(test_cppflags)
 tests_host_programs_prefork_LDFLAGS = $(test_ldflags)

@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <sched.h>
 #include <stdatomic.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -15,7 +16,14 @@
 #include <unistd.h>
 
 static atomic_bool done;
-static atomic_size_t rounds;
+static atomic_size_t rounds, affinity_calls;
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
+int sched_setaffinity(pid_t thread, size_t bytes, const cpu_set_t *cpus)
+{
+    affinity_calls++;
+    return (int)syscall(SYS_sched_setaffinity, thread, bytes, cpus);
+}
 
 static unsigned number_of(const char *name)
 {
@@ -104,6 +112,19 @@ static void check_promises(struct kmem_cache *shrunk, struct kmem_cache *limited
     destroy_cache(limited);
 }
 
+/* A library that never had membarrier() has no sheaves, and so no cause to visit other CPUs. */
+static void reclaim_in_place(struct worker *sleeper, struct kmem_cache *cache)
+{
+    affinity_calls = 0;
+    worker_warm(sleeper, cache, 1000);
+    kmem_set_decay(0);
+    require(eventually((kmem_reap(), stats_of(cache).slabs == 0)));
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    worker_warm(sleeper, cache, 1000);
+    kmem_cache_shrink(cache);
+    require(stats_of(cache).slabs == 0 && affinity_calls == 0);
+}
+
 int main(int count, char **arguments)
 {
     static char again[] = "again";
@@ -121,6 +142,8 @@ int main(int count, char **arguments)
     struct kmem_cache *const limited = make_cache(256, late ? flags : flags | SLAB_TYPESAFE_BY_RCU);
     struct worker *const sleeper = worker_start();
 
+    if (!late)
+        reclaim_in_place(sleeper, shrunk);
     worker_warm(sleeper, shrunk, 1000);
     worker_warm(sleeper, limited, 1000);
     if (late)
