@@ -24,11 +24,11 @@ static struct rcu_work *_Atomic queued; /* newest first */
 static atomic_size_t pending;           /* deferred and not finished */
 static atomic_uint signals;             /* the worker sleeps on it */
 static atomic_bool worker_started, worker_stopping;
-static pthread_t worker;
+static _Atomic pthread_t worker;
 
 static __thread size_t deferrals;
 
-/* Held by the worker or a barrier while it runs a batch.  */
+/* Held by the worker or a barrier while it runs a batch. */
 static struct lock runner;
 static _Atomic pthread_t runner_thread;
 
@@ -194,9 +194,13 @@ static void *work_until_idle(void *unused)
 /* If it cannot start, the work stays queued for the next try or the next barrier. */
 static void start_worker(void)
 {
+    pthread_t started;
+
     if (worker_started || atomic_exchange(&worker_started, true))
         return;
-    if (os_thread_start(&worker, work_until_idle, "slub-rcu") != 0)
+    if (os_thread_start(&started, work_until_idle, "slub-rcu") == 0)
+        worker = started;
+    else
         worker_started = false;
 }
 
