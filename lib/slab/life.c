@@ -190,7 +190,7 @@ enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fil
      * sets of the processor's caches and TLB. A busy cache spreads by itself.
      */
     if (!will_fill)
-        slab->colour = (uint32_t)(mix_bits((uintptr_t)slab->start) % slab->objects);
+        slab->colour = (uint32_t)((uint128)mix_bits((uintptr_t)slab->start) * slab->objects >> 64);
     const int cancel_state = os_cancel_disable();
     prepare_objects(slab);
     os_cancel_restore(cancel_state);
