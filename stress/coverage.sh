@@ -25,7 +25,9 @@ if ! $make -s check TESTS="$*" >check.log 2>&1; then
     exit 1
 fi
 
-gcovr --root "$source" --filter "$source/lib/" --output lines.txt lib
+# gcov derives most branch counts from the others. Where a fork or an exit caught a thread in the
+# middle of a function, one can come out negative, which gcovr cannot parse. Only lines count here.
+gcovr --gcov-ignore-parse-errors --root "$source" --filter "$source/lib/" --output lines.txt lib
 cat lines.txt
 awk -v least=$least '$1 == "TOTAL" { all = $2; run = $3 }
     END {
