@@ -72,6 +72,12 @@ static inline bool cache_has(const struct cache *cache, slab_flags_t flags)
     return cache->depot.slabs.layout.flags & flags;
 }
 
+/* With the registry's lock held: whether it has more than one handle. */
+static inline bool cache_is_merged(const struct cache *cache)
+{
+    return cache->handles.next != cache->handles.previous;
+}
+
 /* The caller's share of the cache, made on first use. NULL if it can have none. */
 static inline struct local *cache_local(struct cache *cache, bool may_map)
 {

@@ -79,8 +79,7 @@ static struct cache *find_partner(struct cache *cache)
 {
     if (!cache->mergeable)
         return NULL;
-    for (struct cache *other = registry_from(0); other;
-         other = registry_from(slabs_of(other)->slot + 1)) {
+    registry_for_each (other) {
         if (other->mergeable && layout_of(other)->stride == layout_of(cache)->stride &&
             !((layout_of(other)->flags ^ layout_of(cache)->flags) & ~MERGE_IGNORES) &&
             other->depot.sheaf_capacity == cache->depot.sheaf_capacity)
@@ -95,7 +94,8 @@ static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
     lock_acquire(&registry_lock);
     struct cache *const partner = find_partner(cache);
     handle->cache = partner ? partner : cache;
-    handle->head.slot_offset = slabs_of(handle->cache)->slot * sizeof(struct kmem_slot);
+    if (partner) /* otherwise registry_add() chooses the slot */
+        handle->head.slot_offset = slabs_of(partner)->slot * sizeof(struct kmem_slot);
     list_add_tail(&handle->cache->handles, &handle->link);
     const bool listed = partner || registry_add(cache, slot);
     lock_release(&registry_lock);
@@ -138,7 +138,7 @@ int cache_keep_apart(struct kmem_cache *handle, const char *wanted)
     struct cache *const cache = handle->cache;
 
     lock_acquire(&registry_lock);
-    const bool alone = cache->handles.next == cache->handles.previous;
+    const bool alone = !cache_is_merged(cache);
     if (alone)
         cache->mergeable = false;
     lock_release(&registry_lock);

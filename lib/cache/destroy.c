@@ -20,7 +20,7 @@ static bool leave_merged(struct kmem_cache *handle, bool *was_mergeable)
     struct cache *const cache = handle->cache;
 
     lock_acquire(&registry_lock);
-    const bool shared = cache->handles.next != cache->handles.previous;
+    const bool shared = cache_is_merged(cache);
     *was_mergeable = cache->mergeable;
     if (shared) {
         cache->pins++;

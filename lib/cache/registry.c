@@ -56,7 +56,7 @@ static struct cache *pin_between(size_t slot, size_t last)
     lock_acquire(&registry_lock);
     struct cache *cache = registry_from(slot);
     while (cache && cache->dying)
-        cache = registry_from(slabs_of(cache)->slot + 1);
+        cache = registry_after(cache);
     if (cache && slabs_of(cache)->slot > last)
         cache = NULL;
     if (cache)

@@ -23,6 +23,11 @@ void registry_remove(struct cache *cache);
 /* With the lock held: the first cache from `slot` on, even a dying one. */
 struct cache *registry_from(size_t slot);
 
+static inline struct cache *registry_after(const struct cache *cache)
+{
+    return registry_from(cache->depot.slabs.slot + 1);
+}
+
 /* A pinned cache is not freed, though no lock is held. NULL if there is none. */
 struct cache *cache_pin(size_t slot);
 struct cache *cache_pin_from(size_t slot);
@@ -31,8 +36,10 @@ void cache_unpin(struct cache *cache);
 /* Moves the pin on. */
 struct cache *cache_pin_next(struct cache *cache);
 
-/* The body must not break out. */
+/* The first needs the lock held. The second pins each cache, so its body must not break out. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `name` is declared */
+#define registry_for_each(name)                                                                    \
+    for (struct cache *name = registry_from(0); name; name = registry_after(name))
 #define for_each_cache(name)                                                                       \
     for (struct cache *name = cache_pin_from(0); name; name = cache_pin_next(name))
 /* NOLINTEND(bugprone-macro-parentheses) */

@@ -106,8 +106,7 @@ static size_t count_handles(void)
     size_t count = 0;
 
     lock_acquire(&registry_lock);
-    for (struct cache *cache = registry_from(0); cache;
-         cache = registry_from(slabs_of(cache)->slot + 1)) {
+    registry_for_each (cache) {
         list_for_each (handle, &cache->handles, struct kmem_cache, link)
             count++;
     }

@@ -40,8 +40,7 @@ struct lock start_lock;
 
 static void each_cache(void (*visit)(struct cache *cache))
 {
-    for (struct cache *cache = registry_from(0); cache;
-         cache = registry_from(slabs_of(cache)->slot + 1))
+    registry_for_each (cache)
         visit(cache);
 }
 
