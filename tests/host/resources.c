@@ -41,6 +41,25 @@ TEST_MODES(mappings, stay_few_with_the_largest_objects)
     check_mappings(KMEM_MAX_SIZE, mode);
 }
 
+/* These objects earn huge pages, and that advice, unlike a purge, can split a mapping. */
+TEST_MODES(mappings, stay_few_when_chunks_gain_and_lose_huge_pages)
+{
+    struct kmem_cache *const cache = make_cache(4 * KIB, mode);
+    const struct kmem_cache_stats empty = stats_of(cache);
+    const size_t count = 512 * MIB / (4 * KIB), slab_bytes = empty.objects_per_slab * 4 * KIB;
+    const size_t before = mapping_count();
+    void **const objects = alloc_many(cache, count);
+
+    assert_count(mapping_count(), <, before + 24);
+    for (size_t i = 0; i < count; i++) {
+        if ((uintptr_t)objects[i] / slab_bytes % 2)
+            kmem_cache_free(cache, objects[i]);
+    }
+    kmem_cache_shrink(cache);
+    assert_count(stats_of(cache).bytes, <, 260 * MIB);
+    assert_count(mapping_count(), <, before + 24);
+}
+
 TEST_MODES(mappings, stay_few_when_nodes_grow_in_turn)
 {
     use_nodes(3);
