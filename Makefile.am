@@ -2,6 +2,7 @@ ACLOCAL_AMFLAGS = -I m4
 
 AM_CPPFLAGS = -D_GNU_SOURCE -I$(top_srcdir)/include
 AM_CFLAGS = -std=gnu11 -pthread $(WARNING_CFLAGS)
+ARFLAGS = cr
 
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = slub.pc
@@ -9,6 +10,7 @@ pkgconfig_DATA = slub.pc
 # Each folder's rules add to these.
 noinst_PROGRAMS =
 check_PROGRAMS =
+check_LIBRARIES =
 check_LTLIBRARIES =
 EXTRA_PROGRAMS =
 TESTS =

@@ -4,8 +4,11 @@
 # shellcheck shell=bash
 
 # shellcheck disable=SC2034 # read by .ci/run
-steps=(packages format scripts check bench types tidy interface setup distcheck install
-    stress faults coverage model numa aarch64)
+steps=(packages format scripts check bench types tidy model interface setup distcheck
+    install stress faults coverage numa aarch64)
+# These only compute, so they go on in the background, on the time that the others leave idle.
+# shellcheck disable=SC2034
+idle_steps=(types tidy model)
 
 export PATH=$PATH:$PWD/_build/tools/usr/bin
 
@@ -80,14 +83,15 @@ step_setup() {
 }
 
 step_bench() {
-    ./bootstrap bench --smoke
+    ./bootstrap bench --smoke --workloads pairs
     build bench-smoke
 }
 
 # `check` has run every test, and `install` sees that the tarball has every file.
 step_distcheck() {
     build distcheck DISTCHECK_CONFIGURE_FLAGS='--quiet CFLAGS=-O0' \
-        check_PROGRAMS= check_LTLIBRARIES= TESTS=examples/tests/http.tap | sed 's/^PASS: /passed /'
+        check_PROGRAMS= check_LIBRARIES= check_LTLIBRARIES= \
+        TESTS=examples/tests/http.tap | sed 's/^PASS: /passed /'
 }
 
 step_install() {

@@ -114,11 +114,11 @@ libslub_la_LDFLAGS = -version-info $(SLUB_LIBTOOL_VERSION) -Wl,-z,nodelete -Wl,-
 EXTRA_libslub_la_DEPENDENCIES = lib/libslub.map
 EXTRA_DIST += lib/libslub.map
 
-# The same with pause points and failing mappings, for tests that look inside.
+# The same with pause points and failing mappings, for tests that look inside. Like the tests' other
+# archives it is made without libtool, which would take four times as long.
 testing_cppflags = $(library_cppflags) -DSLUB_TESTING -include $(top_srcdir)/lib/sys/testpoint.h
-check_LTLIBRARIES += libslub-testing.la
-libslub_testing_la_SOURCES = $(library_sources)
-libslub_testing_la_CPPFLAGS = $(testing_cppflags)
-libslub_testing_la_CFLAGS = $(library_cflags)
-libslub_testing_la_LIBADD = $(library_libs)
-libslub_testing_la_LDFLAGS = -static
+testing_libs = libslub-testing.a $(library_libs)
+check_LIBRARIES += libslub-testing.a
+libslub_testing_a_SOURCES = $(library_sources)
+libslub_testing_a_CPPFLAGS = $(testing_cppflags)
+libslub_testing_a_CFLAGS = $(library_cflags)

@@ -70,12 +70,12 @@ stress_slub_stress_LDFLAGS = -no-install
 
 stress_slub_pauses_SOURCES = $(stress_common_sources) $(stress_pauses_sources)
 stress_slub_pauses_CPPFLAGS = $(testing_cppflags) $(stress_cppflags)
-stress_slub_pauses_LDADD = libslub-testing.la
+stress_slub_pauses_LDADD = $(testing_libs)
 stress_slub_pauses_LDFLAGS = -Wl,--wrap=syscall
 
 stress_slub_mappings_SOURCES = $(stress_common_sources) $(stress_mappings_sources)
 stress_slub_mappings_CPPFLAGS = $(testing_cppflags) $(stress_cppflags)
-stress_slub_mappings_LDADD = libslub-testing.la
+stress_slub_mappings_LDADD = $(testing_libs)
 
 # Builds of the library and all three programs with other compilers and flags.
 stress_variants = optimised tsan-gcc tsan-clang asan ubsan

@@ -6,12 +6,12 @@ TESTS += $(api_tests)
 CLEANFILES += tests/*.scratch*
 EXTRA_DIST += tests/debug/.clang-tidy tests/kmalloc/.clang-tidy
 
-check_LTLIBRARIES += tests/liboutput.la
-tests_liboutput_la_SOURCES = \
+check_LIBRARIES += tests/liboutput.a
+tests_liboutput_a_SOURCES = \
 	tests/debug/flags.h \
 	tests/debug/output.c tests/debug/output.h \
 	tests/debug/programs.c tests/debug/programs.h
-tests_liboutput_la_CPPFLAGS = $(test_cppflags) -DURCU_LIBS='"$(URCU_LIBS)"'
+tests_liboutput_a_CPPFLAGS = $(test_cppflags) -DURCU_LIBS='"$(URCU_LIBS)"'
 
 # The tests compile these themselves, with the compilers and flags in question.
 EXTRA_DIST += \
@@ -35,7 +35,7 @@ tests_kmalloc_test_SOURCES = \
 	tests/kmalloc/usercopy.c
 tests_kmalloc_test_CPPFLAGS = $(test_cppflags) $(URING_CFLAGS)
 tests_kmalloc_test_LDFLAGS = $(test_ldflags)
-tests_kmalloc_test_LDADD = tests/liboutput.la $(test_libs) $(TEST_FLAVORS_LIBS) $(URING_LIBS)
+tests_kmalloc_test_LDADD = tests/liboutput.a $(test_libs) $(TEST_FLAVORS_LIBS) $(URING_LIBS)
 
 tests_debug_test_SOURCES = \
 	tests/debug/combinations.c \
@@ -46,23 +46,22 @@ tests_debug_test_SOURCES = \
 	tests/debug/tracks.c
 tests_debug_test_CPPFLAGS = $(test_cppflags)
 tests_debug_test_LDFLAGS = $(test_ldflags)
-tests_debug_test_LDADD = tests/liboutput.la $(test_libs) $(URCU_LIBS)
+tests_debug_test_LDADD = tests/liboutput.a $(test_libs) $(URCU_LIBS)
 
 tests_checkers_test_SOURCES = tests/debug/checkers.c
 tests_checkers_test_CPPFLAGS = $(test_cppflags)
 tests_checkers_test_LDFLAGS = $(test_ldflags)
-tests_checkers_test_LDADD = tests/liboutput.la $(test_libs)
+tests_checkers_test_LDADD = tests/liboutput.a $(test_libs)
 
 tests_parser_test_SOURCES = tests/debug/parser.c
 tests_parser_test_CPPFLAGS = $(test_cppflags) -I$(top_srcdir)/lib
 tests_parser_test_LDFLAGS = $(test_ldflags)
-tests_parser_test_LDADD = tests/liboutput.la tests/libsupport.la libslub-testing.la \
-	$(CRITERION_LIBS)
+tests_parser_test_LDADD = tests/liboutput.a tests/libsupport.a $(testing_libs) $(CRITERION_LIBS)
 
 tests_report_test_SOURCES = tests/report/counts.c tests/report/file.c tests/report/formats.c
 tests_report_test_CPPFLAGS = $(test_cppflags)
 tests_report_test_LDFLAGS = $(test_ldflags)
-tests_report_test_LDADD = tests/liboutput.la $(test_libs)
+tests_report_test_LDADD = tests/liboutput.a $(test_libs)
 
 if BUILD_CXX_TESTS
 check_PROGRAMS += tests/cxx.test

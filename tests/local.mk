@@ -7,13 +7,13 @@ EXTRA_DIST += tests/support/run-tap.sh
 test_cppflags = $(AM_CPPFLAGS) -I$(top_srcdir)/tests $(CRITERION_CFLAGS) $(URCU_CFLAGS) \
 	-DTESTS_SOURCE_DIR='"$(abs_top_srcdir)/tests"' -DTESTS_BUILD_DIR='"$(abs_top_builddir)/tests"'
 test_ldflags = -no-install
-plain_test_libs = tests/libsupport.la libslub.la
+plain_test_libs = tests/libsupport.a libslub.la
 test_libs = $(plain_test_libs) $(CRITERION_LIBS)
 
 if BUILD_TESTS
-check_LTLIBRARIES += tests/libsupport.la
-tests_libsupport_la_CPPFLAGS = $(test_cppflags)
-tests_libsupport_la_SOURCES = \
+check_LIBRARIES += tests/libsupport.a
+tests_libsupport_a_CPPFLAGS = $(test_cppflags)
+tests_libsupport_a_SOURCES = \
 	tests/support/caches.c tests/support/caches.h \
 	tests/support/log.c tests/support/log.h \
 	tests/support/process.c tests/support/process.h \
@@ -38,7 +38,7 @@ tests_cache_test_SOURCES = \
 	tests/cache/states.c
 tests_cache_test_CPPFLAGS = $(test_cppflags)
 tests_cache_test_LDFLAGS = $(test_ldflags)
-tests_cache_test_LDADD = tests/liboutput.la $(test_libs)
+tests_cache_test_LDADD = tests/liboutput.a $(test_libs)
 EXTRA_DIST += tests/cache/fibre.c tests/cache/misuse.c
 
 tests_rcu_test_SOURCES = \

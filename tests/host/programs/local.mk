@@ -31,7 +31,7 @@ tests_host_programs_large_pages_LDADD = $(plain_test_libs)
 
 tests_host_programs_loader_CPPFLAGS = $(test_cppflags)
 tests_host_programs_loader_LDFLAGS = $(test_ldflags)
-tests_host_programs_loader_LDADD = tests/libsupport.la
+tests_host_programs_loader_LDADD = tests/libsupport.a
 
 tests_host_programs_main_leaves_CPPFLAGS = $(test_cppflags)
 tests_host_programs_main_leaves_LDFLAGS = $(test_ldflags)
