@@ -132,6 +132,7 @@ void *slab_collect(struct slab *slab)
         (layout->flags & SLAB_FREELIST_RANDOM))
         return seen.freelist;
     /* Every object is free. Carving them again is cheaper than following their links. */
+    slab->worn = (uint32_t)max_size(slab->worn, slab->carved);
     slab->carved = 0;
     return NULL;
 }

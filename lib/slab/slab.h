@@ -42,6 +42,7 @@ struct slab {
     char *start; /* aligned to `bytes` */
     uint32_t bytes, objects;
     uint32_t carved; /* changed by the owner while it is frozen */
+    uint32_t worn;   /* this many were carved and freed before it was last empty */
     uint32_t colour;
     uint8_t node;
     bool stale;       /* retired for lack of use: its pages go straight back to the system */

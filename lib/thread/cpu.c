@@ -151,6 +151,19 @@ static size_t carve(struct slab *slab, void **objects, size_t wanted)
     return count;
 }
 
+/*
+ * A pop prefetches an object further down its sheaf. If that one's page had never been touched, no
+ * TLB could hold it, and each pop would pay for a walk of the page tables. So a sheaf gets new
+ * objects only from the page of the one that is handed out first.
+ */
+static size_t carve_page(struct slab *slab, void **objects, size_t wanted)
+{
+    const uintptr_t next = (uintptr_t)slab_object(slab, slab_carved_index(slab, slab->carved));
+    const size_t others = layout_index(&slab->cache->layout, ~next & (page_size - 1));
+
+    return carve(slab, objects, min_size(wanted, 1 + others));
+}
+
 /* Linking touches the objects, so it takes a page's worth, or as many as have been used so far. */
 static void *carve_list(struct slab *slab)
 {
@@ -169,7 +182,8 @@ static void *carve_list(struct slab *slab)
     return list;
 }
 
-static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_t count, bool stock)
+static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_t count,
+                               unsigned flags)
 {
     struct slab *const slab = cpu->slab;
     void *list = detach_freelist(cpu);
@@ -179,16 +193,17 @@ static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_
     while (taken < count) {
         if (!list && (list = slab_collect(slab)))
             cpu_count(cpu, KMEM_COUNT_ALLOC_REFILL);
+        const size_t end = flags & TAKE_REFILL ? slab->worn : slab->objects;
         if (list) {
             objects[taken++] = list;
             list = slab_next_free(slab, list);
-        } else if (slab->carved < slab->objects) {
-            taken += carve(slab, objects + taken, count - taken);
+        } else if (slab->carved < end) {
+            taken += carve(slab, objects + taken, min_size(count - taken, end - slab->carved));
         } else {
             break;
         }
     }
-    if (!list && stock)
+    if (!list && (flags & TAKE_STOCK))
         list = carve_list(slab);
     if (list)
         attach_freelist(cpu, list);
@@ -209,9 +224,11 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
                 return taken;
             activate(cpu, slab);
         }
-        taken += take_from_active(cpu, objects + taken, count - taken, flags & TAKE_STOCK);
+        taken += take_from_active(cpu, objects + taken, count - taken, flags);
         if (taken == count)
             return taken;
+        if ((flags & TAKE_REFILL) && cpu->slab->carved < cpu->slab->objects)
+            return taken ? taken : carve_page(cpu->slab, objects, count);
         deactivate(cpu, flags & TAKE_NO_WAIT ? PUT_NO_WAIT : 0);
         /* Borrowing stands in for a new slab, and a refill that has something makes none. */
         if (taken && reach == REACH_DEFRAG && !cache->spreads)

@@ -49,7 +49,8 @@ enum reach {
 
 enum take_flags {
     TAKE_NO_WAIT = 1,
-    TAKE_STOCK = 2, /* leave objects on the freelist for cpu_pop() */
+    TAKE_STOCK = 2,  /* leave objects on the freelist for cpu_pop() */
+    TAKE_REFILL = 4, /* fewer will do, rather than objects in untouched pages */
 };
 
 /* Not atomic, to stay off the fast path's bill: a shared kmem_cache_cpu may lose a count. */

@@ -193,6 +193,7 @@ static bool restock_from_barn(struct local *local)
     local->spare = local->main;
     local->main = full;
     cpu_count(&local->cpu, KMEM_COUNT_BARN_GET);
+    grow_capacity(local);
     return true;
 }
 
@@ -201,7 +202,7 @@ static enum shortage restock_from_slabs(struct local *local)
     struct sheaf *const main = local->main;
     struct batch refill = {main->objects, min_size(main->capacity, local->capacity), 0};
     const enum shortage shortage =
-        depot_take(local->depot, &local->cpu, &refill, 1, REACH_DEFRAG, 0);
+        depot_take(local->depot, &local->cpu, &refill, 1, REACH_DEFRAG, TAKE_REFILL);
 
     if (shortage)
         return shortage;
@@ -214,6 +215,8 @@ static enum shortage restock_from_slabs(struct local *local)
     }
     main->count = (uint32_t)refill.taken;
     cpu_count(&local->cpu, KMEM_COUNT_SHEAF_REFILL);
+    if (refill.taken == refill.wanted)
+        grow_capacity(local);
     return SHORT_OF_NOTHING;
 }
 
@@ -226,14 +229,10 @@ static enum shortage restock(struct local *local, bool may_map)
         swap_sheaves(local);
         return SHORT_OF_NOTHING;
     }
-    enum shortage shortage = SHORT_OF_NOTHING;
-    if (!restock_from_barn(local)) {
-        local->main = large_enough(local, local->main, may_map);
-        shortage = local->main ? restock_from_slabs(local) : SHORT_OF_MEMORY;
-    }
-    if (!shortage)
-        grow_capacity(local);
-    return shortage;
+    if (restock_from_barn(local))
+        return SHORT_OF_NOTHING;
+    local->main = large_enough(local, local->main, may_map);
+    return local->main ? restock_from_slabs(local) : SHORT_OF_MEMORY;
 }
 
 static enum shortage take_from_sheaves(struct local *local, struct batch *batch, bool may_map)

@@ -9,7 +9,7 @@ static void *objects[PER_SLAB];
 /* Leaves the caller's sheaf with some objects and some room, and objects[0] held. */
 static void stock(void)
 {
-    take_each(objects, 6);
+    take_each(objects, PER_SLAB);
     give_each(objects + 1, STOCK);
     expect(audit_stats(cache).cached_objects == STOCK, "the sheaf has another shape");
 }

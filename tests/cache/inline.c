@@ -1,7 +1,42 @@
 /* SPDX-License-Identifier: MIT */
-/* The inline path, under the options that a program may be compiled with. */
+/* The inline path: what it prefetches, and the options that a program may be compiled with. */
 #include "debug/output.h"
 #include "debug/programs.h"
+
+static void check_sheaf_is_resident(struct kmem_cache *cache, void **objects, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        objects[i] = alloc_one(cache);
+        *(char *)objects[i] = 1;
+
+        const struct kmem_slot *const slot = kmem_slot_of(cache);
+        cr_assert(slot->top, "the sheaf is closed");
+        for (void **entry = (void **)slot->floor; entry < (void **)slot->top; entry++)
+            cr_assert(is_resident(*entry), "size %zu, object %zu", kmem_cache_size(cache), i);
+    }
+    free_each(cache, objects, count);
+}
+
+static void use_and_exit(void *cache)
+{
+    free_many(cache, alloc_touched(cache, 30), 30);
+}
+
+/* Such a prefetch walks the page tables each time, which makes a pop several times slower. */
+TEST(inline_path, never_prefetches_a_page_that_nobody_has_touched)
+{
+    const size_t sizes[] = {16, 128, 200, 1000, 4096, 9000};
+    void *objects[300];
+
+    for (size_t each = 0; each < ARRAY_SIZE(sizes); each++) {
+        struct kmem_cache *const fresh = make_cache(sizes[each], 0);
+        struct kmem_cache *const used = make_cache(sizes[each], 0);
+
+        check_sheaf_is_resident(fresh, objects, ARRAY_SIZE(objects));
+        run_threads(1, use_and_exit, used);
+        check_sheaf_is_resident(used, objects, ARRAY_SIZE(objects));
+    }
+}
 
 static void run_fibre(const char *compiler, const char *flags)
 {

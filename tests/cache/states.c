@@ -213,14 +213,17 @@ TEST(states, sheaves_go_round_through_the_barn)
     void **const objects = alloc_many(cache, 80);
 
     kmem_set_decay(KMEM_DECAY_NEVER);
-    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_REFILL), ==, 10);
+    while (stats_of(cache).cached_objects) /* a refill ends where a new page does */
+        alloc_one(cache);
+    const uint64_t refills = counter_of(cache, KMEM_COUNT_SHEAF_REFILL);
+    cr_assert(refills == 10 || refills == 11);
     worker_free(consumer, cache, objects, 80);
     assert_count(counter_of(cache, KMEM_COUNT_BARN_PUT), ==, 8);
     assert_count(stats_of(cache).cached_objects, ==, 80);
 
     alloc_many(cache, 64);
     assert_count(counter_of(cache, KMEM_COUNT_BARN_GET), ==, 8);
-    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_REFILL), ==, 10);
+    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_REFILL), ==, refills);
 
     worker_warm(consumer, cache, 16);
     assert_count(counter_of(cache, KMEM_COUNT_SHEAF_SWAP), >, 0);
