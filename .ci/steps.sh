@@ -4,11 +4,8 @@
 # shellcheck shell=bash
 
 # shellcheck disable=SC2034 # read by .ci/run
-steps=(packages format scripts check bench types tidy model interface setup distcheck
-    install stress faults coverage numa aarch64)
-# These only compute, so they go on in the background, on the time that the others leave idle.
-# shellcheck disable=SC2034
-idle_steps=(types tidy model)
+steps=(packages format scripts check bench types tidy interface setup distcheck install
+    stress faults coverage model numa aarch64)
 
 export PATH=$PATH:$PWD/_build/tools/usr/bin
 
