@@ -8,6 +8,7 @@ steps=(packages format scripts check bench types tidy interface setup distcheck 
     stress faults coverage model numa aarch64)
 
 export PATH=$PATH:$PWD/_build/tools/usr/bin
+export CONFIG_SHELL=/bin/sh # as in bootstrap
 
 build() {
     make -C _build --no-print-directory -s -j "$(nproc)" "$@"
