@@ -5,7 +5,7 @@
 
 # shellcheck disable=SC2034 # read by .ci/run
 steps=(packages format scripts check bench types tidy interface setup distcheck install
-    stress faults coverage model numa aarch64)
+    stress faults model numa aarch64)
 
 export PATH=$PATH:$PWD/_build/tools/usr/bin
 export CONFIG_SHELL=/bin/sh # as in bootstrap
@@ -102,10 +102,6 @@ step_stress() {
 
 step_faults() {
     build check-faults
-}
-
-step_coverage() {
-    build check-coverage
 }
 
 step_model() {

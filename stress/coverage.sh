@@ -18,10 +18,6 @@ cd stress/build/coverage
     CFLAGS='-O0 --coverage -fprofile-update=atomic' CXXFLAGS=-O0 LDFLAGS=--coverage
 find . -name '*.gcda' -delete
 
-# These repeat the same lines at great length, which the counters make slower still.
-long='bounds/*|attributes/*|combinations/@(plain*|typesafe)|limits/racing*|shrink/leaves_as_little*'
-export CRITERION_TEST_PATTERN="!($long)"
-
 # A process that ends by a signal or _exit() writes no counts, so the figure errs on the low side.
 if ! $make -s check TESTS="$*" >check.log 2>&1; then
     grep -Ev '^(PASS|  CC)' check.log | tail -n 40
