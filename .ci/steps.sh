@@ -36,7 +36,7 @@ step_packages() {
     ./bootstrap install git clang clang-format clang-tidy shellcheck black mypy \
         procps util-linux valgrind wrk lowdown python3 \
         abigail-tools cmake libudev-dev \
-        libclang-rt-dev gcovr spin \
+        libclang-rt-dev spin \
         qemu-system-x86 busybox-static cpio \
         gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
     # promtool comes with a server that would start if it were installed, so it is only unpacked.
