@@ -213,10 +213,11 @@ TEST(states, sheaves_go_round_through_the_barn)
     void **const objects = alloc_many(cache, 80);
 
     kmem_set_decay(KMEM_DECAY_NEVER);
-    while (stats_of(cache).cached_objects) /* a refill ends where a new page does */
+    /* One refill is cut short by the end of the first page, unless the colour lines them up. */
+    const uint64_t refills = (uintptr_t)objects[0] / SIZE % 8 ? 11 : 10;
+    assert_count(counter_of(cache, KMEM_COUNT_SHEAF_REFILL), ==, refills);
+    while (stats_of(cache).cached_objects)
         alloc_one(cache);
-    const uint64_t refills = counter_of(cache, KMEM_COUNT_SHEAF_REFILL);
-    cr_assert(refills == 10 || refills == 11);
     worker_free(consumer, cache, objects, 80);
     assert_count(counter_of(cache, KMEM_COUNT_BARN_PUT), ==, 8);
     assert_count(stats_of(cache).cached_objects, ==, 80);
