@@ -45,7 +45,6 @@ AC_SUBST([MACHINE_CFLAGS])
 m4_include([examples/configure.m4])
 
 m4_include([tests/configure.m4])
-m4_include([tests/api.m4])
 
 m4_include([stress/configure.m4])
 

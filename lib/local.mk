@@ -15,22 +15,24 @@ slubinclude_HEADERS = \
 
 # By layer, from the ground up.
 library_sources = \
-	lib/sys/base.h \
-	lib/sys/fence.c lib/sys/fence.h \
-	lib/sys/list.h \
-	lib/sys/lock.c lib/sys/lock.h \
-	lib/sys/log.c lib/sys/log.h \
-	lib/sys/options.c lib/sys/options.h \
-	lib/sys/os.c lib/sys/os.h \
-	lib/sys/pair.h \
-	lib/sys/rcu.c lib/sys/rcu.h \
-	lib/sys/sanitizer.c lib/sys/sanitizer.h \
-	lib/sys/testpoint.h \
-	lib/sys/text.c lib/sys/text.h \
-	lib/sys/topology.c lib/sys/topology.h \
-	lib/sys/words.c lib/sys/words.h \
+	lib/base/clock.c lib/base/clock.h \
+	lib/base/list.h \
+	lib/base/lock.c lib/base/lock.h \
+	lib/base/log.c lib/base/log.h \
+	lib/base/options.c lib/base/options.h \
+	lib/base/pair.h \
+	lib/base/sanitizer.c lib/base/sanitizer.h \
+	lib/base/testpoint.h \
+	lib/base/text.c lib/base/text.h \
+	lib/base/tools.h \
+	lib/base/words.c lib/base/words.h \
+	lib/os/fence.c lib/os/fence.h \
+	lib/os/memory.c lib/os/memory.h \
+	lib/os/process.c lib/os/process.h \
+	lib/os/topology.c lib/os/topology.h \
+	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/page/bitmap.c lib/page/bitmap.h \
-	lib/page/large.c lib/page/large.h \
+	lib/page/extent.c lib/page/extent.h \
 	lib/page/map.c lib/page/map.h \
 	lib/page/meta.c lib/page/meta.h \
 	lib/page/pages.c lib/page/pages.h \
@@ -51,34 +53,35 @@ library_sources = \
 	lib/thread/cpu.c lib/thread/cpu.h \
 	lib/thread/depot.c lib/thread/depot.h \
 	lib/thread/drain.c lib/thread/drain.h \
-	lib/thread/local.c lib/thread/local.h \
+	lib/thread/share.c lib/thread/share.h \
 	lib/thread/sheaf.h \
 	lib/thread/thread.c lib/thread/thread.h \
-	lib/cache/alloc.c lib/cache/alloc.h \
-	lib/cache/block.c lib/cache/block.h \
-	lib/cache/block_rcu.c \
 	lib/cache/cache.h \
 	lib/cache/create.c lib/cache/create.h \
-	lib/cache/destroy.c \
-	lib/cache/free.c lib/cache/free.h \
-	lib/cache/inspected.c lib/cache/inspected.h \
-	lib/cache/large_block.c lib/cache/large_block.h \
-	lib/cache/limit.c lib/cache/limit.h \
-	lib/cache/nolock.c \
-	lib/cache/pile.c lib/cache/pile.h \
-	lib/cache/reap.c lib/cache/reap.h \
-	lib/cache/reclaim.c lib/cache/reclaim.h \
-	lib/cache/regions.c \
+	lib/cache/llist.c lib/cache/llist.h \
 	lib/cache/registry.c lib/cache/registry.h \
 	lib/cache/request.c lib/cache/request.h \
-	lib/cache/reserve.c lib/cache/reserve.h \
-	lib/cache/shrinker.c lib/cache/shrinker.h \
-	lib/cache/sites.c lib/cache/sites.h \
 	lib/cache/spec.c lib/cache/spec.h \
-	lib/cache/tune.c \
-	lib/cache/usercopy.c \
-	lib/cache/validate.c \
-	lib/cache/walk.h \
+	lib/check/hooks.c lib/check/hooks.h \
+	lib/check/quarantine.c lib/check/quarantine.h \
+	lib/check/sites.c lib/check/sites.h \
+	lib/check/validate.c \
+	lib/check/walk.h \
+	lib/reclaim/decay.c lib/reclaim/decay.h \
+	lib/reclaim/deferred.c lib/reclaim/deferred.h \
+	lib/reclaim/limit.c lib/reclaim/limit.h \
+	lib/reclaim/reserve.c lib/reclaim/reserve.h \
+	lib/reclaim/retry.c lib/reclaim/retry.h \
+	lib/reclaim/shrink.c lib/reclaim/shrink.h \
+	lib/reclaim/shrinker.c lib/reclaim/shrinker.h \
+	lib/alloc/alloc.c lib/alloc/alloc.h \
+	lib/alloc/free.c lib/alloc/free.h \
+	lib/alloc/nolock.c \
+	lib/kmalloc/classes.c lib/kmalloc/classes.h \
+	lib/kmalloc/kfree.c lib/kmalloc/kfree.h \
+	lib/kmalloc/kfree_rcu.c lib/kmalloc/kfree_rcu.h \
+	lib/kmalloc/large.c lib/kmalloc/large.h \
+	lib/kmalloc/usercopy.c \
 	lib/report/columns.c \
 	lib/report/describe.c \
 	lib/report/format.h \
@@ -92,12 +95,12 @@ library_sources = \
 	lib/runtime/fork.c lib/runtime/fork.h \
 	lib/runtime/init.c lib/runtime/init.h \
 	lib/api/caches.c \
-	lib/api/classes.c lib/api/classes.h \
-	lib/api/direct.c lib/api/direct.h \
+	lib/api/destroy.c \
 	lib/api/kmalloc.c \
-	lib/api/objects.c \
 	lib/api/process.c \
-	lib/api/stats.c
+	lib/api/regions.c \
+	lib/api/stats.c \
+	lib/api/tune.c
 
 library_cppflags = $(AM_CPPFLAGS) -I$(top_srcdir)/lib $(URCU_CFLAGS) $(HWLOC_CFLAGS) $(NUMA_CFLAGS)
 library_cflags = $(AM_CFLAGS) $(MACHINE_CFLAGS) -fvisibility=hidden
@@ -116,7 +119,7 @@ EXTRA_DIST += lib/libslub.map
 
 # The same with pause points and failing mappings, for tests that look inside. Like the tests' other
 # archives it is made without libtool, which would take four times as long.
-testing_cppflags = $(library_cppflags) -DSLUB_TESTING -include $(top_srcdir)/lib/sys/testpoint.h
+testing_cppflags = $(library_cppflags) -DSLUB_TESTING -include $(top_srcdir)/lib/base/testpoint.h
 testing_libs = libslub-testing.a $(library_libs)
 check_LIBRARIES += libslub-testing.a
 libslub_testing_a_SOURCES = $(library_sources)

@@ -111,21 +111,21 @@ edit lib/thread/cpu.c attach_freelist '{/list = pushed.head/d}'
 by_pause 'bulk refill against a push' 'lost objects'
 
 fault 'no grace period'
-edit lib/sys/rcu.c run_batch '{/update_synchronize_rcu/d}'
+edit lib/rcu/grace.c run_batch '{/update_synchronize_rcu/d}'
 by_pause 'outlasts a grace period' 'no grace period'
 by_stress tsan-gcc typesafe-qsbr "$race|not a constructed object"
 by_stress optimised kfree-rcu "$stamp"
 
 fault 'no membarrier'
-edit lib/sys/fence.c fence_all_threads 's/membarrier([A-Z_]*)/true/'
+edit lib/os/fence.c fence_all_threads 's/membarrier([A-Z_]*)/true/'
 by_pause 'with its store buffered' "$stamp|objects in use"
 
 fault 'a drain leaves the slot open'
-edit lib/thread/local.c local_stop '{/slot_close/d}'
+edit lib/thread/share.c share_stop '{/slot_close/d}'
 by_pause 'sheaf pop against a drain, before' "$stamp|objects in use"
 
 fault 'the release of a lock made relaxed'
-edit lib/sys/lock.h lock_release 's/memory_order_release/memory_order_relaxed/'
+edit lib/base/lock.h lock_release 's/memory_order_release/memory_order_relaxed/'
 by_stress tsan-gcc cross "$race"
 
 fault 'the release of a sheaf push made relaxed'
@@ -146,15 +146,15 @@ edit lib/thread/barn.c barn_trade_for_empty '{/lock_/d}'
 by_stress tsan-gcc cross "$race"
 
 fault 'a thread that sleeps on a lock is not woken'
-edit lib/sys/os.c os_wake '{/FUTEX_WAKE/d}'
+edit lib/base/clock.c futex_wake '{/FUTEX_WAKE/d}'
 by_stress optimised limits 'watchdog: no progress'
 
 fault 'a thread that exits loses its sheaves'
-edit lib/thread/local.c local_detach 's/give_up_sheaves(local)/local->main = NULL/'
+edit lib/thread/share.c share_detach 's/give_up_sheaves(share)/share->main = NULL/'
 by_stress optimised threads 'objects in use'
 
 fault 'a limit is one too high'
-edit lib/cache/limit.c kmem_cache_set_limit 's/LONG_MAX)/& + (max_objects != 0)/'
+edit lib/reclaim/limit.c kmem_cache_set_limit 's/LONG_MAX)/& + (max_objects != 0)/'
 by_stress optimised limits 'over its limit'
 
 fault 'a failed mapping is not noticed'

@@ -82,7 +82,7 @@ stress_variants = optimised tsan-gcc tsan-clang asan ubsan
 stress_script = srcdir=$(srcdir) $(SHELL) $(srcdir)/stress
 STRESS_SECONDS = 0.25
 # The unit tests and the harness. The other tests run builds and tools of their own.
-COVERAGE_TESTS = $(filter-out tests/checkers.test,$(filter %.test stress/%,$(TESTS)))
+COVERAGE_TESTS = $(filter-out tests/check.test,$(filter %.test stress/%,$(TESTS)))
 SOAK_OPERATIONS = 1e9
 SOAK_TSAN_OPERATIONS = 1e8
 SOAK_FLAGS = --seconds 2

@@ -1,45 +1,73 @@
-# The unit tests. A program named *.test is a Criterion suite, and each of its tests is counted.
-# Run one with, for instance: tests/cache.test --filter 'states/*'
+# The unit tests. The folders follow those of lib/, and each is one Criterion program.
+#
+# To add a test, write TEST(suite, name) in a file of the folder whose code it tests. A new file
+# includes "support/test.h", and goes into that folder's list below. To run some:
+#
+#     make tests/slab.test && tests/slab.test --filter 'states/*'
+#
+# A test that needs a whole program of its own adds that to runtime/programs/local.mk.
 TEST_LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh
 TEST_LOG_COMPILER = $(SHELL) $(top_srcdir)/tests/support/run-tap.sh
-EXTRA_DIST += tests/support/run-tap.sh
+CLEANFILES += tests/*.scratch*
 
 test_cppflags = $(AM_CPPFLAGS) -I$(top_srcdir)/tests $(CRITERION_CFLAGS) $(URCU_CFLAGS) \
+	$(URING_CFLAGS) -DURCU_LIBS='"$(URCU_LIBS)"' \
 	-DTESTS_SOURCE_DIR='"$(abs_top_srcdir)/tests"' -DTESTS_BUILD_DIR='"$(abs_top_builddir)/tests"'
 test_ldflags = -no-install
 plain_test_libs = tests/libsupport.a libslub.la
 test_libs = $(plain_test_libs) $(CRITERION_LIBS)
 
+# Tests read these, or compile them with the compilers and flags in question.
+EXTRA_DIST += \
+	tests/alloc/fibre.c \
+	tests/api/.clang-tidy \
+	tests/api/misuse.c \
+	tests/check/.clang-tidy \
+	tests/check/buggy.c \
+	tests/check/correct.c \
+	tests/debug/.clang-tidy \
+	tests/debug/no_malloc.c \
+	tests/kmalloc/.clang-tidy \
+	tests/kmalloc/sized.c \
+	tests/kmalloc/warned.c \
+	tests/os/odd.xml \
+	tests/slab/.clang-tidy \
+	tests/support/run-tap.sh
+
 if BUILD_TESTS
+unit_tests = \
+	tests/base.test tests/os.test tests/rcu.test tests/debug.test tests/slab.test \
+	tests/cache.test tests/check.test tests/reclaim.test tests/alloc.test tests/kmalloc.test \
+	tests/report.test tests/runtime.test tests/api.test
+check_PROGRAMS += $(unit_tests)
+TESTS += $(unit_tests)
+
 check_LIBRARIES += tests/libsupport.a
 tests_libsupport_a_CPPFLAGS = $(test_cppflags)
 tests_libsupport_a_SOURCES = \
 	tests/support/caches.c tests/support/caches.h \
 	tests/support/log.c tests/support/log.h \
+	tests/support/output.c tests/support/output.h \
 	tests/support/process.c tests/support/process.h \
+	tests/support/programs.c tests/support/programs.h \
 	tests/support/random.c tests/support/random.h \
 	tests/support/require.h \
 	tests/support/test.h \
 	tests/support/threads.c tests/support/threads.h \
 	tests/support/topology.c tests/support/topology.h
 
-core_tests = tests/cache.test tests/rcu.test tests/reclaim.test tests/numa.test tests/host.test
-check_PROGRAMS += $(core_tests)
-TESTS += $(core_tests)
+tests_base_test_SOURCES = \
+	tests/base/parser.c
+tests_base_test_CPPFLAGS = $(test_cppflags) -I$(top_srcdir)/lib
+tests_base_test_LDFLAGS = $(test_ldflags)
+tests_base_test_LDADD = tests/libsupport.a $(testing_libs) $(CRITERION_LIBS)
 
-tests_cache_test_SOURCES = \
-	tests/cache/arguments.c \
-	tests/cache/constructors.c \
-	tests/cache/inline.c \
-	tests/cache/lifetimes.c \
-	tests/cache/model.c \
-	tests/cache/objects.c \
-	tests/cache/pools.c \
-	tests/cache/states.c
-tests_cache_test_CPPFLAGS = $(test_cppflags)
-tests_cache_test_LDFLAGS = $(test_ldflags)
-tests_cache_test_LDADD = tests/liboutput.a $(test_libs)
-EXTRA_DIST += tests/cache/fibre.c tests/cache/misuse.c
+tests_os_test_SOURCES = \
+	tests/os/machines.c \
+	tests/os/policy.c
+tests_os_test_CPPFLAGS = $(test_cppflags)
+tests_os_test_LDFLAGS = $(test_ldflags)
+tests_os_test_LDADD = $(test_libs) $(NUMA_LIBS)
 
 tests_rcu_test_SOURCES = \
 	tests/rcu/chains.c \
@@ -47,6 +75,41 @@ tests_rcu_test_SOURCES = \
 tests_rcu_test_CPPFLAGS = $(test_cppflags)
 tests_rcu_test_LDFLAGS = $(test_ldflags)
 tests_rcu_test_LDADD = $(test_libs) $(TEST_FLAVORS_LIBS)
+
+tests_debug_test_SOURCES = \
+	tests/debug/combinations.c \
+	tests/debug/environment.c \
+	tests/debug/failslab.c \
+	tests/debug/faults.c \
+	tests/debug/flags.h \
+	tests/debug/survival.c
+tests_debug_test_CPPFLAGS = $(test_cppflags)
+tests_debug_test_LDFLAGS = $(test_ldflags)
+tests_debug_test_LDADD = $(test_libs) $(URCU_LIBS)
+
+tests_slab_test_SOURCES = \
+	tests/slab/constructors.c \
+	tests/slab/dma.c \
+	tests/slab/freelist_random.c \
+	tests/slab/states.c
+tests_slab_test_CPPFLAGS = $(test_cppflags)
+tests_slab_test_LDFLAGS = $(test_ldflags)
+tests_slab_test_LDADD = $(test_libs) $(URING_LIBS)
+
+tests_cache_test_SOURCES = \
+	tests/cache/arguments.c \
+	tests/cache/lifetimes.c \
+	tests/cache/merge.c
+tests_cache_test_CPPFLAGS = $(test_cppflags)
+tests_cache_test_LDFLAGS = $(test_ldflags)
+tests_cache_test_LDADD = $(test_libs)
+
+tests_check_test_SOURCES = \
+	tests/check/checkers.c \
+	tests/check/tracks.c
+tests_check_test_CPPFLAGS = $(test_cppflags)
+tests_check_test_LDFLAGS = $(test_ldflags)
+tests_check_test_LDADD = $(test_libs) $(URCU_LIBS)
 
 tests_reclaim_test_SOURCES = \
 	tests/reclaim/decay.c \
@@ -58,23 +121,59 @@ tests_reclaim_test_CPPFLAGS = $(test_cppflags)
 tests_reclaim_test_LDFLAGS = $(test_ldflags)
 tests_reclaim_test_LDADD = $(test_libs) $(URCU_LIBS)
 
-tests_numa_test_SOURCES = \
-	tests/numa/machines.c \
-	tests/numa/policy.c
-tests_numa_test_CPPFLAGS = $(test_cppflags)
-tests_numa_test_LDFLAGS = $(test_ldflags)
-tests_numa_test_LDADD = $(test_libs) $(NUMA_LIBS)
-EXTRA_DIST += tests/numa/odd.xml
+tests_alloc_test_SOURCES = \
+	tests/alloc/inline.c \
+	tests/alloc/model.c \
+	tests/alloc/objects.c
+tests_alloc_test_CPPFLAGS = $(test_cppflags)
+tests_alloc_test_LDFLAGS = $(test_ldflags)
+tests_alloc_test_LDADD = $(test_libs)
 
-tests_host_test_SOURCES = \
-	tests/host/fork.c \
-	tests/host/processes.c \
-	tests/host/resources.c \
-	tests/host/signals.c
-tests_host_test_CPPFLAGS = $(test_cppflags)
-tests_host_test_LDFLAGS = $(test_ldflags)
-tests_host_test_LDADD = $(test_libs)
+tests_kmalloc_test_SOURCES = \
+	tests/kmalloc/attributes.c \
+	tests/kmalloc/classes.h \
+	tests/kmalloc/kfree.c \
+	tests/kmalloc/kfree_rcu.c \
+	tests/kmalloc/krealloc.c \
+	tests/kmalloc/large.c \
+	tests/kmalloc/sizes.c \
+	tests/kmalloc/usercopy.c
+tests_kmalloc_test_CPPFLAGS = $(test_cppflags)
+tests_kmalloc_test_LDFLAGS = $(test_ldflags)
+tests_kmalloc_test_LDADD = $(test_libs) $(TEST_FLAVORS_LIBS)
 
-include tests/host/programs/local.mk
-include tests/api.mk
+tests_report_test_SOURCES = \
+	tests/report/counts.c \
+	tests/report/file.c \
+	tests/report/formats.c
+tests_report_test_CPPFLAGS = $(test_cppflags)
+tests_report_test_LDFLAGS = $(test_ldflags)
+tests_report_test_LDADD = $(test_libs)
+
+tests_runtime_test_SOURCES = \
+	tests/runtime/fork.c \
+	tests/runtime/processes.c \
+	tests/runtime/resources.c \
+	tests/runtime/signals.c
+tests_runtime_test_CPPFLAGS = $(test_cppflags)
+tests_runtime_test_LDFLAGS = $(test_ldflags)
+tests_runtime_test_LDADD = $(test_libs)
+
+tests_api_test_SOURCES = \
+	tests/api/pools.c
+tests_api_test_CPPFLAGS = $(test_cppflags)
+tests_api_test_LDFLAGS = $(test_ldflags)
+tests_api_test_LDADD = $(test_libs)
+
+if BUILD_CXX_TESTS
+check_PROGRAMS += tests/cxx.test
+TESTS += tests/cxx.test
+tests_cxx_test_SOURCES = tests/api/cxx.cpp
+tests_cxx_test_CPPFLAGS = $(test_cppflags)
+tests_cxx_test_CXXFLAGS = -std=c++17 -pthread -Wall -Wextra
+tests_cxx_test_LDFLAGS = $(test_ldflags)
+tests_cxx_test_LDADD = $(test_libs)
+endif
+
+include tests/runtime/programs/local.mk
 endif

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /* The calls that make a cache. */
+#include "base/log.h"
 #include "cache/create.h"
 #include "runtime/init.h"
-#include "sys/log.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -2,15 +2,16 @@
 /* kmalloc and its relatives. */
 #define SLUB_NO_INLINE
 
-#include "api/classes.h"
-#include "api/direct.h"
-#include "cache/alloc.h"
-#include "cache/block.h"
-#include "cache/large_block.h"
-#include "cache/reclaim.h"
+#include "alloc/alloc.h"
+#include "alloc/free.h"
+#include "base/log.h"
 #include "cache/request.h"
+#include "kmalloc/classes.h"
+#include "kmalloc/kfree.h"
+#include "kmalloc/kfree_rcu.h"
+#include "kmalloc/large.h"
+#include "reclaim/retry.h"
 #include "runtime/init.h"
-#include "sys/log.h"
 
 #include <errno.h>
 #include <slub/kmalloc.h>
@@ -19,17 +20,15 @@
 
 #define FAMILY_GFP (GFP_DMA | __GFP_RECLAIMABLE)
 
-static struct cache *find_or_make_class(const struct request *request)
+static struct cache *find_or_make_class(struct request *request)
 {
-    struct effort effort = {.gfp = request->gfp, .bytes = request->size};
-
     for (;;) {
         struct cache *const cache = class_cache(kmem_size_class(request->size), request->gfp);
 
         if (cache)
             return cache;
-        if (!reclaim_for(&effort, SHORT_OF_MEMORY, 1)) {
-            reclaim_give_up(&effort, SHORT_OF_MEMORY);
+        if (!retry_after(request, SHORT_OF_MEMORY, 1)) {
+            retry_give_up(request, SHORT_OF_MEMORY);
             return NULL;
         }
     }
@@ -37,17 +36,16 @@ static struct cache *find_or_make_class(const struct request *request)
 
 NOINLINE static void *alloc_slowly(size_t size, gfp_t gfp, int os_node, const void *caller)
 {
-    const struct request request = {gfp, os_node, size, caller};
     void *block;
-    unsigned node;
+    struct request request = {NULL, gfp, os_node, size, caller, .batch = {&block, 1, 0}};
 
     runtime_init();
     if (size == 0)
-        return request_check(&request, NULL, &node) ? ZERO_SIZE_PTR : NULL;
+        return request_check(&request) ? ZERO_SIZE_PTR : NULL;
     if (size > KMALLOC_MAX_CACHE_SIZE)
-        return large_block_alloc(&request);
-    struct cache *const cache = find_or_make_class(&request);
-    return cache && cache_alloc(cache, &request, &block, 1) ? block : NULL;
+        return large_alloc(&request);
+    request.cache = find_or_make_class(&request);
+    return request.cache && cache_alloc(&request) ? block : NULL;
 }
 
 /* Of the right class and family, that is. */
@@ -65,7 +63,7 @@ NOINLINE static void *alloc(size_t size, gfp_t gfp, const void *caller)
         const size_t class = kmem_size_class(size);
         struct kmem_slot *const slot = kmem_slot_at(class_slot(class, gfp) * sizeof(*slot));
 
-        if (kmem_slot_pop(slot, &block) || (block = direct_alloc(slot)))
+        if (kmem_slot_pop(slot, &block) || (block = alloc_lock_free(slot)))
             return gfp & __GFP_ZERO ? memset(block, 0, class_size(class)) : block;
     }
     return alloc_slowly(size, gfp, NUMA_NO_NODE, caller);
@@ -134,8 +132,8 @@ static void *writable(const void *block)
 
 NOINLINE static void free_missed(void *block, const struct kmem_slot *slot, const void *caller)
 {
-    if (!ZERO_OR_NULL_PTR(block) && !direct_free(slot, block))
-        block_free(block, caller);
+    if (!ZERO_OR_NULL_PTR(block) && !free_lock_free(slot, block))
+        kfree_block(block, caller);
 }
 
 /* Whatever is in no slab has slot 0, which is always closed. */
@@ -154,7 +152,7 @@ void kfree(const void *block)
 
 size_t ksize(const void *block)
 {
-    return ZERO_OR_NULL_PTR(block) ? 0 : block_size(block);
+    return ZERO_OR_NULL_PTR(block) ? 0 : ksize_of_block(block);
 }
 
 void kfree_sensitive(const void *block)
@@ -176,7 +174,7 @@ void kfree_sensitive(const void *block)
 int kfree_rcu(const void *object)
 {
     const int saved_errno = errno;
-    const int error = ksize(object) ? block_free_rcu(writable(object), CALLER()) : 0;
+    const int error = ksize(object) ? kfree_rcu_queue(writable(object), CALLER()) : 0;
 
     errno = saved_errno;
     return error;
@@ -192,9 +190,10 @@ static bool suits(const void *block, size_t usable, size_t size, gfp_t gfp)
     if (slab)
         return size <= KMALLOC_MAX_CACHE_SIZE && !slab->cache->layout.record &&
                slab->cache->slot == class_slot(kmem_size_class(size), gfp);
-    return size > usable / 2 && size > KMALLOC_MAX_CACHE_SIZE && usable == large_of(block)->bytes &&
+    return size > usable / 2 && size > KMALLOC_MAX_CACHE_SIZE &&
+           usable == extent_of(block)->bytes &&
            (!is_power_of_two(size) || (uintptr_t)block % size == 0) &&
-           (large_of(block)->gfp & FAMILY_GFP) == (gfp & FAMILY_GFP);
+           (extent_of(block)->gfp & FAMILY_GFP) == (gfp & FAMILY_GFP);
 }
 
 void *krealloc(const void *block, size_t size, gfp_t gfp)
@@ -221,15 +220,13 @@ void *krealloc(const void *block, size_t size, gfp_t gfp)
 
 struct kmem_cache *kmalloc_cache(size_t size, gfp_t gfp)
 {
-    const struct request request = {gfp, NUMA_NO_NODE, size, NULL};
-    unsigned node;
+    struct request request = {.gfp = gfp, .os_node = NUMA_NO_NODE, .size = size};
 
     runtime_init();
     if (size == 0 || size > KMALLOC_MAX_CACHE_SIZE) {
         errno = -refuse(EINVAL, "kmalloc", "no size class holds %zu bytes", size);
         return NULL;
     }
-    struct cache *const cache =
-        request_check(&request, NULL, &node) ? find_or_make_class(&request) : NULL;
+    struct cache *const cache = request_check(&request) ? find_or_make_class(&request) : NULL;
     return cache ? container_of(cache->handles.next, struct kmem_cache, link) : NULL;
 }

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /* The calls that concern the whole process: reclaim, and NUMA nodes. */
-#include "cache/reap.h"
-#include "cache/reclaim.h"
-#include "page/large.h"
+#include "base/log.h"
+#include "base/options.h"
+#include "os/topology.h"
+#include "page/extent.h"
+#include "reclaim/decay.h"
+#include "reclaim/shrink.h"
 #include "runtime/background.h"
 #include "runtime/init.h"
-#include "sys/log.h"
-#include "sys/options.h"
-#include "sys/topology.h"
 
 #include <errno.h>
 #include <slub/numa.h>
@@ -21,7 +21,7 @@ int kmem_version(void)
 size_t kmem_cache_shrink(struct kmem_cache *handle)
 {
     runtime_init();
-    return reclaim_shrink(handle ? handle->cache : NULL);
+    return cache_shrink(handle ? handle->cache : NULL);
 }
 
 void kmem_set_budget(size_t bytes)
@@ -34,14 +34,14 @@ void kmem_set_decay(uint64_t milliseconds)
 {
     runtime_init();
     options.decay_ms = milliseconds;
-    reap_reschedule();
+    decay_reschedule();
     background_wake();
 }
 
 size_t kmem_reap(void)
 {
     runtime_init();
-    return reap_step().bytes;
+    return decay_step().bytes;
 }
 
 int kmem_set_background(bool enabled)
@@ -76,7 +76,7 @@ int kmem_thread_bind(int os_node)
 int kmem_object_node(const void *object)
 {
     const struct slab *const slab = slab_of(object);
-    const struct large *const large = large_of(object);
+    const struct extent *const extent = extent_of(object);
 
-    return slab ? topology_os_node(slab->node) : large ? topology_os_node(large->node) : -ENOENT;
+    return slab ? topology_os_node(slab->node) : extent ? topology_os_node(extent->node) : -ENOENT;
 }

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /* The calls that read statistics. */
+#include "base/log.h"
+#include "os/topology.h"
 #include "report/report.h"
 #include "report/snapshot.h"
 #include "runtime/init.h"
-#include "sys/log.h"
-#include "sys/topology.h"
 
 #include <errno.h>
 

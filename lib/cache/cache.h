@@ -4,7 +4,7 @@
 #define CACHE_CACHE_H
 
 #include "debug/failslab.h"
-#include "thread/local.h"
+#include "thread/share.h"
 
 struct kmem_cache {
     struct kmem_cache_head head;
@@ -15,7 +15,7 @@ struct kmem_cache {
 };
 
 /* Objects of any slabs, linked by their free pointers. */
-struct pile {
+struct llist {
     void *_Atomic top;
     atomic_size_t count;
 };
@@ -36,11 +36,11 @@ struct cache {
     atomic_long rcu_freers; /* threads that are carrying out kfree_rcu() in it */
 
     /* What signal handlers could not finish. */
-    struct pile deferred;    /* refunded */
-    struct pile uninspected; /* still charged */
+    struct llist deferred;    /* refunded */
+    struct llist uninspected; /* still charged */
 
     struct lock lock; /* guards the reserve, and changes of BYPASS_LIMIT and BYPASS_RESERVE */
-    struct pile reserve;
+    struct llist reserve;
     size_t reserve_target;
     atomic_size_t tight_frees; /* since BYPASS_LIMIT was last set */
     _Atomic uint64_t loosenings;
@@ -79,14 +79,14 @@ static inline bool cache_is_merged(const struct cache *cache)
 }
 
 /* The caller's share of the cache, made on first use. NULL if it can have none. */
-static inline struct local *cache_local(struct cache *cache, bool may_map)
+static inline struct share *cache_share(struct cache *cache, bool may_map)
 {
     struct thread *const self = thread_get(may_map);
 
     if (unlikely(!self))
         return NULL;
-    struct local *const local = slot_owner(&self->slots[slabs_of(cache)->slot]);
-    return likely(local) ? local : local_attach(&cache->depot, self, may_map);
+    struct share *const share = slot_owner(&self->slots[slabs_of(cache)->slot]);
+    return likely(share) ? share : share_attach(&cache->depot, self, may_map);
 }
 
 #endif

@@ -1,13 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 #include "cache/create.h"
 
-#include "cache/inspected.h"
+#include "base/log.h"
+#include "base/options.h"
 #include "cache/registry.h"
 #include "cache/spec.h"
+#include "os/topology.h"
 #include "slab/life.h"
-#include "sys/log.h"
-#include "sys/options.h"
-#include "sys/topology.h"
 
 #include <errno.h>
 #include <string.h>
@@ -34,7 +33,6 @@ void handle_discard(struct kmem_cache *handle)
 
 void cache_discard(struct cache *cache)
 {
-    quarantine_destroy(cache);
     meta_free(cache, cache_bytes());
 }
 

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "cache/request.h"
 
-#include "sys/log.h"
-#include "sys/topology.h"
+#include "base/log.h"
+#include "os/topology.h"
 
 #include <errno.h>
 
@@ -49,10 +49,12 @@ static int find_node(const struct request *request, const char *name, unsigned *
     return -ENOMEM;
 }
 
-bool request_check(const struct request *request, const struct layout *layout, unsigned *node)
+bool request_check(struct request *request)
 {
+    const struct layout *const layout = request->cache ? layout_of(request->cache) : NULL;
     const char *const name = layout ? layout->name : "kmalloc";
-    const int error = check_flags(request->gfp, layout, name) ?: find_node(request, name, node);
+    const int error =
+        check_flags(request->gfp, layout, name) ?: find_node(request, name, &request->node);
 
     if (error)
         errno = -error;

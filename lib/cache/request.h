@@ -1,14 +1,35 @@
 /* SPDX-License-Identifier: MIT */
-/* The checks of an allocation's flags and node. */
+/* One allocation, from the moment that it leaves the fast paths until it succeeds or fails. */
 #ifndef CACHE_REQUEST_H
 #define CACHE_REQUEST_H
 
-#include "cache/alloc.h"
+#include "cache/cache.h"
 
-/*
- * Sets `*node` to the node that was asked for, or NO_NODE if any will do. On failure it says why
- * and sets errno. `layout` is NULL for kmalloc.
- */
-bool request_check(const struct request *request, const struct layout *layout, unsigned *node);
+struct request {
+    /* What the program asked for. */
+    struct cache *cache; /* NULL for a large block */
+    gfp_t gfp;
+    int os_node;        /* or NUMA_NO_NODE */
+    size_t size;        /* what the program may use of each object */
+    const void *caller; /* the return address into the program */
+    struct batch batch;
+
+    unsigned node; /* the library's number for `os_node`, or NO_NODE if any will do */
+
+    /* What retry_after() has tried so far. */
+    struct {
+        bool flushed, shrunk, awaits_grace;
+        uint64_t limit_token;
+        unsigned shrinker_rounds, pauses;
+    } tried;
+};
+
+/* Checks the flags and sets `node`. On failure it says why and sets errno. */
+bool request_check(struct request *request);
+
+static inline bool request_may_map(const struct request *request)
+{
+    return !(request->gfp & GFP_NOWAIT);
+}
 
 #endif

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "cache/spec.h"
 
-#include "sys/log.h"
+#include "base/log.h"
 
 #include <errno.h>
 #include <string.h>

@@ -3,7 +3,7 @@
 #ifndef DEBUG_FAILSLAB_H
 #define DEBUG_FAILSLAB_H
 
-#include "sys/base.h"
+#include "base/tools.h"
 
 struct failslab {
     _Atomic uint64_t threshold; /* the probability, times 2^32 */

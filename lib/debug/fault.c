@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 #include "debug/fault.h"
 
+#include "base/log.h"
+#include "base/options.h"
 #include "debug/stack.h"
 #include "debug/track.h"
 #include "object/freeptr.h"
-#include "sys/log.h"
-#include "sys/options.h"
 
 #include <stdlib.h>
 

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 #include "debug/inspect.h"
 
+#include "base/log.h"
+#include "base/sanitizer.h"
 #include "debug/fault.h"
 #include "debug/track.h"
-#include "sys/log.h"
-#include "sys/sanitizer.h"
 
 #include <string.h>
 #include <unistd.h>

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "debug/stack.h"
 
+#include "os/memory.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <link.h>

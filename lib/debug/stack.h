@@ -3,8 +3,8 @@
 #ifndef DEBUG_STACK_H
 #define DEBUG_STACK_H
 
-#include "sys/lock.h"
-#include "sys/text.h"
+#include "base/lock.h"
+#include "base/text.h"
 
 #define STACK_FRAMES 16
 #define MAX_STACKS 65536

@@ -15,7 +15,7 @@ struct track track_now(const struct layout *layout, const void *caller)
     if (!(layout->flags & SLAB_STORE_USER))
         return (struct track){0};
     const int saved_errno = errno;
-    struct track track = {.thread = gettid(), .cpu = sched_getcpu(), .time_ns = os_now_ns()};
+    struct track track = {.thread = gettid(), .cpu = sched_getcpu(), .time_ns = clock_ns()};
     if (caller) {
         stack_capture(&stack, caller);
         track.stack = stack_save(&stack);
@@ -49,7 +49,7 @@ void tracks_print(struct text *text, const struct layout *layout, const void *ob
         if (!track->thread)
             continue;
         text_printf(text, "  %s by thread %d on cpu %d, %" PRIu64 " us ago:\n", verbs[event],
-                    track->thread, track->cpu, (os_now_ns() - track->time_ns) / 1000);
+                    track->thread, track->cpu, (clock_ns() - track->time_ns) / 1000);
         stack_print(text, stack_find(track->stack));
     }
 }

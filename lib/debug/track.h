@@ -3,8 +3,8 @@
 #ifndef DEBUG_TRACK_H
 #define DEBUG_TRACK_H
 
+#include "base/text.h"
 #include "object/layout.h"
-#include "sys/text.h"
 
 /* With a NULL `caller` it takes no stack, and is async-signal-safe. */
 struct track track_now(const struct layout *layout, const void *caller);

@@ -7,7 +7,7 @@
 #ifndef OBJECT_FREEPTR_H
 #define OBJECT_FREEPTR_H
 
-#include "sys/base.h"
+#include "base/tools.h"
 
 struct freeptr_key {
     size_t offset; /* in the object */

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "object/layout.h"
 
-#include "sys/os.h"
-#include "sys/sanitizer.h"
+#include "base/sanitizer.h"
+#include "os/process.h"
 
 #include <string.h>
 

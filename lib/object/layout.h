@@ -9,8 +9,8 @@
 #ifndef OBJECT_LAYOUT_H
 #define OBJECT_LAYOUT_H
 
+#include "base/pair.h"
 #include "object/freeptr.h"
-#include "sys/pair.h"
 
 #include <slub/cache.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/map.h"
 
-#include "sys/os.h"
+#include "os/memory.h"
 
 #define LEAF_SPAN ((size_t)1 << MAP_LEAF_SHIFT)
 

@@ -7,7 +7,8 @@
 #ifndef PAGE_MAP_H
 #define PAGE_MAP_H
 
-#include "sys/base.h"
+#include "base/tools.h"
+#include "os/memory.h"
 
 #define ADDRESS_BITS 48
 #define MAP_PAGE_SHIFT 12 /* the smallest page size */

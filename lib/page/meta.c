@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/meta.h"
 
+#include "base/list.h"
 #include "page/pages.h"
-#include "sys/list.h"
 
 #include <string.h>
 

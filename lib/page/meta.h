@@ -6,7 +6,8 @@
 #ifndef PAGE_META_H
 #define PAGE_META_H
 
-#include "sys/lock.h"
+#include "base/lock.h"
+#include "os/memory.h"
 
 /* Not cleared. */
 void *meta_alloc(size_t bytes, bool may_map);

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/pages.h"
 
+#include "base/options.h"
 #include "page/bitmap.h"
 #include "page/zone.h"
-#include "sys/options.h"
 
 #define ORDERS (CHUNK_SHIFT - MAP_PAGE_SHIFT + 1)
 #define ARENAS (METADATA_ARENA + 1)
@@ -255,7 +255,7 @@ size_t pages_free(char *start, size_t bytes, bool stale)
     if (stale)
         purged = chunk->huge ? leave_huge_pages(chunk) : purge_run(chunk, first, count);
     else
-        chunk->last_free_ms = os_now_ms();
+        chunk->last_free_ms = clock_ms();
     lock_release(&chunk->arena->lock);
     return purged;
 }

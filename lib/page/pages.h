@@ -7,9 +7,9 @@
 #ifndef PAGE_PAGES_H
 #define PAGE_PAGES_H
 
+#include "base/lock.h"
+#include "os/topology.h"
 #include "page/map.h"
-#include "sys/lock.h"
-#include "sys/topology.h"
 
 /* A node's pages are kept in two arenas, so that locked ones lie together. */
 #define ARENA_OF(node, locked) (2U * (node) + ((locked) ? 1U : 0U))

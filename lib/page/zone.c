@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/zone.h"
 
+#include "base/sanitizer.h"
+#include "os/memory.h"
+#include "os/process.h"
+#include "os/topology.h"
 #include "page/map.h"
-#include "sys/os.h"
-#include "sys/sanitizer.h"
-#include "sys/topology.h"
 
 #define ZONE_BYTES ((uintptr_t)1 << 40)
 

@@ -7,7 +7,7 @@
 #ifndef PAGE_ZONE_H
 #define PAGE_ZONE_H
 
-#include "sys/base.h"
+#include "base/tools.h"
 
 struct zone {
     uintptr_t start, span;

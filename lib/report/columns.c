@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /* The two formats that are columns of text: slabinfo 2.1, and the table for people. */
+#include "os/topology.h"
 #include "report/format.h"
 #include "report/names.h"
-#include "sys/topology.h"
 
 static void put_name(struct text *text, const char *name, enum quoting quoting, size_t width)
 {

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /* What lies at an address. */
-#include "cache/large_block.h"
+#include "base/text.h"
 #include "cache/registry.h"
-#include "cache/walk.h"
+#include "check/walk.h"
 #include "debug/track.h"
-#include "sys/text.h"
+#include "kmalloc/large.h"
 
 #include <errno.h>
 #include <slub/debug.h>
@@ -49,19 +49,19 @@ int kmem_describe(int fd, const void *address)
     char buffer[8 * KIB];
     struct search search = {address, text_open(buffer, sizeof(buffer), -1)};
     const size_t slot = map_slot(map_get(address));
-    struct large large;
+    struct extent extent;
 
     /* Any address may be asked about, so its descriptor may be going away: search under locks. */
     struct cache *const cache = slot ? cache_pin(slot) : NULL;
     if (cache) {
         cache_each_slab(cache, describe_if_inside, &search);
         cache_unpin(cache);
-    } else if (large_copy(address, &large)) {
+    } else if (extent_copy(address, &extent)) {
         text_printf(&search.text,
                     "%p is at offset %td of large block %p: %zu bytes, node %d, in use\n", address,
-                    search.address - large_start(&large), (void *)large_start(&large), large.usable,
-                    topology_os_node(large.node));
-        large_block_print_tracks(&search.text, &large);
+                    search.address - extent_start(&extent), (void *)extent_start(&extent),
+                    extent.usable, topology_os_node(extent.node));
+        large_print_tracks(&search.text, &extent);
     }
     return search.text.used ? write_all(fd, buffer, search.text.used) : -ENOENT;
 }

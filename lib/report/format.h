@@ -3,8 +3,8 @@
 #ifndef REPORT_FORMAT_H
 #define REPORT_FORMAT_H
 
+#include "base/text.h"
 #include "report/snapshot.h"
-#include "sys/text.h"
 
 void format_slabinfo(struct text *text, const struct snapshot *snapshot);
 void format_table(struct text *text, const struct snapshot *snapshot);

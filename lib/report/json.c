@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /* The JSON format. */
+#include "os/topology.h"
 #include "report/format.h"
 #include "report/names.h"
-#include "sys/topology.h"
 
 #include <inttypes.h>
 

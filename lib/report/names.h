@@ -3,7 +3,7 @@
 #ifndef REPORT_NAMES_H
 #define REPORT_NAMES_H
 
-#include "sys/base.h"
+#include "base/tools.h"
 
 /* A size_t in struct kmem_cache_stats or struct kmem_totals. */
 struct field {

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 #include "report/report.h"
 
+#include "base/log.h"
 #include "cache/registry.h"
-#include "cache/sites.h"
-#include "page/large.h"
+#include "check/sites.h"
+#include "os/process.h"
+#include "page/extent.h"
 #include "report/format.h"
-#include "sys/log.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #ifndef REPORT_REPORT_H
 #define REPORT_REPORT_H
 
-#include "sys/text.h"
+#include "base/text.h"
 
 #include <slub/stats.h>
 

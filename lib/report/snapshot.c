@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 #include "report/snapshot.h"
 
+#include "base/options.h"
 #include "cache/registry.h"
-#include "page/large.h"
+#include "os/fence.h"
+#include "page/extent.h"
 #include "page/pages.h"
 #include "page/zone.h"
 #include "slab/life.h"
-#include "sys/fence.h"
-#include "sys/options.h"
 #include "thread/drain.h"
 
 #include <errno.h>
@@ -151,7 +151,7 @@ void snapshot_release(struct snapshot *snapshot)
 
 static void add_pages(unsigned node, struct kmem_totals *totals)
 {
-    const struct large_usage large = large_usage(node);
+    const struct extent_usage large = extent_usage(node);
     const size_t reclaimable = min_size(large.reclaimable_bytes, large.bytes);
 
     totals->reclaimable_bytes += reclaimable;

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 #include "runtime/background.h"
 
-#include "cache/reap.h"
+#include "base/log.h"
+#include "base/options.h"
+#include "os/process.h"
+#include "reclaim/decay.h"
 #include "report/report.h"
-#include "sys/log.h"
-#include "sys/options.h"
 
 #include <errno.h>
 #include <string.h>
@@ -42,10 +43,10 @@ static void *run(void *unused)
 
     is_background = true;
     for (unsigned seen = signals; running; seen = signals) {
-        uint64_t pause_ms = reap_step().more ? 1 : reap_interval_ms();
+        uint64_t pause_ms = decay_step().more ? 1 : decay_interval_ms();
 
         if (options.report_file[0]) {
-            const uint64_t now_ms = os_now_ms();
+            const uint64_t now_ms = clock_ms();
 
             if (!reported_ms || now_ms - reported_ms >= options.report_interval_ms) {
                 write_report(&last_error);
@@ -53,7 +54,7 @@ static void *run(void *unused)
             }
             pause_ms = min_size(pause_ms, options.report_interval_ms - (now_ms - reported_ms));
         }
-        os_wait(&signals, seen, pause_ms);
+        futex_wait(&signals, seen, pause_ms);
     }
     return unused;
 }
@@ -61,7 +62,7 @@ static void *run(void *unused)
 void background_wake(void)
 {
     signals++;
-    os_wake(&signals);
+    futex_wake(&signals);
 }
 
 int background_set(bool enabled)
@@ -78,9 +79,9 @@ int background_set(bool enabled)
         running = !error;
     } else if (!enabled && was_running) {
         background_wake();
-        const int cancel_state = os_cancel_disable();
+        const int cancel_state = cancel_disable();
         pthread_join(thread, NULL);
-        os_cancel_restore(cancel_state);
+        cancel_restore(cancel_state);
     }
     lock_release(&control);
     return error ? refuse(-error, NULL, "cannot start the background thread: error %d", -error) : 0;

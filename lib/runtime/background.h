@@ -3,7 +3,7 @@
 #ifndef RUNTIME_BACKGROUND_H
 #define RUNTIME_BACKGROUND_H
 
-#include "sys/base.h"
+#include "base/tools.h"
 
 int background_set(bool enabled);
 bool background_is_running(void);

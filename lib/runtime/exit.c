@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 #include "runtime/exit.h"
 
-#include "cache/block.h"
 #include "cache/registry.h"
+#include "kmalloc/kfree_rcu.h"
 #include "slab/life.h"
 #include "thread/drain.h"
 
 static void give_back(struct thread *thread, bool may_destruct)
 {
-    block_abandon_batch(thread);
+    kfree_rcu_abandon_batch(thread);
     for (size_t slot = 0; (slot = thread_next_slot(thread, slot)) < MAX_SLOTS; slot++) {
         struct cache *const cache = cache_pin(slot);
 

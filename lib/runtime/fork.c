@@ -26,12 +26,12 @@
  */
 #include "runtime/fork.h"
 
-#include "cache/reap.h"
 #include "cache/registry.h"
-#include "cache/shrinker.h"
 #include "debug/stack.h"
-#include "page/large.h"
+#include "page/extent.h"
 #include "page/pages.h"
+#include "reclaim/decay.h"
+#include "reclaim/shrinker.h"
 #include "runtime/background.h"
 #include "runtime/exit.h"
 #include "thread/drain.h"
@@ -64,7 +64,7 @@ static void each_lower_lock(lock_action *action)
 {
     threads_each_lock(action);
     stack_each_lock(action);
-    large_each_lock(action);
+    extent_each_lock(action);
     meta_each_lock(action);
     pages_each_lock(action);
 }
@@ -103,7 +103,7 @@ static void in_child(void)
 {
     each_cache(forget_users);
     unlock_all(true);
-    reap_after_fork(background_after_fork() ? background_resume : NULL);
+    decay_after_fork(background_after_fork() ? background_resume : NULL);
     if (thread_state()->record)
         thread_close_slots(thread_state()->record); /* so that its next call resumes it */
     for (struct thread *thread; (thread = thread_other());)

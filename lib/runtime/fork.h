@@ -3,7 +3,7 @@
 #ifndef RUNTIME_FORK_H
 #define RUNTIME_FORK_H
 
-#include "sys/lock.h"
+#include "base/lock.h"
 
 /* Held during start-up, so that no child inherits half of one. */
 extern struct lock start_lock;

@@ -1,17 +1,17 @@
 /* SPDX-License-Identifier: MIT */
 #include "runtime/init.h"
 
-#include "cache/inspected.h"
+#include "base/options.h"
 #include "cache/registry.h"
+#include "check/hooks.h"
+#include "os/fence.h"
+#include "os/topology.h"
 #include "page/zone.h"
+#include "rcu/grace.h"
 #include "report/report.h"
 #include "runtime/background.h"
 #include "runtime/exit.h"
 #include "runtime/fork.h"
-#include "sys/fence.h"
-#include "sys/options.h"
-#include "sys/rcu.h"
-#include "sys/topology.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -21,12 +21,12 @@ static atomic_bool started;
 static void reveal_free_objects(void)
 {
     for_each_cache (cache)
-        inspected_reveal_free(cache);
+        hook_reveal_free(cache);
 }
 
 static void start(void)
 {
-    const int saved_errno = errno, cancel_state = os_cancel_disable();
+    const int saved_errno = errno, cancel_state = cancel_disable();
 
     os_init();
     options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
@@ -42,7 +42,7 @@ static void start(void)
         background_set(true);
     sanitizer_release(&started);
     started = true;
-    os_cancel_restore(cancel_state);
+    cancel_restore(cancel_state);
     errno = saved_errno;
 }
 

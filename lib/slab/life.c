@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: MIT */
 #include "slab/life.h"
 
+#include "base/options.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
 #include "object/freeptr.h"
+#include "os/process.h"
 #include "page/meta.h"
 #include "page/pages.h"
 #include "slab/node.h"
 #include "slab/order.h"
-#include "sys/options.h"
 
 #include <string.h>
 
@@ -191,9 +192,9 @@ enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fil
      */
     if (!will_fill)
         slab->colour = (uint32_t)((uint128)mix_bits((uintptr_t)slab->start) * slab->objects >> 64);
-    const int cancel_state = os_cancel_disable();
+    const int cancel_state = cancel_disable();
     prepare_objects(slab);
-    os_cancel_restore(cancel_state);
+    cancel_restore(cancel_state);
     if (cache->layout.flags & SLAB_FREELIST_RANDOM)
         slab->state.freelist = link_at_random(slab);
     slab->state.word = slab_counters(slab->objects - slab->carved, slab->objects, true);
@@ -228,9 +229,9 @@ static size_t release(struct slab *slab)
     struct slab_cache *const cache = slab->cache;
 
     sanitizer_acquire(slab);
-    const int cancel_state = os_cancel_disable();
+    const int cancel_state = cancel_disable();
     finish_objects(slab);
-    os_cancel_restore(cancel_state);
+    cancel_restore(cancel_state);
     sanitizer_forbid(slab->start, slab->bytes);
     map_set(slab->start, slab->bytes, NULL, 0);
     if (cache->layout.flags & SLAB_CACHE_DMA)

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 #include "slab/node.h"
 
+#include "base/testpoint.h"
 #include "debug/fault.h"
 #include "object/freeptr.h"
-#include "sys/testpoint.h"
 
 enum place {
     ON_NO_LIST,
@@ -75,7 +75,7 @@ static void enlist(struct slab *slab, enum place place)
             retire(slab);
             return;
         }
-        slab->emptied_ms = os_now_ms();
+        slab->emptied_ms = clock_ms();
         list_add(&node->empty, &slab->link);
         poke(&node->empty_count, empty + 1);
     }
@@ -225,7 +225,7 @@ size_t slab_put_objects(struct slab_cache *cache, void *const *objects, size_t c
 size_t node_retire_empty(struct slab_cache *cache, unsigned node, uint64_t age_ms, size_t most)
 {
     struct kmem_cache_node *const lists = &cache->nodes[node];
-    const uint64_t now_ms = os_now_ms();
+    const uint64_t now_ms = clock_ms();
     size_t count = 0;
 
     if (!peek(&lists->empty_count) || !may_retire(cache))

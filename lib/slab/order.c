@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "slab/order.h"
 
+#include "os/memory.h"
 #include "page/map.h"
-#include "sys/os.h"
 
 /* Smaller slabs spend more on descriptors and locks; larger ones are held by a single object. */
 #define SMALL_SLAB (64 * KIB)

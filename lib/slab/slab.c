@@ -4,7 +4,7 @@
 
 #include "debug/fault.h"
 #include "object/freeptr.h"
-#include "page/large.h"
+#include "page/extent.h"
 
 void slab_refuse_free(struct slab_cache *cache, const void *pointer)
 {
@@ -22,7 +22,7 @@ void slab_refuse_free(struct slab_cache *cache, const void *pointer)
         fault.other_cache = slab->cache->layout.name;
     } else if (slab) {
         fault.what = "free of an interior pointer";
-    } else if (large_of(pointer)) {
+    } else if (extent_of(pointer)) {
         fault.what = "free to the wrong cache: the object belongs to";
         fault.other_cache = LARGE_NAME;
     }

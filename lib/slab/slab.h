@@ -17,13 +17,13 @@
 #ifndef SLAB_SLAB_H
 #define SLAB_SLAB_H
 
+#include "base/list.h"
+#include "base/lock.h"
+#include "base/pair.h"
 #include "object/layout.h"
+#include "os/topology.h"
 #include "page/map.h"
-#include "sys/list.h"
-#include "sys/lock.h"
-#include "sys/pair.h"
-#include "sys/rcu.h"
-#include "sys/topology.h"
+#include "rcu/grace.h"
 
 #include <slub/stats.h>
 

@@ -82,7 +82,7 @@ void *barn_take_object(struct barn *barn, bool may_wait)
     struct sheaf *const sheaf = take(barn, list_first(&barn->full, struct sheaf, link));
     if (sheaf) {
         object = sheaf->objects[--sheaf->count];
-        put(barn, sheaf, os_now_ms());
+        put(barn, sheaf, clock_ms());
     }
     lock_release(&barn->lock);
     return object;

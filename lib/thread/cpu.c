@@ -2,9 +2,9 @@
 #include "thread/cpu.h"
 
 #include "debug/fault.h"
+#include "os/topology.h"
 #include "slab/life.h"
 #include "slab/node.h"
-#include "sys/topology.h"
 
 #define MAX_STOCK 32
 

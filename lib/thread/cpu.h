@@ -14,10 +14,10 @@
 #ifndef THREAD_CPU_H
 #define THREAD_CPU_H
 
+#include "base/testpoint.h"
 #include "object/freeptr.h"
 #include "page/shortage.h"
 #include "slab/slab.h"
-#include "sys/testpoint.h"
 
 struct kmem_cache_cpu {
     _Alignas(CACHE_LINE) union pair head; /* {freelist, tid} */

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "thread/depot.h"
 
+#include "os/topology.h"
 #include "slab/node.h"
-#include "sys/topology.h"
 
 /* By default a sheaf grows until it holds this many bytes of objects, or is this large itself. */
 #define SHEAF_OBJECT_BYTES (256 * KIB)
@@ -17,10 +17,10 @@ void depot_init(struct depot *depot, struct depot_node *nodes, size_t sheaf_capa
     depot->sheaf_capacity =
         sheaf_capacity ? sheaf_capacity : min_size(fitting, sheaf_capacity_in(SHEAF_ARRAY_BYTES));
     depot->bypass = bypass;
-    list_init(&depot->locals);
+    list_init(&depot->shares);
     for (unsigned node = 0; node < node_count; node++) {
         barn_init(&nodes[node].barn);
-        cpu_init(&nodes[node].shared, &depot->slabs.layout, node);
+        cpu_init(&nodes[node].common, &depot->slabs.layout, node);
     }
 }
 

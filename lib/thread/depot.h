@@ -25,7 +25,7 @@ enum bypass {
 struct depot_node {
     struct barn barn;
     /* For threads that ask for this node by name, or have no kmem_cache_cpu of their own. */
-    struct kmem_cache_cpu shared;
+    struct kmem_cache_cpu common;
 };
 
 struct depot {
@@ -36,8 +36,8 @@ struct depot {
     atomic_long limit; /* 0 for none */
 
     _Alignas(CACHE_LINE) atomic_long charged;
-    struct lock lock; /* guards `locals`; held for all of a drain */
-    struct list locals;
+    struct lock lock; /* guards `shares`; held for all of a drain */
+    struct list shares;
 };
 
 /* Objects that one call has asked for, and has got so far. */

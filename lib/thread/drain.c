@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "thread/drain.h"
 
-#include "sys/fence.h"
-#include "sys/topology.h"
+#include "os/fence.h"
+#include "os/topology.h"
 
 #define SLAB_COST 64
 
@@ -18,10 +18,10 @@ static bool is_idle(const struct kmem_cache_cpu *cpu, const struct drain *drain)
 }
 
 /* About what it takes to drain it, in objects. */
-static size_t drain_cost(const struct local *local)
+static size_t drain_cost(const struct share *share)
 {
-    return local_main_count(local) + (local->spare ? local->spare->count + 1 : 0) +
-           SLAB_COST * cpu_slab_count(&local->cpu);
+    return share_main_count(share) + (share->spare ? share->spare->count + 1 : 0) +
+           SLAB_COST * cpu_slab_count(&share->cpu);
 }
 
 /* True if a thread other than the caller may be working on its sheaf. */
@@ -31,15 +31,15 @@ static bool choose_and_stop(struct depot *depot, const struct drain *drain)
     bool needs_fence = false;
     size_t cost = 0;
 
-    list_for_each (local, &depot->locals, struct local, link) {
-        lock_acquire(&local->cpu.lock);
-        local->in_drain = cost < drain->most && is_idle(&local->cpu, drain);
-        if (local->in_drain) {
-            local_stop(local);
-            cost += drain_cost(local);
-            needs_fence |= local->guard == GUARD_STOPPED && local->thread != self;
+    list_for_each (share, &depot->shares, struct share, link) {
+        lock_acquire(&share->cpu.lock);
+        share->in_drain = cost < drain->most && is_idle(&share->cpu, drain);
+        if (share->in_drain) {
+            share_stop(share);
+            cost += drain_cost(share);
+            needs_fence |= share->state == SLOT_STOPPED && share->thread != self;
         }
-        lock_release(&local->cpu.lock);
+        lock_release(&share->cpu.lock);
     }
     return needs_fence;
 }
@@ -47,17 +47,17 @@ static bool choose_and_stop(struct depot *depot, const struct drain *drain)
 bool depot_stop(struct depot *depot)
 {
     const struct thread *const self = thread_state()->record;
-    bool any_direct = false;
+    bool any_counting = false;
 
     lock_acquire(&depot->lock);
-    list_for_each (local, &depot->locals, struct local, link) {
-        lock_acquire(&local->cpu.lock);
-        any_direct |= (local->bypass & BYPASS_NO_SHEAVES) && local->thread != self;
-        local_stop(local);
-        lock_release(&local->cpu.lock);
+    list_for_each (share, &depot->shares, struct share, link) {
+        lock_acquire(&share->cpu.lock);
+        any_counting |= (share->bypass & BYPASS_NO_SHEAVES) && share->thread != self;
+        share_stop(share);
+        lock_release(&share->cpu.lock);
     }
     lock_release(&depot->lock);
-    return any_direct;
+    return any_counting;
 }
 
 static void dissolve(struct depot *depot, struct sheaf *sheaf, struct drain *drain)
@@ -67,34 +67,34 @@ static void dissolve(struct depot *depot, struct sheaf *sheaf, struct drain *dra
 }
 
 /* The array stays with the owner, which may still push to it once. */
-static void steal_main(struct local *local, struct drain *drain)
+static void steal_main(struct share *share, struct drain *drain)
 {
-    const size_t count = local_main_count(local);
+    const size_t count = share_main_count(share);
 
     if (!count)
         return;
-    depot_put(local->depot, local->main->objects + local->stolen, count);
-    local->stolen += count;
+    depot_put(share->depot, share->main->objects + share->stolen, count);
+    share->stolen += count;
     drain->moved += count;
-    tally(&local->depot->slabs.counters[KMEM_COUNT_SHEAF_STEAL], 1);
+    tally(&share->depot->slabs.counters[KMEM_COUNT_SHEAF_STEAL], 1);
 }
 
 /*
- * Only the holder of the depot's lock makes a guard STOPPED, so one that is STOPPED here has been
+ * Only the holder of the depot's lock makes a slot STOPPED, so one that is STOPPED here has been
  * so since before the fence.
  */
-static void drain_local(struct local *local, bool fenced, struct drain *drain)
+static void drain_share(struct share *share, bool fenced, struct drain *drain)
 {
-    if (local->guard == GUARD_STOPPED && fenced)
-        local->guard = GUARD_FENCED;
-    if (local->guard == GUARD_FENCED)
-        steal_main(local, drain);
-    dissolve(local->depot, local->spare, drain);
-    local->spare = NULL;
-    local_fold(local);
+    if (share->state == SLOT_STOPPED && fenced)
+        share->state = SLOT_FENCED;
+    if (share->state == SLOT_FENCED)
+        steal_main(share, drain);
+    dissolve(share->depot, share->spare, drain);
+    share->spare = NULL;
+    share_fold(share);
     if (drain->slabs_too) {
-        drain->moved += SLAB_COST * cpu_slab_count(&local->cpu);
-        cpu_flush(&local->cpu);
+        drain->moved += SLAB_COST * cpu_slab_count(&share->cpu);
+        cpu_flush(&share->cpu);
     }
 }
 
@@ -109,10 +109,10 @@ static void drain_node(struct depot *depot, struct depot_node *node, struct drai
         dissolve(depot, sheaf, drain);
     if (!drain->slabs_too)
         return;
-    lock_acquire(&node->shared.lock);
-    if (is_idle(&node->shared, drain))
-        cpu_flush(&node->shared);
-    lock_release(&node->shared.lock);
+    lock_acquire(&node->common.lock);
+    if (is_idle(&node->common, drain))
+        cpu_flush(&node->common);
+    lock_release(&node->common.lock);
 }
 
 static void run_drain(struct depot *depot, struct drain *drain)
@@ -123,11 +123,11 @@ static void run_drain(struct depot *depot, struct drain *drain)
     /* Without a fence the main sheaves stay, and each owner empties its own at its next call. */
     const bool fenced = !needs_fence || fence_all_threads();
     PAUSE(PAUSE_DRAIN_FENCED);
-    list_for_each (local, &depot->locals, struct local, link) {
-        lock_acquire(&local->cpu.lock);
-        if (local->in_drain)
-            drain_local(local, fenced, drain);
-        lock_release(&local->cpu.lock);
+    list_for_each (share, &depot->shares, struct share, link) {
+        lock_acquire(&share->cpu.lock);
+        if (share->in_drain)
+            drain_share(share, fenced, drain);
+        lock_release(&share->cpu.lock);
     }
     for (unsigned node = 0; node < node_count; node++)
         drain_node(depot, &depot->nodes[node], drain);
@@ -141,7 +141,7 @@ void depot_drain_sheaves(struct depot *depot)
 
 size_t depot_drain(struct depot *depot, uint64_t age_ms, size_t most)
 {
-    struct drain drain = {.now_ms = os_now_ms(), .age_ms = age_ms, .slabs_too = true, .most = most};
+    struct drain drain = {.now_ms = clock_ms(), .age_ms = age_ms, .slabs_too = true, .most = most};
 
     run_drain(depot, &drain);
     return drain.moved;
@@ -150,30 +150,30 @@ size_t depot_drain(struct depot *depot, uint64_t age_ms, size_t most)
 void depot_detach(struct depot *depot, const struct thread *thread)
 {
     lock_acquire(&depot->lock);
-    struct local *const local = slot_owner(&thread->slots[depot->slabs.slot]);
-    if (local)
-        local_detach(local);
+    struct share *const share = slot_owner(&thread->slots[depot->slabs.slot]);
+    if (share)
+        share_detach(share);
     lock_release(&depot->lock);
 }
 
 void depot_detach_all(struct depot *depot)
 {
     lock_acquire(&depot->lock);
-    for (struct local *local; (local = list_first(&depot->locals, struct local, link));)
-        local_detach(local);
+    for (struct share *share; (share = list_first(&depot->shares, struct share, link));)
+        share_detach(share);
     lock_release(&depot->lock);
 }
 
 /* The handler drains like any other thread. Its delivery was the fence. */
-void *local_steal_own(struct local *local)
+void *share_steal_own(struct share *share)
 {
-    if (local->spare && local->spare->count)
-        return local->spare->objects[--local->spare->count];
-    if (!local_main_count(local))
+    if (share->spare && share->spare->count)
+        return share->spare->objects[--share->spare->count];
+    if (!share_main_count(share))
         return NULL;
-    local_stop(local);
-    local->guard = GUARD_FENCED;
-    return local->main->objects[local->stolen++];
+    share_stop(share);
+    share->state = SLOT_FENCED;
+    return share->main->objects[share->stolen++];
 }
 
 static void count_cpu(const struct kmem_cache_cpu *cpu, struct census *census)
@@ -191,18 +191,18 @@ void depot_census(struct depot *depot, struct census *census)
     *census = (struct census){0};
     for (size_t counter = 0; counter < COUNTERS; counter++)
         census->counters[counter] = peek(&depot->slabs.counters[counter]);
-    list_for_each (local, &depot->locals, struct local, link) {
-        lock_acquire(&local->cpu.lock);
-        outside += peek(&local->held) - local->folded;
-        census->cached += local_main_count(local) + (local->spare ? local->spare->count : 0);
-        count_cpu(&local->cpu, census);
-        lock_release(&local->cpu.lock);
+    list_for_each (share, &depot->shares, struct share, link) {
+        lock_acquire(&share->cpu.lock);
+        outside += peek(&share->held) - share->folded;
+        census->cached += share_main_count(share) + (share->spare ? share->spare->count : 0);
+        count_cpu(&share->cpu, census);
+        lock_release(&share->cpu.lock);
     }
     for (struct depot_node *node = depot->nodes; node < depot->nodes + node_count; node++) {
         census->cached += peek(&node->barn.objects);
-        lock_acquire(&node->shared.lock);
-        count_cpu(&node->shared, census);
-        lock_release(&node->shared.lock);
+        lock_acquire(&node->common.lock);
+        count_cpu(&node->common, census);
+        lock_release(&node->common.lock);
     }
     outside += depot->charged;
     lock_release(&depot->lock);
@@ -212,10 +212,10 @@ void depot_census(struct depot *depot, struct census *census)
 
 void depot_each_inner_lock(struct depot *depot, lock_action *action)
 {
-    list_for_each (local, &depot->locals, struct local, link)
-        action(&local->cpu.lock);
+    list_for_each (share, &depot->shares, struct share, link)
+        action(&share->cpu.lock);
     for (unsigned node = 0; node < node_count; node++)
-        action(&depot->nodes[node].shared.lock);
+        action(&depot->nodes[node].common.lock);
     for (unsigned node = 0; node < node_count; node++) {
         action(&depot->nodes[node].barn.lock);
         action(&depot->slabs.nodes[node].lock);

@@ -3,7 +3,7 @@
 #ifndef THREAD_DRAIN_H
 #define THREAD_DRAIN_H
 
-#include "thread/local.h"
+#include "thread/share.h"
 
 /*
  * Makes every thread take the slow path at its next call, or soon after. True if another thread
@@ -25,7 +25,7 @@ void depot_detach(struct depot *depot, const struct thread *thread);
 void depot_detach_all(struct depot *depot);
 
 /* A charged object from the caller's own sheaves, in a signal handler that holds their lock. */
-void *local_steal_own(struct local *local);
+void *share_steal_own(struct share *share);
 
 struct census {
     size_t held; /* by the program */

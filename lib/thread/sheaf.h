@@ -3,8 +3,8 @@
 #ifndef THREAD_SHEAF_H
 #define THREAD_SHEAF_H
 
+#include "base/list.h"
 #include "page/meta.h"
-#include "sys/list.h"
 
 #include <slub/inline.h>
 

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 #include "thread/thread.h"
 
+#include "base/log.h"
+#include "os/memory.h"
+#include "os/topology.h"
 #include "page/zone.h"
-#include "sys/log.h"
-#include "sys/topology.h"
 
 #include <errno.h>
 #include <string.h>

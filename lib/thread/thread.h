@@ -6,8 +6,8 @@
 #ifndef THREAD_THREAD_H
 #define THREAD_THREAD_H
 
-#include "sys/list.h"
-#include "sys/lock.h"
+#include "base/list.h"
+#include "base/lock.h"
 
 #include <sched.h>
 #include <slub/inline.h>
@@ -65,7 +65,7 @@ static inline void slot_close(struct kmem_slot *slot)
 
 static inline void *slot_owner(const struct kmem_slot *slot)
 {
-    return __atomic_load_n(&slot->owner, __ATOMIC_ACQUIRE); /* pairs with local_attach() */
+    return __atomic_load_n(&slot->owner, __ATOMIC_ACQUIRE); /* pairs with share_attach() */
 }
 
 /* The calling thread stops using its record. */

@@ -3,9 +3,9 @@
  * Fails each of the library's mappings in turn, each time in a new process. The argument is the
  * number of calls of os_map() in its source, and every one of them must have failed by the end.
  */
+#include "base/testpoint.h"
 #include "common/expect.h"
 #include "mappings/tour.h"
-#include "sys/testpoint.h"
 
 #include <slub/slub.h>
 #include <stdio.h>

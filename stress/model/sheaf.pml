@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The sheaf guard: <slub/inline.h>, lib/thread/local.c and lib/thread/drain.c.
+ * The steal protocol: <slub/inline.h>, lib/thread/share.c and lib/thread/drain.c.
  *
  * The owner pops and pushes without end, singly or in bulk, while a signal handler
  * interrupts it and another thread drains. The depot's lock admits one drain at a time, so one such
@@ -23,13 +23,13 @@ short memory[CAPACITY + 1];
 #define CLOSED 127
 byte floor, limit;
 
-#define GUARD_CLOSED 0
-#define GUARD_OPEN 1
-#define GUARD_STOPPED 2
-#define GUARD_FENCED 3
+#define SLOT_CLOSED 0
+#define SLOT_OPEN 1
+#define SLOT_STOPPED 2
+#define SLOT_FENCED 3
 
 bool lock, has_main;
-byte guard, stolen;
+byte state, stolen;
 bool left_depot[OBJECTS + 1];
 
 typedef pending_store {
@@ -99,7 +99,7 @@ inline depot_take(taken)
     left_depot[taken] = taken != NULL
 }
 
-#define local_main_count (has_main && memory[TOP] > stolen -> memory[TOP] - stolen : 0)
+#define share_main_count (has_main && memory[TOP] > stolen -> memory[TOP] - stolen : 0)
 
 inline slot_close()
 {
@@ -109,10 +109,10 @@ inline slot_close()
     limit = 0
 }
 
-inline local_stop()
+inline share_stop()
 {
     slot_close();
-    guard = (guard == GUARD_OPEN -> GUARD_STOPPED : guard)
+    state = (state == SLOT_OPEN -> SLOT_STOPPED : state)
 }
 
 inline read_floor()
@@ -145,7 +145,7 @@ inline pop()
     fi
 }
 
-/* kmem_slot_push() and push_many(). A push that is refused leaves the object to a visit. */
+/* kmem_slot_push() and push_many(). A push that is refused leaves the object to the locked path. */
 inline push()
 {
     owner_load(TOP, top);
@@ -171,7 +171,7 @@ inline push()
 
 inline settle_main()
 {
-    count = local_main_count;
+    count = share_main_count;
     for (scanned : 0 .. CAPACITY - 1) {
         memory[scanned] = (scanned < count -> memory[scanned + stolen] : NULL)
     }
@@ -186,13 +186,13 @@ inline empty_main()
     od
 }
 
-/* Nobody else looks at a sheaf or a slot without the lock, so a visit is one step. */
-inline visit()
+/* Nobody else looks at a sheaf or a slot without the lock, so the locked path is one step. */
+inline locked_path()
 {
     lock_acquire(lock);
     commit_all();
 #ifdef PLANT_LATE_PUSH_DROPPED
-    memory[TOP] = (guard == GUARD_FENCED -> stolen : memory[TOP]);
+    memory[TOP] = (state == SLOT_FENCED -> stolen : memory[TOP]);
 #endif
     settle_main();
     has_main = true;
@@ -217,7 +217,7 @@ inline visit()
     memory[TOP] = count;
     floor = 0;
     limit = (has_main -> CAPACITY : 0);
-    guard = (has_main -> GUARD_OPEN : GUARD_CLOSED);
+    state = (has_main -> SLOT_OPEN : SLOT_CLOSED);
     lock_release(lock)
 }
 
@@ -264,7 +264,7 @@ end:
            if
            :: pop()
            :: push()
-           :: visit()
+           :: locked_path()
            :: slot_close() /* the thread has moved to another node */
            fi;
            top = 0; object = NULL; count = 0; in_bounds = false;
@@ -274,7 +274,7 @@ end:
     od
 }
 
-/* local_steal_own(). Taking the lock is a barrier, as the signal's delivery was. */
+/* share_steal_own(). Taking the lock is a barrier, as the signal's delivery was. */
 active proctype handler()
 {
 end:
@@ -283,11 +283,11 @@ end:
            !lock -> lock = true; in_handler = true;
            commit_all();
            if
-           :: local_main_count ->
+           :: share_main_count ->
 #ifndef PLANT_HANDLER_LEAVES_SLOT_OPEN
-              local_stop();
+              share_stop();
 #endif
-              guard = GUARD_FENCED;
+              state = SLOT_FENCED;
               hand_out(memory[stolen]);
               stolen++
            :: else
@@ -302,8 +302,8 @@ end:
 inline choose_and_stop()
 {
     lock_acquire(lock);
-    local_stop();
-    needs_fence = guard == GUARD_STOPPED;
+    share_stop();
+    needs_fence = state == SLOT_STOPPED;
     lock_release(lock)
 }
 
@@ -323,7 +323,7 @@ inline fence_all_threads()
 inline steal_main()
 {
     preempt;
-    count = local_main_count;
+    count = share_main_count;
     do
     :: count -> preempt; depot_put(memory[stolen]); stolen++; count--
     :: else -> break
@@ -334,12 +334,12 @@ inline drain_local()
 {
     lock_acquire(lock);
 #ifdef PLANT_STEAL_WHEN_REOPENED
-    guard = (fenced -> GUARD_FENCED : guard);
+    state = (fenced -> SLOT_FENCED : state);
 #else
-    guard = (guard == GUARD_STOPPED && fenced -> GUARD_FENCED : guard);
+    state = (state == SLOT_STOPPED && fenced -> SLOT_FENCED : state);
 #endif
     if
-    :: guard == GUARD_FENCED -> fenced = false; steal_main()
+    :: state == SLOT_FENCED -> fenced = false; steal_main()
     :: else
     fi;
     lock_release(lock)

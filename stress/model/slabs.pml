@@ -87,7 +87,7 @@ inline put_objects()
     slab = NULL
 }
 
-/* lib/cache/nolock.c: try_cpu() after its pop, and put_back(). */
+/* lib/alloc/nolock.c: try_cpu() after its pop, and put_back(). */
 inline refill_nolock()
 {
     lock_get(cpu.lock, false, got);

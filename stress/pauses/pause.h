@@ -6,7 +6,7 @@
 #ifndef STRESS_PAUSE_H
 #define STRESS_PAUSE_H
 
-#include "sys/testpoint.h"
+#include "base/testpoint.h"
 
 #include <stddef.h>
 

@@ -5,7 +5,7 @@
 
 #include <urcu/urcu-memb.h>
 
-#include "debug/output.h"
+#include "support/output.h"
 
 #define F SLAB_CONSISTENCY_CHECKS
 #define Z SLAB_RED_ZONE

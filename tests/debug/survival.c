@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* on_error=continue, kmem_cache_validate() and the log callback. */
 #include "debug/flags.h"
-#include "debug/programs.h"
+#include "support/programs.h"
 
 #include <signal.h>
 

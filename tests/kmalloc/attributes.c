@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* What compilers learn of a block's size, inline and with SLUB_NO_INLINE. */
-#include "debug/output.h"
-#include "debug/programs.h"
+#include "support/output.h"
+#include "support/programs.h"
 
 #include <signal.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* kmalloc and its relatives, up to and just past the largest class. */
-#include "debug/output.h"
 #include "kmalloc/classes.h"
+#include "support/output.h"
 
 #define LAST_SIZE (KMALLOC_MAX_CACHE_SIZE + 4200)
 

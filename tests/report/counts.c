@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* The statistics: exact at rest, and sane under load. */
-#include "debug/output.h"
+#include "support/output.h"
 
 #include <fcntl.h>
 #include <stdatomic.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* The report file that the background thread rewrites. */
-#include "debug/output.h"
-#include "debug/programs.h"
+#include "support/output.h"
+#include "support/programs.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>

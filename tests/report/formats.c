@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* The four formats, judged by the tools that read them. */
-#include "debug/output.h"
-#include "debug/programs.h"
+#include "support/output.h"
+#include "support/programs.h"
 
 #include <fcntl.h>
 #include <unistd.h>

@@ -1,0 +1,311 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The way of an allocation. It goes down these steps until it has its objects.
+ *
+ *    1. The main sheaf, with no lock:           kmem_slot_pop(), inline in the program
+ *    2. With no sheaves, the same for the
+ *       thread's kmem_cache_cpu:                alloc_lock_free()
+ *    3. The spare sheaf, the barn, the thread's
+ *       slabs, its node's, and then a new one:  take_from_share()
+ *    4. Other nodes, the nearest first:         take_from_nearest()
+ *    5. The reserve, for GFP_ATOMIC:            reserve_take()
+ *    6. Making room, and back to step 3:        retry_after()
+ */
+#define SLUB_NO_INLINE
+
+#include "alloc/alloc.h"
+
+#include "alloc/free.h"
+#include "check/hooks.h"
+#include "os/topology.h"
+#include "reclaim/reserve.h"
+#include "reclaim/retry.h"
+
+#include <string.h>
+
+void *alloc_lock_free(const struct kmem_slot *slot)
+{
+    struct share *const share = slot_owner(slot);
+    void *object = NULL;
+
+    if (slot_allows(slot, CPU_COUNTED)) {
+        object = share_count(share, slot, 1) ? cpu_pop(&share->cpu) : NULL;
+        if (!object)
+            share_uncount(share, 1);
+    } else if (slot_allows(slot, CPU_CHARGED) && depot_charge(share->depot, 1, 1)) {
+        object = cpu_pop(&share->cpu);
+        if (!object)
+            depot_refund(share->depot, 1);
+    }
+    return object;
+}
+
+static bool is_filled(const struct request *request)
+{
+    return request->batch.taken == request->batch.wanted;
+}
+
+/* Sheaves and barns may hold objects of other nodes. */
+static void return_strays(struct request *request, size_t from, unsigned node)
+{
+    struct batch *const batch = &request->batch;
+
+    for (size_t i = from; node_count > 1 && i < batch->taken;) {
+        if (slab_node_of(batch->objects[i]) == node) {
+            i++;
+        } else {
+            depot_put(&request->cache->depot, &batch->objects[i], 1);
+            batch->objects[i] = batch->objects[--batch->taken];
+        }
+    }
+}
+
+static enum shortage take_from_share(struct request *request, struct share *share)
+{
+    struct slab_cache *const slabs = slabs_of(request->cache);
+
+    for (;;) {
+        enum shortage shortage = share_alloc(share, &request->batch, request_may_map(request));
+
+        if (shortage != SHORT_OF_SLABS || !request_may_map(request))
+            return shortage;
+        const unsigned node =
+            slabs->spreads ? topology_spread_node(slabs->spread_turn++) : share->cpu.node;
+        shortage = cpu_grow(slabs, &share->cpu, node);
+        if (shortage)
+            return shortage;
+    }
+}
+
+/* The node's threads free into its barn, whoever allocated. */
+static void take_from_barn(struct request *request, unsigned node)
+{
+    struct batch *const batch = &request->batch;
+    const size_t from = batch->taken;
+    void *object;
+
+    while (!is_filled(request) &&
+           (object = barn_take_object(depot_barn(&request->cache->depot, node), true)))
+        batch->objects[batch->taken++] = object;
+    if (request->node != NO_NODE)
+        return_strays(request, from, node);
+}
+
+static enum shortage take_from_node(struct request *request, unsigned node, enum reach reach)
+{
+    struct depot *const depot = &request->cache->depot;
+    struct kmem_cache_cpu *const cpu = &depot->nodes[node].common;
+    struct batch *const batch = &request->batch;
+    enum shortage shortage = SHORT_OF_NOTHING;
+
+    if (reach != REACH_OWN && (request->node == NO_NODE || !depot->slabs.spreads))
+        take_from_barn(request, node);
+    while (!shortage && !is_filled(request)) {
+        lock_acquire(&cpu->lock);
+        cpu->used_ms = clock_ms();
+        shortage = depot_take(depot, cpu, batch, batch->wanted - batch->taken, reach, 0);
+        lock_release(&cpu->lock);
+        if (shortage == SHORT_OF_SLABS && request_may_map(request))
+            shortage = cpu_grow(&depot->slabs, cpu, node);
+    }
+    return shortage;
+}
+
+static enum shortage take_from_nearest(struct request *request, unsigned first)
+{
+    const unsigned ranks = request->gfp & __GFP_THISNODE ? 1 : node_count;
+    const enum reach remote =
+        peek(&slabs_of(request->cache)->defrag_ratio) ? REACH_NODE : REACH_OWN;
+    enum shortage shortage = take_from_node(request, first, REACH_NODE);
+
+    for (unsigned rank = 1; shortage && shortage != SHORT_OF_LIMIT && rank < ranks; rank++)
+        shortage = take_from_node(request, topology_neighbour(first, rank), remote);
+    return shortage;
+}
+
+/* Everything short of reclaim: the thread's own share, the nodes by distance, the reserve. */
+static enum shortage take(struct request *request)
+{
+    struct cache *const cache = request->cache;
+    struct share *const share = cache_share(cache, request_may_map(request));
+    const unsigned home = thread_node(share ? share->thread : NULL);
+    const bool any_node = request->node == NO_NODE;
+    enum shortage shortage = SHORT_OF_SLABS;
+
+    if (share && (any_node || (request->node == home && !slabs_of(cache)->spreads))) {
+        const size_t from = request->batch.taken;
+
+        shortage = take_from_share(request, share);
+        if (!any_node)
+            return_strays(request, from, request->node);
+    }
+    if (!is_filled(request) && shortage != SHORT_OF_LIMIT)
+        shortage = take_from_nearest(request, any_node ? home : request->node);
+    if (shortage == SHORT_OF_SLABS && (request->gfp & GFP_ATOMIC) == GFP_ATOMIC)
+        shortage = reserve_take(cache, &request->batch,
+                                request->gfp & __GFP_THISNODE ? request->node : NO_NODE);
+    return shortage;
+}
+
+/* Drops the new objects that turn out to be damaged. */
+static void run_hooks(struct request *request, size_t from)
+{
+    struct batch *const batch = &request->batch;
+
+    for (size_t i = from; i < batch->taken;) {
+        sanitizer_acquire(batch->objects[i]);
+        if (!layout_of(request->cache)->record ||
+            hook_alloc(request->cache, batch->objects[i], request->size, request->caller))
+            i++;
+        else
+            batch->objects[i] = batch->objects[--batch->taken];
+    }
+}
+
+static void give_back(struct request *request)
+{
+    struct batch *const batch = &request->batch;
+
+    if (batch->taken && (request->cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE)))
+        cache_put(request->cache, batch->objects, batch->taken, request->caller);
+    else /* not into a sheaf, which might have to be mapped */
+        depot_put(&request->cache->depot, batch->objects, batch->taken);
+    while (batch->taken)
+        batch->objects[--batch->taken] = NULL;
+}
+
+static enum shortage fill(struct request *request)
+{
+    const long limit = peek(&request->cache->depot.limit);
+    struct batch *const batch = &request->batch;
+
+    if (limit && batch->wanted > (size_t)limit) /* no shrinker can help */
+        return SHORT_OF_LIMIT;
+    while (!is_filled(request)) {
+        const size_t from = batch->taken;
+        const enum shortage shortage = take(request);
+
+        if (unlikely(peek(&request->cache->depot.bypass) & BYPASS_HOOKS))
+            run_hooks(request, from);
+        if (!shortage)
+            continue;
+        const size_t missing = batch->wanted - batch->taken;
+        /* Two that waited with half a batch each would wait for ever. */
+        if (request->gfp & __GFP_NOFAIL)
+            give_back(request);
+        if (!retry_after(request, shortage, missing))
+            return shortage;
+    }
+    return SHORT_OF_NOTHING;
+}
+
+bool cache_alloc(struct request *request)
+{
+    struct cache *const cache = request->cache;
+    const size_t zeroed = layout_of(cache)->record ? request->size : layout_of(cache)->size;
+
+    if (!request_check(request))
+        return false;
+    if (cache_has(cache, SLAB_FAILSLAB) && !(request->gfp & __GFP_NOFAIL) &&
+        failslab_strikes(&cache->failslab)) {
+        request->gfp |= __GFP_NOWARN;
+        retry_give_up(request, SHORT_OF_MEMORY);
+        return false;
+    }
+    const enum shortage shortage = fill(request);
+    if (shortage)
+        give_back(request);
+    for (size_t i = 0; (request->gfp & __GFP_ZERO) && i < request->batch.taken; i++)
+        memset(request->batch.objects[i], 0, zeroed);
+    if (request_may_map(request))
+        cache_housekeep(cache);
+    if (shortage)
+        retry_give_up(request, shortage);
+    return !shortage;
+}
+
+NOINLINE static void *alloc_slowly(const struct kmem_cache *handle, gfp_t gfp, int os_node,
+                                   const void *caller)
+{
+    void *object = NULL;
+    struct request request = {handle->cache, gfp,    os_node,
+                              handle->size,  caller, .batch = {&object, 1, 0}};
+
+    return cache_alloc(&request) ? object : NULL;
+}
+
+static inline void *take_at_hand(struct kmem_slot *slot)
+{
+    void *object;
+
+    return kmem_slot_pop(slot, &object) ? object : alloc_lock_free(slot);
+}
+
+/* Out of line, so that the fast paths save no registers for it. */
+NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
+                                   struct kmem_slot *slot, const void *caller)
+{
+    const struct layout *const layout = layout_of(handle->cache);
+    const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) |
+                           (layout->flags & SLAB_CACHE_DMA ? GFP_DMA : 0) |
+                           (layout->flags & SLAB_RECLAIM_ACCOUNT ? __GFP_RECLAIMABLE : 0);
+    void *const object = kmem_gfp_is_plain(gfp & ~harmless) ? take_at_hand(slot) : NULL;
+
+    if (!object)
+        return alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
+    return gfp & __GFP_ZERO ? memset(object, 0, layout->size) : object;
+}
+
+void *kmem_cache_alloc_slow(struct kmem_cache *handle, gfp_t gfp, struct kmem_slot *slot)
+{
+    void *const object = kmem_gfp_is_plain(gfp) ? share_try_pop(slot) : NULL;
+
+    return likely(object) ? object : alloc_missed(handle, gfp, slot, CALLER());
+}
+
+void *kmem_cache_alloc(struct kmem_cache *handle, gfp_t gfp)
+{
+    struct kmem_slot *const slot = kmem_slot_of(handle);
+    void *object;
+
+    if (kmem_gfp_is_plain(gfp) && kmem_slot_pop(slot, &object))
+        return object;
+    return alloc_missed(handle, gfp, slot, CALLER());
+}
+
+void *kmem_cache_zalloc(struct kmem_cache *handle, gfp_t gfp)
+{
+    return alloc_missed(handle, gfp | __GFP_ZERO, kmem_slot_of(handle), CALLER());
+}
+
+void *kmem_cache_alloc_node(struct kmem_cache *handle, gfp_t gfp, int os_node)
+{
+    struct kmem_slot *const slot = kmem_slot_of(handle);
+    const struct share *const share = slot_owner(slot);
+
+    /* What is at hand is of this thread's node, but for a few objects. */
+    if (share && kmem_gfp_is_plain(gfp) && !share->depot->slabs.spreads &&
+        (os_node == NUMA_NO_NODE || topology_node(os_node) == share->cpu.node)) {
+        void *object = take_at_hand(slot);
+
+        if (object && (node_count == 1 || slab_node_of(object) == share->cpu.node))
+            return object;
+        if (object)
+            cache_free(handle->cache, &object, 1, CALLER());
+    }
+    return alloc_slowly(handle, gfp, os_node, CALLER());
+}
+
+size_t kmem_cache_alloc_bulk(struct kmem_cache *handle, gfp_t gfp, size_t count, void **objects)
+{
+    void **entries;
+
+    if (count - 1 < KMEM_MAX_SHEAF_CAPACITY && kmem_gfp_is_plain(gfp) &&
+        kmem_slot_claim(kmem_slot_of(handle), count, &entries)) {
+        memcpy(objects, entries, count * sizeof(void *));
+        return count;
+    }
+    struct request request = {handle->cache, gfp,      NUMA_NO_NODE,
+                              handle->size,  CALLER(), .batch = {objects, count, 0}};
+    return count && cache_alloc(&request) ? count : 0;
+}

@@ -1,0 +1,155 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The way of a free. An object stops at the first step that takes it.
+ *
+ *    1. The main sheaf, with no lock:           kmem_slot_push(), inline in the program
+ *    2. With no sheaves, the same for the
+ *       thread's kmem_cache_cpu and the slab:   free_lock_free()
+ *    3. Debugging hooks and the reserve,
+ *       where the cache has them:               free_watched()
+ *    4. The spare sheaf and the barn:           share_free()
+ *    5. The kmem_cache_cpu and the slab:        free_to_slabs()
+ */
+#define SLUB_NO_INLINE
+
+#include "alloc/free.h"
+
+#include "check/hooks.h"
+#include "reclaim/decay.h"
+#include "reclaim/deferred.h"
+#include "reclaim/limit.h"
+#include "reclaim/reserve.h"
+#include "slab/life.h"
+
+bool free_lock_free(const struct kmem_slot *slot, void *object)
+{
+    struct share *const share = slot_owner(slot);
+    const bool counted = slot_allows(slot, CPU_COUNTED);
+
+    if (!counted && !slot_allows(slot, CPU_CHARGED))
+        return false;
+    if (counted && !share_count(share, slot, -1)) {
+        share_uncount(share, -1);
+        return false;
+    }
+    struct cache *const cache = container_of(share->depot, struct cache, depot);
+    const bool freed = cpu_free(slabs_of(cache), &share->cpu, object);
+    if (counted && !freed)
+        cache->depot.charged++;
+    else if (!counted && freed)
+        depot_refund(&cache->depot, 1);
+    if (peek(&slabs_of(cache)->retired))
+        cache_housekeep(cache);
+    return true;
+}
+
+static void free_watched(struct cache *cache, struct share *share, void *object, const void *caller)
+{
+    struct slab *const slab = object ? slab_for_free(slabs_of(cache), object) : NULL;
+    bool was_held;
+
+    if (!slab)
+        return;
+    sanitizer_release(object);
+    sanitizer_release(slab);
+    if (!layout_of(cache)->record)
+        depot_refund(&cache->depot, reserve_or_free(cache, share, object));
+    else if ((object = hook_free(cache, object, caller, &was_held)))
+        reserve_or_free(cache, share, object);
+}
+
+static void free_to_slabs(struct cache *cache, struct share *share, void *const *objects,
+                          size_t count)
+{
+    if (count > 1)
+        depot_put(&cache->depot, objects, count);
+    else if (objects[0] && cpu_free(slabs_of(cache), &share->cpu, objects[0]))
+        depot_refund(&cache->depot, 1);
+}
+
+void cache_put(struct cache *cache, void *const *objects, size_t count, const void *caller)
+{
+    struct share *const share = cache_share(cache, true);
+
+    if (!share || (cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE))) {
+        for (size_t i = 0; i < count; i++)
+            free_watched(cache, share, objects[i], caller);
+    } else if (!share_free(share, objects, count)) {
+        free_to_slabs(cache, share, objects, count);
+    }
+    limit_note_frees(cache, count);
+}
+
+void cache_housekeep(struct cache *cache)
+{
+    const int saved_errno = errno;
+
+    deferred_finish(cache);
+    if (peek(&slabs_of(cache)->retired))
+        slab_release_retired(slabs_of(cache), false);
+    decay_if_due(cache);
+    errno = saved_errno;
+}
+
+void cache_free(struct cache *cache, void *const *objects, size_t count, const void *caller)
+{
+    const int saved_errno = errno;
+
+    cache_put(cache, objects, count, caller);
+    cache_housekeep(cache);
+    errno = saved_errno;
+}
+
+/* Out of line, so that the fast paths save no registers for it. */
+NOINLINE static void free_missed(const struct kmem_cache *handle, void *object,
+                                 const struct kmem_slot *slot, const void *caller)
+{
+    if (object && !free_lock_free(slot, object))
+        cache_free(handle->cache, &object, 1, caller);
+}
+
+void kmem_cache_free_slow(struct kmem_cache *handle, void *object, struct kmem_slot *slot)
+{
+    if (unlikely(!share_try_push(slot, object)))
+        free_missed(handle, object, slot, CALLER());
+}
+
+void kmem_cache_free(struct kmem_cache *handle, void *object)
+{
+    struct kmem_slot *const slot = kmem_slot_of(handle);
+
+    if (!kmem_is_home(object) || !kmem_slot_push(slot, object))
+        free_missed(handle, object, slot, CALLER());
+}
+
+/* kmem_slot_push() for as many as it would take, with one store to `top`. Returns how many. */
+static size_t push_many(struct kmem_slot *slot, void *const *objects, size_t count)
+{
+    const uintptr_t top = __atomic_load_n(&slot->top, __ATOMIC_RELAXED);
+    const uintptr_t limit = __atomic_load_n(&slot->limit, __ATOMIC_RELAXED);
+    const struct kmem_thread thread = kmem_this_thread;
+    void **const entries = (void **)top;
+    size_t pushed = 0;
+
+    if (top >= limit)
+        return 0;
+    count = min_size(count, (limit - top) / sizeof(void *));
+    for (const void *last = entries[-1]; pushed < count; pushed++) {
+        void *const object = objects[pushed];
+
+        if (unlikely((uintptr_t)object - thread.home >= thread.span || object == last))
+            break;
+        last = entries[pushed] = object;
+    }
+    /* Pairs with a thread that drains the sheaf. */
+    __atomic_store_n(&slot->top, top + pushed * sizeof(void *), __ATOMIC_RELEASE);
+    return pushed;
+}
+
+void kmem_cache_free_bulk(struct kmem_cache *handle, size_t count, void **objects)
+{
+    const size_t pushed = push_many(kmem_slot_of(handle), objects, count);
+
+    if (pushed < count)
+        cache_free(handle->cache, objects + pushed, count - pushed, CALLER());
+}

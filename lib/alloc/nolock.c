@@ -1,0 +1,174 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Allocating and freeing in a signal handler. The interrupted thread may hold any lock, so these
+ * only ever try one. They never move the top of a sheaf, and use no thread-local variable.
+ */
+#include "cache/llist.h"
+#include "debug/fault.h"
+#include "debug/inspect.h"
+#include "debug/track.h"
+#include "os/topology.h"
+#include "slab/node.h"
+#include "thread/drain.h"
+
+#include <errno.h>
+
+static struct share *own_share(struct cache *cache)
+{
+    const struct thread *const self = thread_in_handler();
+
+    return self ? slot_owner(&self->slots[slabs_of(cache)->slot]) : NULL;
+}
+
+static void *try_cpu(struct cache *cache, struct kmem_cache_cpu *cpu)
+{
+    void *object = cpu_pop(cpu);
+
+    if (!object && lock_try(&cpu->lock)) {
+        cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, TAKE_NO_WAIT);
+        lock_release(&cpu->lock);
+    }
+    return object;
+}
+
+/* What lies in sheaves is charged already. */
+static void *try_sheaves(struct share *share, struct barn *barn)
+{
+    void *object = barn_take_object(barn, false);
+
+    if (!object && share && lock_try(&share->cpu.lock)) {
+        object = share_steal_own(share);
+        lock_release(&share->cpu.lock);
+    }
+    return object;
+}
+
+static void *take_on(struct cache *cache, unsigned node, struct share *share, int *error)
+{
+    void *object = NULL;
+
+    if (depot_charge(&cache->depot, 1, 1)) {
+        object = share ? try_cpu(cache, &share->cpu) : NULL;
+        if (!object)
+            object = try_cpu(cache, &cache->depot.nodes[node].common);
+        depot_refund(&cache->depot, !object);
+    } else {
+        *error = ENOMEM;
+    }
+    return object ? object : try_sheaves(share, depot_barn(&cache->depot, node));
+}
+
+static void *take(struct cache *cache, int *error)
+{
+    const struct thread *const self = thread_in_handler();
+    const unsigned node =
+        self && self->bound_node != NO_NODE ? self->bound_node : topology_current_node();
+    struct share *const share = own_share(cache);
+    /* Until its next locked path, a thread that has moved still has the slabs of its old node. */
+    struct share *const near = share && share->cpu.node == node ? share : NULL;
+    void *object = take_on(cache, node, near, error);
+
+    if (!object && share && !near)
+        object = take_on(cache, share->cpu.node, share, error);
+    if (object)
+        sanitizer_acquire(object);
+    return object;
+}
+
+static void *take_inspected(struct kmem_cache *handle, int *error)
+{
+    struct cache *const cache = handle->cache;
+    const struct track track = track_now(layout_of(cache), NULL);
+    void *object;
+
+    if (!lock_try(&cache->inspect_lock))
+        return NULL;
+    while ((object = take(cache, error)) &&
+           !inspect_alloc(layout_of(cache), object, handle->size, &track))
+        depot_refund(&cache->depot, 1);
+    lock_release(&cache->inspect_lock);
+    return object;
+}
+
+void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
+{
+    struct cache *const cache = handle->cache;
+    void *object = NULL;
+    int error = EAGAIN;
+
+    if (cache_has(cache, SLAB_FAILSLAB) && failslab_strikes(&cache->failslab))
+        error = ENOMEM;
+    else
+        object = layout_of(cache)->record ? take_inspected(handle, &error) : take(cache, &error);
+    if (!object) {
+        tally(&slabs_of(cache)->counters[KMEM_COUNT_ALLOC_FAIL], 1);
+        errno = error;
+    }
+    return object;
+}
+
+static bool defer(struct cache *cache, struct llist *list, void *object)
+{
+    tally(&slabs_of(cache)->counters[KMEM_COUNT_FREE_DEFERRED], 1);
+    return llist_push(cache, list, object);
+}
+
+static bool tops_sheaf(struct share *share, const void *object)
+{
+    if (!share->main || !lock_try(&share->cpu.lock))
+        return false;
+    const size_t count = share_main_count(share);
+    const bool tops = count && share->main->objects[share->stolen + count - 1] == object;
+    lock_release(&share->cpu.lock);
+    return tops;
+}
+
+/* False if it was a fault. */
+static bool put_back(struct cache *cache, struct slab *slab, void *object)
+{
+    struct share *const share = own_share(cache);
+
+    if (share && tops_sheaf(share, object)) {
+        fault_double_free(layout_of(cache), object);
+        return false;
+    }
+    if (cache->depot.bypass & BYPASS_RESERVE)
+        return defer(cache, &cache->deferred, object);
+    if (share && cpu_push(&share->cpu, object))
+        return true;
+    if (share && !cpu_check_free(slabs_of(cache), &share->cpu, object))
+        return false;
+    const enum slab_put_result result =
+        slab_put(slab, (struct chain){object, object, 1}, PUT_NO_WAIT);
+    return result == PUT_WOULD_WAIT ? defer(cache, &cache->deferred, object) : result == PUT_DONE;
+}
+
+static void free_inspected(struct cache *cache, struct slab *slab, void *object)
+{
+    const struct track track = track_now(layout_of(cache), NULL);
+
+    if (!lock_try(&cache->inspect_lock)) {
+        defer(cache, &cache->uninspected, object);
+        return;
+    }
+    const enum verdict verdict = inspect_free(layout_of(cache), object, &track);
+    lock_release(&cache->inspect_lock);
+    if (verdict == VERDICT_FREED)
+        put_back(cache, slab, object);
+    depot_refund(&cache->depot, verdict != VERDICT_NOT_HELD);
+}
+
+void kmem_cache_free_nolock(struct kmem_cache *handle, void *object)
+{
+    struct slab *const slab = object ? slab_for_free(slabs_of(handle->cache), object) : NULL;
+
+    if (!slab)
+        return;
+    struct cache *const cache = handle->cache;
+    sanitizer_release(object);
+    sanitizer_release(slab);
+    if (layout_of(cache)->record)
+        free_inspected(cache, slab, object);
+    else
+        depot_refund(&cache->depot, put_back(cache, slab, object));
+}

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: MIT */
+/* SLUB_OPTIONS and SLUB_DEBUG. */
+#ifndef BASE_OPTIONS_H
+#define BASE_OPTIONS_H
+
+#include "base/tools.h"
+
+#include <limits.h>
+#include <slub/stats.h>
+
+#define MAX_DEBUG_RULES 64
+
+struct debug_rule {
+    slab_flags_t flags;
+    char pattern[KMEM_MAX_NAME + 1];
+};
+
+/* Only the atomic fields change after start-up. */
+struct options {
+    _Atomic uint64_t decay_ms;
+    _Atomic uint64_t budget;
+    bool background;
+    bool continue_on_error;
+    bool leaks_at_exit;
+    bool sanitize;
+    bool huge_pages;
+    char report_file[PATH_MAX];
+    enum kmem_format report_format;
+    uint64_t report_interval_ms;
+    double fail_probability;
+    uint64_t fail_nth, fail_seed;
+
+    slab_flags_t debug_default; /* for caches that no rule names */
+    size_t debug_rule_count;
+    struct debug_rule debug_rules[MAX_DEBUG_RULES];
+};
+
+extern struct options options;
+
+/* Sets the defaults, then applies the two strings, which may be NULL. Warns of each mistake. */
+void options_parse(struct options *parsed, const char *settings, const char *debug);
+
+/* The flags that SLUB_DEBUG adds to a cache of this name. */
+slab_flags_t options_debug_flags(const struct options *parsed, const char *name);
+
+#endif

@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Places where a test can stop a thread or fail a system call. They exist only with -DSLUB_TESTING;
+ * such a build includes this file before any other, so that the inline path has them too.
+ */
+#ifndef BASE_TESTPOINT_H
+#define BASE_TESTPOINT_H
+
+#include <stdbool.h>
+
+enum pause_point {
+    PAUSE_SHEAF_POP_READ,     /* read `top`, has not lowered it */
+    PAUSE_SHEAF_POP_LOWERED,  /* lowered `top`, has not read `floor` */
+    PAUSE_SHEAF_PUSH_CHECKED, /* passed `limit`, has not stored the object */
+    PAUSE_DRAIN_STOPPED,      /* closed the slots, has not called membarrier() */
+    PAUSE_DRAIN_FENCED,       /* called it, has not taken the objects */
+    PAUSE_CPU_POP,            /* read {freelist, tid} and the next object; cmpxchg is next */
+    PAUSE_CPU_PUSH,           /* read {freelist, tid} and the window; cmpxchg is next */
+    PAUSE_CPU_DETACHED,       /* holds the cpu lock and the freelist, and has not put it back */
+    PAUSE_SLAB_FREE,          /* read a slab's {freelist, counters}; lock or cmpxchg is next */
+    PAUSE_SLAB_UNFREEZE,      /* the same, while giving up a frozen slab */
+    PAUSE_NODE_LOCKED,        /* in a free: changed the slab, has not moved it between lists */
+};
+
+#ifdef SLUB_TESTING
+/* Set them while no other thread runs. */
+extern void (*testpoint_pause)(enum pause_point point);
+/* Asked before each mmap(), with the name of the calling function; true fails it. */
+extern bool (*testpoint_fail_map)(const char *site);
+
+#define PAUSE(point) (testpoint_pause ? testpoint_pause(point) : (void)0)
+#define MAP_FAILS(site) (testpoint_fail_map && testpoint_fail_map(site))
+#define KMEM_INLINE_PAUSE(point) PAUSE(point)
+#else
+#define PAUSE(point) ((void)0)
+#define MAP_FAILS(site) ((void)(site), false)
+#endif
+
+#endif

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: MIT */
+/* What each allocation and free of an inspected cache goes through. */
+#ifndef CHECK_HOOKS_H
+#define CHECK_HOOKS_H
+
+#include "cache/cache.h"
+
+/* False if the object was damaged. It has then been set aside and refunded. */
+bool hook_alloc(struct cache *cache, void *object, size_t requested, const void *caller);
+
+/*
+ * Refunds the object, and returns one that may go back to its slab, or NULL. Under a memory
+ * checker that is an older one: reuse at once would hide a use after free.
+ */
+void *hook_free(struct cache *cache, void *object, const void *caller, bool *was_held);
+
+/* Notes who asked for a free that will come later. */
+void hook_note_free(struct cache *cache, void *object, const void *caller);
+
+/* As the process exits: what a free constructed object points to is no leak. */
+void hook_reveal_free(struct cache *cache);
+
+#endif

@@ -1,0 +1,126 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * kfree_rcu(). A thread's batch is queued when it gets its first block, so it never waits for that
+ * thread. The thread adds to it until the RCU thread seals it, just before the grace period.
+ */
+#include "kmalloc/kfree_rcu.h"
+
+#include "alloc/free.h"
+#include "base/log.h"
+#include "check/hooks.h"
+#include "kmalloc/kfree.h"
+
+#include <errno.h>
+
+#define BATCH_BLOCKS 250
+#define SEALED ((size_t)1 << 63)
+
+struct free_batch {
+    struct rcu_work work;
+    atomic_size_t count; /* with SEALED */
+    atomic_uint holders; /* the thread, and the queue */
+    void *blocks[BATCH_BLOCKS];
+};
+
+static void drop(struct free_batch *batch)
+{
+    sanitizer_release(batch);
+    if (--batch->holders == 0) {
+        sanitizer_acquire(batch);
+        meta_free(batch, sizeof(*batch));
+    }
+}
+
+static void seal(struct rcu_work *work)
+{
+    container_of(work, struct free_batch, work)->count |= SEALED;
+}
+
+/* Frees the blocks at the start that are of one cache, and returns their number. */
+static size_t free_run(void *const *blocks, size_t count, bool as_helper)
+{
+    const struct slab *const slab = slab_of(blocks[0]);
+    size_t length = 1;
+
+    if (!slab) {
+        kfree_block(blocks[0], NULL);
+        return length;
+    }
+    while (length < count && map_slot(map_get(blocks[length])) == slab->cache->slot)
+        length++;
+    /* A destroy that sees the last of them go must not free the cache under this call. */
+    struct cache *const cache = cache_of(slab);
+    cache->rcu_freers++;
+    cache_put(cache, blocks, length, NULL);
+    if (!as_helper)
+        cache_housekeep(cache);
+    cache->rcu_freers--;
+    return length;
+}
+
+static void finish(struct rcu_work *work, bool as_helper)
+{
+    struct free_batch *const batch = container_of(work, struct free_batch, work);
+    const size_t count = batch->count & ~SEALED;
+
+    sanitizer_acquire(batch);
+    for (size_t done = 0; done < count;)
+        done += free_run(batch->blocks + done, count - done, as_helper);
+    drop(batch);
+}
+
+static bool append(struct free_batch *batch, void *block)
+{
+    size_t count = peek(&batch->count);
+
+    if (count >= BATCH_BLOCKS) /* or sealed */
+        return false;
+    batch->blocks[count] = block;
+    sanitizer_release(batch);
+    return atomic_compare_exchange_strong(&batch->count, &count, count + 1);
+}
+
+void kfree_rcu_abandon_batch(struct thread *thread)
+{
+    struct free_batch *const batch = thread->free_batch;
+
+    thread->free_batch = NULL;
+    if (batch)
+        drop(batch);
+}
+
+static int free_after_waiting(void *block)
+{
+    if (!rcu_wait_for_readers())
+        return refuse(ENOMEM, NULL,
+                      "kfree_rcu() has no memory, and cannot wait for a grace period");
+    kfree_block(block, NULL);
+    return 0;
+}
+
+int kfree_rcu_queue(void *block, const void *caller)
+{
+    const struct slab *const slab = slab_of(block);
+    struct thread *const self = thread_get(true);
+
+    if (slab && cache_has(cache_of(slab), SLAB_STORE_USER))
+        hook_note_free(cache_of(slab), block, caller);
+    rcu_use();
+    rcu_note_deferral();
+    if (self && self->free_batch && append(self->free_batch, block))
+        return 0;
+    if (self)
+        kfree_rcu_abandon_batch(self);
+    rcu_help();
+    struct free_batch *const batch = meta_alloc(sizeof(*batch), true);
+    if (!batch)
+        return free_after_waiting(block);
+    batch->work = (struct rcu_work){.seal = seal, .finish = finish, .anyone_may_finish = true};
+    batch->blocks[0] = block;
+    atomic_init(&batch->count, 1);
+    atomic_init(&batch->holders, self ? 2 : 1);
+    if (self)
+        self->free_batch = batch;
+    rcu_defer(&batch->work);
+    return 0;
+}

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: MIT */
+#include "os/fence.h"
+
+#include <errno.h>
+#include <linux/membarrier.h>
+#include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static atomic_bool refused;
+
+static bool membarrier(int command)
+{
+    return syscall(SYS_membarrier, command, 0, 0) == 0;
+}
+
+void fence_init(void)
+{
+    poke(&refused, !membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) ||
+                       !membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED));
+}
+
+bool fence_is_cheap(void)
+{
+    return !peek(&refused);
+}
+
+/*
+ * For a seccomp filter that arrives after start-up. A context switch is a barrier, so once this
+ * thread has run on every CPU, every other thread has passed one. EINVAL means a CPU that is
+ * offline or outside the process's cpuset.
+ */
+static bool visit_every_cpu(void)
+{
+    cpu_set_t before, one;
+    size_t visited = 0;
+    bool complete = true;
+
+    CPU_ZERO(&before);
+    /* Called by number, for the size of the kernel's own mask. */
+    const long mask_bytes = syscall(SYS_sched_getaffinity, 0, sizeof(before), &before);
+    if (mask_bytes <= 0)
+        return false;
+    for (size_t cpu = 0; complete && cpu < (size_t)mask_bytes * 8; cpu++) {
+        CPU_ZERO(&one);
+        CPU_SET(cpu, &one);
+        if (sched_setaffinity(0, sizeof(one), &one) == 0)
+            visited++;
+        else
+            complete = errno == EINVAL;
+    }
+    sched_setaffinity(0, sizeof(before), &before);
+    return complete && visited > 0;
+}
+
+bool fence_all_threads(void)
+{
+    const int saved_errno = errno;
+    bool done = fence_is_cheap() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED);
+
+    if (!done) {
+        poke(&refused, true);
+        done = visit_every_cpu();
+    }
+    errno = saved_errno;
+    return done;
+}

@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: MIT */
+/* A memory barrier in every other thread, so that their fast paths need none of their own. */
+#ifndef OS_FENCE_H
+#define OS_FENCE_H
+
+#include "base/tools.h"
+
+void fence_init(void);
+
+/* False once membarrier() has been refused: do not come to depend on fence_all_threads(). */
+bool fence_is_cheap(void);
+
+/* False if there is no way left to do it. */
+bool fence_all_threads(void);
+
+#endif

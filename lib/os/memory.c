@@ -1,0 +1,116 @@
+/* SPDX-License-Identifier: MIT */
+#include "os/memory.h"
+
+#include "base/testpoint.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define ADVICE_COLLAPSE 25 /* younger than some C libraries' headers */
+
+size_t page_size;
+unsigned page_shift;
+
+#ifdef SLUB_TESTING
+void (*testpoint_pause)(enum pause_point point);
+bool (*testpoint_fail_map)(const char *site);
+#endif
+
+void os_init(void)
+{
+    page_size = (size_t)sysconf(_SC_PAGESIZE);
+    page_shift = ceil_log2(page_size);
+}
+
+static char *map_at(uintptr_t hint, size_t bytes)
+{
+    char *const start = QUIETLY(
+        mmap((void *)hint, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+
+    return start == MAP_FAILED ? NULL : start;
+}
+
+/* Keeps the highest aligned part: mappings grow downward, so it joins the one made before. */
+static char *map_aligned(size_t bytes, size_t align)
+{
+    const size_t slack = align - page_size;
+    char *const start = map_at(0, bytes + slack);
+
+    if (!start)
+        return NULL;
+    const size_t before = (((uintptr_t)start + slack) & ~(align - 1)) - (uintptr_t)start;
+    os_unmap(start, before);
+    os_unmap(start + before + bytes, slack - before);
+    return start + before;
+}
+
+void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint)
+{
+    if (MAP_FAILS(site))
+        return NULL;
+    bytes = align_up(bytes, page_size);
+    char *start = map_at(hint, bytes);
+    if (align > page_size && (uintptr_t)start % align != 0) {
+        os_unmap(start, bytes);
+        start = map_aligned(bytes, align);
+    }
+    if (start)
+        os_use_huge_pages(start, bytes, false);
+    return start;
+}
+
+void os_unmap(void *start, size_t bytes)
+{
+    if (bytes)
+        QUIETLY(munmap(start, bytes));
+}
+
+static bool advise(void *start, size_t bytes, int advice)
+{
+    const uintptr_t first = align_up((uintptr_t)start, page_size);
+    const uintptr_t end = ((uintptr_t)start + bytes) & ~(page_size - 1);
+
+    return first >= end || QUIETLY(madvise((void *)first, end - first, advice)) == 0;
+}
+
+bool os_purge(void *start, size_t bytes)
+{
+    return advise(start, bytes, MADV_DONTNEED);
+}
+
+void os_use_huge_pages(void *start, size_t bytes, bool use)
+{
+    advise(start, bytes, use ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+bool os_has_huge_pages(void)
+{
+    char setting[64] = "";
+    const int fd =
+        QUIETLY(open("/sys/kernel/mm/transparent_hugepage/enabled", O_RDONLY | O_CLOEXEC));
+
+    if (fd < 0)
+        return false;
+    const ssize_t length = QUIETLY(read(fd, setting, sizeof(setting) - 1));
+    close(fd);
+    return length > 0 && !strstr(setting, "[never]");
+}
+
+void os_collapse(void *start, size_t bytes)
+{
+    advise(start, bytes, ADVICE_COLLAPSE);
+}
+
+/* Called by number, because sanitizers replace mlock() with a function that does nothing. */
+bool os_pin(void *start, size_t bytes)
+{
+    return QUIETLY(syscall(SYS_mlock, start, bytes)) == 0;
+}
+
+void os_unpin(void *start, size_t bytes)
+{
+    QUIETLY(syscall(SYS_munlock, start, bytes));
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: MIT */
+/* The system calls for memory. None of them changes errno, so that no free does. */
+#ifndef OS_MEMORY_H
+#define OS_MEMORY_H
+
+#include "base/tools.h"
+
+extern size_t page_size;
+extern unsigned page_shift;
+
+void os_init(void);
+
+/*
+ * Zeroed memory on small pages, at `hint` if that is free. NULL when the address space or the
+ * commit limit is used up.
+ */
+#define os_map(bytes, align, hint) os_map_for(__func__, bytes, align, hint)
+void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint);
+void os_unmap(void *start, size_t bytes);
+
+/* Gives the whole pages in a range back. Fails if the program has locked them. */
+bool os_purge(void *start, size_t bytes);
+/* Advice only: kernels without transparent huge pages refuse it. */
+void os_use_huge_pages(void *start, size_t bytes, bool use);
+/* False if the administrator has switched them off. */
+bool os_has_huge_pages(void);
+/* Moves a range that may use huge pages onto them now. Before Linux 6.1, khugepaged will. */
+void os_collapse(void *start, size_t bytes);
+/* Fails over RLIMIT_MEMLOCK. */
+bool os_pin(void *start, size_t bytes);
+void os_unpin(void *start, size_t bytes);
+
+#endif

@@ -1,4 +1,0 @@
-PKG_CHECK_MODULES([URING], [liburing], [URING_CFLAGS="$URING_CFLAGS -DHAVE_LIBURING"], [:])
-AS_IF([echo '#include <memory>' | $CXX -std=c++17 -xc++ -fsyntax-only - 2>/dev/null],
-  [have_cxx17=yes], [have_cxx17=no])
-SLUB_PART([BUILD_CXX_TESTS], [test $have_cxx17 = yes], [the tests of slub.hpp], [g++])

@@ -1,0 +1,258 @@
+/* SPDX-License-Identifier: MIT */
+/* The parser of SLUB_OPTIONS and SLUB_DEBUG, called directly: by example, and fuzzed. */
+#include "base/options.h"
+
+#undef ARRAY_SIZE
+#undef KIB
+#undef MIB
+#define page_size page_size_of_host /* the library has a variable of that name */
+#include "debug/flags.h"
+
+#include <ctype.h>
+#include <sys/mman.h>
+
+#define FUZZ_ROUNDS 100000
+#define LONGEST 6000
+
+static struct options parsed;
+
+static void parse(const char *settings, const char *debug)
+{
+    log_capture();
+    options_parse(&parsed, settings, debug);
+}
+
+#define assert_sets(settings, field, value)                                                        \
+    do {                                                                                           \
+        parse(settings, NULL);                                                                     \
+        cr_assert(parsed.field == (value), "%s", #settings);                                       \
+        assert_quiet();                                                                            \
+    } while (0)
+
+TEST(parser, takes_sizes_and_times)
+{
+    assert_sets("budget=4096", budget, 4096);
+    assert_sets("budget=64M", budget, 64 * MIB);
+    assert_sets("BUDGET = 64 mb ,", budget, 64 * MIB);
+    assert_sets("budget=1.5GiB;", budget, 1536 * MIB);
+    assert_sets("'budget=\"2k\"'", budget, 2 * KIB);
+    assert_sets("budget=1M,budget=2M", budget, 2 * MIB);
+    assert_sets("decay=1 s budget=64 M", budget, 64 * MIB);
+    assert_sets("decay=1 s budget=64 M", decay_ms, 1000);
+    assert_sets("leaks budget = 64M", budget, 64 * MIB);
+    assert_sets("budget=64M leaks", leaks_at_exit, true);
+    assert_sets(NULL, decay_ms, 5000);
+    assert_sets(" , ;", decay_ms, 5000);
+    assert_sets("decay=0", decay_ms, 0);
+    assert_sets("decay=250ms\n", decay_ms, 250);
+    assert_sets("decay=0.29s", decay_ms, 290);
+    assert_sets("\tdecay=2 min", decay_ms, 120000);
+    assert_sets("decay=Never", decay_ms, KMEM_DECAY_NEVER);
+    assert_sets("report-interval=10S", report_interval_ms, 10000);
+}
+
+TEST(parser, takes_switches_choices_and_numbers)
+{
+    assert_sets("leaks", leaks_at_exit, true);
+    assert_sets("background=YES", background, true);
+    assert_sets("sanitize=0", sanitize, false);
+    assert_sets("huge_pages=off", huge_pages, false);
+    assert_sets("On_Error=Continue", continue_on_error, true);
+    assert_sets("report_format=JSON", report_format, KMEM_FORMAT_JSON);
+    assert_sets("fail_probability=.5", fail_probability, 0.5);
+    assert_sets("fail_probability=25 %", fail_probability, 0.25);
+    assert_sets("fail_seed=18446744073709551615", fail_seed, UINT64_MAX);
+    parse("report_file = /run/My App/a=b.txt , leaks", NULL);
+    cr_assert_str_eq(parsed.report_file, "/run/My App/a=b.txt");
+}
+
+TEST(parser, a_mistake_gets_one_warning_that_names_it_and_changes_nothing)
+{
+    static const char *const mistakes[] = {"budget",
+                                           "budget=",
+                                           "budget=-1",
+                                           "budget=1X",
+                                           "budget=1.5",
+                                           "budget=99999999T",
+                                           "budget=M",
+                                           "budget=1e9",
+                                           "decay=1.2.3s",
+                                           "decay=5 days",
+                                           "on_error=ignore",
+                                           "leaks=maybe",
+                                           "report_format=xml",
+                                           "report_interval=0",
+                                           "report_file=",
+                                           "fail_probability=2",
+                                           "fail_nth=1k",
+                                           "fail_seed=18446744073709551616",
+                                           "nonsense",
+                                           "=1"};
+    static struct options defaults;
+
+    options_parse(&defaults, NULL, NULL);
+    for (size_t i = 0; i < ARRAY_SIZE(mistakes); i++) {
+        parse(mistakes[i], NULL);
+        assert_matches(log_text(), "slub: SLUB_OPTIONS: ignoring * \"%s\"\n", mistakes[i]);
+        assert_count(log_count(), ==, 1);
+        cr_assert_arr_eq(&parsed, &defaults, sizeof(parsed), "%s", mistakes[i]);
+    }
+}
+
+TEST(parser, takes_debugging_rules)
+{
+    static const struct {
+        const char *debug, *name;
+        slab_flags_t flags;
+    } rules[] = {
+        {"", "any", 0},
+        {"FZPUTA", "any", F | Z | P | U | T | A},
+        {" f z p ", "any", F | Z | P},
+        {"1", "any", F | Z | P | U},
+        {"All,conn", "conn", F | Z | P | U},
+        {"on;OFF,hot", "hot", 0},
+        {"0", "any", 0},
+        {"u,", "any", U},
+        {",conn", "conn", F | Z | P | U},
+        {",conn", "other", 0},
+        {"Z,conn*", "CONNECTION", Z},
+        {"Z, a , b ;", "b", Z},
+        {"Z,kmalloc-[0-9]k", "kmalloc-4k", Z},
+        {"Z,my cache", "my cache", Z},
+        {"Z,a;P,b", "b", P},
+        {"F;Z,a", "b", F},
+        {"FZ;-,hot*", "hotpath", 0},
+        {"-,hot*;FZ", "cold", F | Z},
+        {"Z,a*;P,ab", "ab", Z},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(rules); i++) {
+        parse(NULL, rules[i].debug);
+        cr_assert(options_debug_flags(&parsed, rules[i].name) == rules[i].flags, "%s for %s",
+                  rules[i].debug, rules[i].name);
+        assert_quiet();
+    }
+}
+
+TEST(parser, a_name_in_place_of_the_letters_switches_nothing_on)
+{
+    parse(NULL, "buffer");
+    assert_count(options_debug_flags(&parsed, "buffer"), ==, 0);
+    assert_equals(log_text(),
+                  "slub: SLUB_DEBUG: ignoring letters other than FZPUTA in \"buffer\"\n");
+}
+
+static const char *const tokens[] = {"decay=",
+                                     "budget=",
+                                     "background",
+                                     "on_error=",
+                                     "leaks",
+                                     "report_file=",
+                                     "report_format=",
+                                     "report_interval=",
+                                     "fail_probability=",
+                                     "fail_nth=",
+                                     "fail_seed=",
+                                     "continue",
+                                     "json",
+                                     "never",
+                                     "off",
+                                     ",",
+                                     ",",
+                                     ",",
+                                     ";",
+                                     "=",
+                                     " ",
+                                     "\n",
+                                     "\"",
+                                     "0",
+                                     "1",
+                                     "64",
+                                     ".",
+                                     "99999999999999999999",
+                                     "M",
+                                     "t",
+                                     "ms",
+                                     "%",
+                                     "%s%n",
+                                     "FZ",
+                                     "pu",
+                                     "-",
+                                     "*",
+                                     "[",
+                                     "\\",
+                                     "\xc3\xa9"};
+
+static size_t make_input(uint64_t *seed, char *input)
+{
+    size_t length = 0;
+
+    for (size_t parts = random_below(seed, 12); parts > 0; parts--) {
+        const char stray[] = {(char)(1 + random_below(seed, 255)), '\0'};
+        const size_t choice = random_below(seed, ARRAY_SIZE(tokens) + 4);
+        const char *const token = choice < ARRAY_SIZE(tokens) ? tokens[choice] : stray;
+        size_t repeats = random_below(seed, 500) ? 1 : random_below(seed, LONGEST);
+
+        for (; repeats > 0 && length + strlen(token) < LONGEST; repeats--)
+            length = (size_t)(stpcpy(input + length, token) - input);
+    }
+    input[length] = '\0';
+    return length;
+}
+
+static void check_warning(enum kmem_log_level level, const char *message, void *count)
+{
+    require(level == KMEM_LOG_WARNING && strncmp(message, "slub: SLUB_", 11) == 0);
+    require(strchr(message, '\n') == message + strlen(message) - 1);
+    for (; message[1]; message++)
+        require(!iscntrl((unsigned char)*message));
+    ++*(size_t *)count;
+}
+
+static void check_invariants(void)
+{
+    require(parsed.fail_probability >= 0 && parsed.fail_probability <= 1);
+    require(parsed.report_interval_ms > 0 && parsed.report_format <= KMEM_FORMAT_PROMETHEUS);
+    require(memchr(parsed.report_file, '\0', sizeof(parsed.report_file)));
+    require(parsed.debug_rule_count <= MAX_DEBUG_RULES);
+    require((options_debug_flags(&parsed, "kmalloc-64") & ~(F | Z | P | U | T | A)) == 0);
+}
+
+/* Each input ends at a page that cannot be read, so that a read past it is a crash. */
+TEST(parser, fuzz)
+{
+    const size_t bytes = 64 * KIB;
+    char *const end = (char *)make_array(2 * bytes / sizeof(void *)) + bytes;
+    char input[LONGEST + 32];
+    uint64_t seed = 20260101;
+    size_t warnings = 0, accepted = 0;
+
+    require(mprotect(end, bytes, PROT_NONE) == 0);
+    kmem_set_log(check_warning, &warnings);
+    for (size_t round = 0; round < FUZZ_ROUNDS; round++) {
+        const size_t length = make_input(&seed, input);
+        const char *const guarded = memcpy(end - length - 1, input, length + 1);
+
+        options_parse(&parsed, guarded, guarded);
+        check_invariants();
+        accepted += parsed.budget || parsed.decay_ms != 5000 || parsed.debug_rule_count;
+        /* No rubbish spoils the setting that follows it. */
+        stpcpy(input + length, ";budget=7k");
+        options_parse(&parsed, input, NULL);
+        require(parsed.budget == 7 * KIB);
+    }
+    assert_count(warnings, >, FUZZ_ROUNDS);
+    assert_count(accepted, >, FUZZ_ROUNDS / 100);
+}
+
+TEST(parser, too_many_or_too_long_names_get_one_warning)
+{
+    const int fd = output_open();
+
+    for (int i = 0; i < MAX_DEBUG_RULES + 1; i++)
+        dprintf(fd, ",cache%d", i);
+    parse(NULL, output_close(fd));
+    assert_matches(log_text(), "slub: SLUB_DEBUG: ignoring * \"cache%d\"\n", MAX_DEBUG_RULES);
+    parse(formatted("report_file=%0*d", PATH_MAX, 0), formatted("F,%0*d", KMEM_MAX_NAME + 1, 0));
+    cr_assert(log_count() == 2 && !parsed.report_file[0] && parsed.debug_rule_count == 0);
+}

@@ -1,0 +1,53 @@
+# The plain programs and modules that tests/host/processes.c runs.
+check_PROGRAMS += \
+	tests/runtime/programs/confined \
+	tests/runtime/programs/early-and-late \
+	tests/runtime/programs/hasty-fork \
+	tests/runtime/programs/large-pages \
+	tests/runtime/programs/loader \
+	tests/runtime/programs/main-leaves \
+	tests/runtime/programs/prefork \
+	tests/runtime/programs/sandboxed
+check_LTLIBRARIES += tests/runtime/programs/ballast.la tests/runtime/programs/plugin.la
+
+# Without an rpath, libtool makes no shared object of a library that is not installed.
+test_module_ldflags = -module -avoid-version -rpath $(abs_top_builddir)
+
+tests_runtime_programs_confined_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_confined_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_confined_LDADD = $(plain_test_libs)
+
+tests_runtime_programs_early_and_late_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_early_and_late_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_early_and_late_LDADD = $(plain_test_libs)
+
+tests_runtime_programs_hasty_fork_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_hasty_fork_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_hasty_fork_LDADD = $(plain_test_libs)
+
+tests_runtime_programs_large_pages_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_large_pages_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_large_pages_LDADD = $(plain_test_libs)
+
+tests_runtime_programs_loader_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_loader_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_loader_LDADD = tests/libsupport.a
+
+tests_runtime_programs_main_leaves_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_main_leaves_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_main_leaves_LDADD = $(plain_test_libs)
+
+tests_runtime_programs_prefork_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_prefork_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_prefork_LDADD = $(plain_test_libs)
+
+tests_runtime_programs_sandboxed_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_sandboxed_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_sandboxed_LDADD = $(plain_test_libs)
+
+tests_runtime_programs_ballast_la_LDFLAGS = $(test_module_ldflags)
+
+tests_runtime_programs_plugin_la_SOURCES = tests/runtime/programs/plugin.c tests/runtime/programs/plugin.h
+tests_runtime_programs_plugin_la_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_plugin_la_LDFLAGS = $(test_module_ldflags)
+tests_runtime_programs_plugin_la_LIBADD = libslub.la
