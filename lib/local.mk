@@ -18,9 +18,11 @@ library_sources = \
 	lib/base/clock.c lib/base/clock.h \
 	lib/base/list.h \
 	lib/base/lock.c lib/base/lock.h \
+	lib/base/lockdep.c lib/base/lockdep.h \
 	lib/base/log.c lib/base/log.h \
 	lib/base/options.c lib/base/options.h \
 	lib/base/pair.h \
+	lib/base/roll.h \
 	lib/base/sanitizer.c lib/base/sanitizer.h \
 	lib/base/testpoint.h \
 	lib/base/text.c lib/base/text.h \
@@ -28,15 +30,19 @@ library_sources = \
 	lib/base/words.c lib/base/words.h \
 	lib/os/fence.c lib/os/fence.h \
 	lib/os/memory.c lib/os/memory.h \
+	lib/os/pressure.c lib/os/pressure.h \
 	lib/os/process.c lib/os/process.h \
 	lib/os/topology.c lib/os/topology.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/page/bitmap.c lib/page/bitmap.h \
+	lib/page/chunk.h \
 	lib/page/extent.c lib/page/extent.h \
 	lib/page/map.c lib/page/map.h \
 	lib/page/meta.c lib/page/meta.h \
 	lib/page/pages.c lib/page/pages.h \
+	lib/page/purge.c lib/page/purge.h \
 	lib/page/shortage.h \
+	lib/page/sweep.h \
 	lib/page/zone.c lib/page/zone.h \
 	lib/object/freeptr.h \
 	lib/object/layout.c lib/object/layout.h \
@@ -48,13 +54,17 @@ library_sources = \
 	lib/slab/life.c lib/slab/life.h \
 	lib/slab/node.c lib/slab/node.h \
 	lib/slab/order.c lib/slab/order.h \
+	lib/slab/parts.h \
 	lib/slab/slab.c lib/slab/slab.h \
+	lib/slab/trim.c lib/slab/trim.h \
 	lib/thread/barn.c lib/thread/barn.h \
+	lib/thread/census.c lib/thread/census.h \
 	lib/thread/cpu.c lib/thread/cpu.h \
 	lib/thread/depot.c lib/thread/depot.h \
 	lib/thread/drain.c lib/thread/drain.h \
 	lib/thread/share.c lib/thread/share.h \
 	lib/thread/sheaf.h \
+	lib/thread/table.c lib/thread/table.h \
 	lib/thread/thread.c lib/thread/thread.h \
 	lib/cache/cache.h \
 	lib/cache/create.c lib/cache/create.h \
@@ -67,8 +77,10 @@ library_sources = \
 	lib/check/sites.c lib/check/sites.h \
 	lib/check/validate.c \
 	lib/check/walk.h \
+	lib/reclaim/cache_sweep.c lib/reclaim/cache_sweep.h \
 	lib/reclaim/decay.c lib/reclaim/decay.h \
 	lib/reclaim/deferred.c lib/reclaim/deferred.h \
+	lib/reclaim/growth.c lib/reclaim/growth.h \
 	lib/reclaim/limit.c lib/reclaim/limit.h \
 	lib/reclaim/reserve.c lib/reclaim/reserve.h \
 	lib/reclaim/retry.c lib/reclaim/retry.h \
@@ -77,6 +89,7 @@ library_sources = \
 	lib/alloc/alloc.c lib/alloc/alloc.h \
 	lib/alloc/free.c lib/alloc/free.h \
 	lib/alloc/nolock.c \
+	lib/alloc/relocate.c \
 	lib/kmalloc/classes.c lib/kmalloc/classes.h \
 	lib/kmalloc/kfree.c lib/kmalloc/kfree.h \
 	lib/kmalloc/kfree_rcu.c lib/kmalloc/kfree_rcu.h \

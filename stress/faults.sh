@@ -125,7 +125,7 @@ edit lib/thread/share.c share_stop '{/slot_close/d}'
 by_pause 'sheaf pop against a drain, before' "$stamp|objects in use"
 
 fault 'the release of a lock made relaxed'
-edit lib/base/lock.h lock_release 's/memory_order_release/memory_order_relaxed/'
+edit lib/base/lock.c unlock 's/memory_order_release/memory_order_relaxed/'
 by_stress tsan-gcc cross "$race"
 
 fault 'the release of a sheaf push made relaxed'

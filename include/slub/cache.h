@@ -15,9 +15,9 @@ SLUB_BEGIN_DECLS
 struct kmem_cache_args {
     size_t align;
     /*
-     * Run on each object when its slab is made and released, with no library lock held. With only
-     * a destructor, objects start as zeros. A destructor may run inside any allocation that is
-     * short of memory, so it must take no lock that is held around one.
+     * Run on each object when its memory comes to the cache and when it leaves, with no library
+     * lock held. With only a destructor, objects start as zeros. A destructor may run inside any
+     * allocation that needs more memory, so it must take no lock that is held around one.
      */
     void (*ctor)(void *object, void *context);
     void (*dtor)(void *object, void *context);
@@ -30,8 +30,12 @@ struct kmem_cache_args {
     size_t usersize;
     /* The most objects in one sheaf, up to KMEM_MAX_SHEAF_CAPACITY. */
     size_t sheaf_capacity;
-    /* Must be zero: later versions take their new fields from here. */
-    uint64_t reserved[7];
+    union {
+        /* Must be zero, apart from the fields that later versions lay over it. */
+        uint64_t reserved[7];
+        /* In place of `ctor`, one that can fail: anything but 0 fails the allocation. */
+        int (*try_ctor)(void *object, void *context);
+    };
 };
 
 #define KMEM_MAX_SHEAF_CAPACITY 2000U

@@ -6,7 +6,8 @@
  * Each thread has a table of slots, one for each cache. An open slot describes a sheaf, an array
  * of free objects used as a stack:
  *
- *     floor <= top <= limit        objects are at [floor, top), *
+ *     floor <= top <= limit        objects are at [floor, top)
+ *
  * The KMEM_LOOKAHEAD entries below `floor` can be read too, and point to no object.
  *
  * A slot is closed when both bounds checks fail. One full of zeros is closed, which is how the
@@ -42,6 +43,7 @@ struct kmem_thread {
 /* What a struct kmem_cache starts with. */
 struct kmem_cache_head {
     size_t slot_offset;
+    size_t zeroed_size; /* what __GFP_ZERO clears; 0 if it is refused */
 };
 
 extern __thread struct kmem_thread kmem_this_thread __attribute__((__visibility__("default")));
@@ -206,6 +208,21 @@ SLUB_INLINE SLUB_MUST_USE void *kmem_cache_alloc_inline(struct kmem_cache *cache
     if (kmem_gfp_is_plain(gfp) && kmem_slot_pop(slot, &object))
         return object;
     return kmem_cache_alloc_slow(cache, gfp, slot);
+}
+
+/* `size` is the cache's, which the compiler may know. Constructed and TYPESAFE objects cannot be
+ * zeroed. */
+SLUB_INLINE SLUB_MUST_USE void *kmem_cache_zalloc_inline(struct kmem_cache *cache, gfp_t gfp,
+                                                         size_t size)
+{
+    const struct kmem_cache_head *const head = (const struct kmem_cache_head *)(const void *)cache;
+    struct kmem_slot *const slot = kmem_slot_of(cache);
+    void *object;
+
+    if (kmem_gfp_is_plain(gfp) && __builtin_expect(head->zeroed_size == size, 1) &&
+        kmem_slot_pop(slot, &object))
+        return __builtin_memset(object, 0, size);
+    return kmem_cache_alloc_slow(cache, gfp | __GFP_ZERO, slot);
 }
 
 SLUB_INLINE void kmem_cache_free_inline(struct kmem_cache *cache, void *object)

@@ -8,11 +8,22 @@
 SLUB_BEGIN_DECLS
 
 /*
- * Takes back what every thread has cached, releases the empty slabs and all free pages, and
- * returns the bytes given to the operating system. TYPESAFE slabs follow a grace period later and
+ * Takes back what every thread has cached, releases all free pages, those inside slabs too, and
+ * returns the bytes given to the operating system. TYPESAFE pages follow a grace period later and
  * are not counted. NULL shrinks every cache, kmalloc's too.
  */
 SLUB_API size_t kmem_cache_shrink(struct kmem_cache *cache);
+
+/* Gives back about `bytes`: cached memory first, then by shrinkers. Returns the bytes given back.
+ */
+SLUB_API size_t kmem_reclaim(size_t bytes);
+
+/*
+ * Returns `object`, or a copy of it in a fuller slab, with the old one freed. The caller must be
+ * the object's only user, and mends its own pointers. It cannot fail. Constructed, TYPESAFE, locked
+ * and debugged objects stay where they are.
+ */
+SLUB_API SLUB_MUST_USE void *kmem_relocate(void *object);
 
 /* The most objects that the program may hold at once; 0 for no limit. -EBUSY if merged. */
 SLUB_API int kmem_cache_set_limit(struct kmem_cache *cache, size_t max_objects);

@@ -11,7 +11,8 @@ enum kmem_format {
     KMEM_FORMAT_SLABINFO,
     KMEM_FORMAT_TABLE,
     KMEM_FORMAT_JSON,
-    KMEM_FORMAT_PROMETHEUS
+    KMEM_FORMAT_PROMETHEUS,
+    KMEM_FORMAT_MEMORY /* a table of where each cache's memory is */
 };
 
 SLUB_API int kmem_report(int fd, enum kmem_format format);
@@ -85,7 +86,15 @@ struct kmem_cache_stats {
     size_t bytes;         /* of all slabs */
 
     uint64_t counters[KMEM_MAX_COUNTERS]; /* by enum kmem_counter */
-    uint64_t reserved[8];
+
+    /*
+     * The part of `bytes` that is in RAM. Reports and kmem_for_each_cache() ask the kernel. In
+     * kmem_cache_get_stats(), which must be cheap, it is all that has not been given back.
+     */
+    size_t resident_bytes;
+    size_t thread_bytes; /* of the free objects in threads' sheaves */
+    size_t barn_bytes;   /* and in barns */
+    uint64_t reserved[5];
 };
 
 SLUB_API int kmem_cache_get_stats(struct kmem_cache *cache, struct kmem_cache_stats *stats);

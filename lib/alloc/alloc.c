@@ -18,6 +18,8 @@
 #include "alloc/free.h"
 #include "check/hooks.h"
 #include "os/topology.h"
+#include "reclaim/growth.h"
+#include "reclaim/limit.h"
 #include "reclaim/reserve.h"
 #include "reclaim/retry.h"
 
@@ -32,10 +34,12 @@ void *alloc_lock_free(const struct kmem_slot *slot)
         object = share_count(share, slot, 1) ? cpu_pop(&share->cpu) : NULL;
         if (!object)
             share_uncount(share, 1);
-    } else if (slot_allows(slot, CPU_CHARGED) && depot_charge(share->depot, 1, 1)) {
+    } else if (slot_allows(slot, CPU_CHARGED) && depot_has_room(share->depot, 1)) {
         object = cpu_pop(&share->cpu);
-        if (!object)
-            depot_refund(share->depot, 1);
+        if (object && !depot_charge(share->depot, 1, 1)) {
+            cpu_free(&share->depot->slabs, &share->cpu, object);
+            object = NULL;
+        }
     }
     return object;
 }
@@ -43,6 +47,12 @@ void *alloc_lock_free(const struct kmem_slot *slot)
 static bool is_filled(const struct request *request)
 {
     return request->batch.taken == request->batch.wanted;
+}
+
+/* No other node can help with these. */
+static bool is_final(enum shortage shortage)
+{
+    return shortage == SHORT_OF_LIMIT || shortage == SHORT_OF_CONSTRUCTOR;
 }
 
 /* Sheaves and barns may hold objects of other nodes. */
@@ -54,7 +64,8 @@ static void return_strays(struct request *request, size_t from, unsigned node)
         if (slab_node_of(batch->objects[i]) == node) {
             i++;
         } else {
-            depot_put(&request->cache->depot, &batch->objects[i], 1);
+            slab_put_objects(slabs_of(request->cache), &batch->objects[i], 1);
+            depot_refund(&request->cache->depot, !batch->charged_last);
             batch->objects[i] = batch->objects[--batch->taken];
         }
     }
@@ -71,7 +82,7 @@ static enum shortage take_from_share(struct request *request, struct share *shar
             return shortage;
         const unsigned node =
             slabs->spreads ? topology_spread_node(slabs->spread_turn++) : share->cpu.node;
-        shortage = cpu_grow(slabs, &share->cpu, node);
+        shortage = cache_grow(request->cache, share_source(share), node, request->gfp);
         if (shortage)
             return shortage;
     }
@@ -80,15 +91,20 @@ static enum shortage take_from_share(struct request *request, struct share *shar
 /* The node's threads free into its barn, whoever allocated. */
 static void take_from_barn(struct request *request, unsigned node)
 {
+    struct depot *const depot = &request->cache->depot;
     struct batch *const batch = &request->batch;
-    const size_t from = batch->taken;
-    void *object;
+    size_t count = 1;
 
-    while (!is_filled(request) &&
-           (object = barn_take_object(depot_barn(&request->cache->depot, node), true)))
-        batch->objects[batch->taken++] = object;
-    if (request->node != NO_NODE)
-        return_strays(request, from, node);
+    /* The barn of a spread cache has all nodes' objects: the others go back to their slabs. */
+    for (size_t tries = KMEM_MAX_SHEAF_CAPACITY; count && tries && !is_filled(request); tries--) {
+        const size_t from = batch->taken;
+
+        count = barn_take_objects(depot_barn(depot, node), batch->objects + from,
+                                  batch->wanted - from, true);
+        depot_add_to_batch(depot, batch, count);
+        if (request->node != NO_NODE)
+            return_strays(request, from, node);
+    }
 }
 
 static enum shortage take_from_node(struct request *request, unsigned node, enum reach reach)
@@ -96,17 +112,19 @@ static enum shortage take_from_node(struct request *request, unsigned node, enum
     struct depot *const depot = &request->cache->depot;
     struct kmem_cache_cpu *const cpu = &depot->nodes[node].common;
     struct batch *const batch = &request->batch;
+    const unsigned flags = request_may_map(request) ? 0 : TAKE_NO_GROWTH;
     enum shortage shortage = SHORT_OF_NOTHING;
 
-    if (reach != REACH_OWN && (request->node == NO_NODE || !depot->slabs.spreads))
-        take_from_barn(request, node);
     while (!shortage && !is_filled(request)) {
         lock_acquire(&cpu->lock);
-        cpu->used_ms = clock_ms();
-        shortage = depot_take(depot, cpu, batch, batch->wanted - batch->taken, reach, 0);
+        cpu->used = moment_now();
+        if (reach != REACH_OWN)
+            take_from_barn(request, node);
+        if (!is_filled(request))
+            shortage = depot_take(depot, cpu, batch, batch->wanted - batch->taken, reach, flags);
         lock_release(&cpu->lock);
         if (shortage == SHORT_OF_SLABS && request_may_map(request))
-            shortage = cpu_grow(&depot->slabs, cpu, node);
+            shortage = cache_grow(request->cache, cpu, node, request->gfp);
     }
     return shortage;
 }
@@ -118,7 +136,7 @@ static enum shortage take_from_nearest(struct request *request, unsigned first)
         peek(&slabs_of(request->cache)->defrag_ratio) ? REACH_NODE : REACH_OWN;
     enum shortage shortage = take_from_node(request, first, REACH_NODE);
 
-    for (unsigned rank = 1; shortage && shortage != SHORT_OF_LIMIT && rank < ranks; rank++)
+    for (unsigned rank = 1; shortage && !is_final(shortage) && rank < ranks; rank++)
         shortage = take_from_node(request, topology_neighbour(first, rank), remote);
     return shortage;
 }
@@ -139,12 +157,33 @@ static enum shortage take(struct request *request)
         if (!any_node)
             return_strays(request, from, request->node);
     }
-    if (!is_filled(request) && shortage != SHORT_OF_LIMIT)
+    if (!is_filled(request) && !is_final(shortage))
         shortage = take_from_nearest(request, any_node ? home : request->node);
     if (shortage == SHORT_OF_SLABS && (request->gfp & GFP_ATOMIC) == GFP_ATOMIC)
         shortage = reserve_take(cache, &request->batch,
                                 request->gfp & __GFP_THISNODE ? request->node : NO_NODE);
     return shortage;
+}
+
+/* Takes all that is missing and charges for it, or else takes nothing. */
+static enum shortage take_within_limit(struct request *request, size_t *missing)
+{
+    struct cache *const cache = request->cache;
+    struct batch *const batch = &request->batch;
+    const size_t from = batch->taken;
+
+    request->tried.limit_token = limit_token(cache);
+    if (request->tried.limit_token && !depot_has_room(&cache->depot, *missing))
+        return SHORT_OF_LIMIT;
+    const enum shortage shortage = take(request);
+    PAUSE(PAUSE_CHARGE);
+    if (!shortage && depot_charge(&cache->depot, *missing, *missing))
+        return SHORT_OF_NOTHING;
+    if (shortage && shortage != SHORT_OF_LIMIT)
+        *missing = batch->wanted - batch->taken;
+    for (; batch->taken > from; batch->objects[batch->taken] = NULL)
+        reserve_or_free(cache, NULL, batch->objects[--batch->taken]);
+    return shortage ? shortage : SHORT_OF_LIMIT;
 }
 
 /* Drops the new objects that turn out to be damaged. */
@@ -176,20 +215,22 @@ static void give_back(struct request *request)
 
 static enum shortage fill(struct request *request)
 {
-    const long limit = peek(&request->cache->depot.limit);
+    struct depot *const depot = &request->cache->depot;
     struct batch *const batch = &request->batch;
 
-    if (limit && batch->wanted > (size_t)limit) /* no shrinker can help */
-        return SHORT_OF_LIMIT;
     while (!is_filled(request)) {
-        const size_t from = batch->taken;
-        const enum shortage shortage = take(request);
+        const size_t limit = (size_t)peek(&depot->limit), from = batch->taken;
+        size_t missing = batch->wanted - from;
 
-        if (unlikely(peek(&request->cache->depot.bypass) & BYPASS_HOOKS))
+        if (limit && batch->wanted > limit) /* no shrinker can help */
+            return SHORT_OF_LIMIT;
+        batch->charged_last = limit != 0;
+        const enum shortage shortage = limit ? take_within_limit(request, &missing) : take(request);
+        if (unlikely(peek(&depot->bypass) & BYPASS_HOOKS))
             run_hooks(request, from);
         if (!shortage)
             continue;
-        const size_t missing = batch->wanted - batch->taken;
+        missing = min_size(missing, batch->wanted - batch->taken);
         /* Two that waited with half a batch each would wait for ever. */
         if (request->gfp & __GFP_NOFAIL)
             give_back(request);
@@ -218,7 +259,7 @@ bool cache_alloc(struct request *request)
     for (size_t i = 0; (request->gfp & __GFP_ZERO) && i < request->batch.taken; i++)
         memset(request->batch.objects[i], 0, zeroed);
     if (request_may_map(request))
-        cache_housekeep(cache);
+        cache_housekeep(cache, !(request->gfp & __GFP_NORETRY));
     if (shortage)
         retry_give_up(request, shortage);
     return !shortage;
@@ -282,16 +323,19 @@ void *kmem_cache_alloc_node(struct kmem_cache *handle, gfp_t gfp, int os_node)
 {
     struct kmem_slot *const slot = kmem_slot_of(handle);
     const struct share *const share = slot_owner(slot);
+    const unsigned node = topology_node(os_node);
 
-    /* What is at hand is of this thread's node, but for a few objects. */
-    if (share && kmem_gfp_is_plain(gfp) && !share->depot->slabs.spreads &&
-        (os_node == NUMA_NO_NODE || topology_node(os_node) == share->cpu.node)) {
-        void *object = take_at_hand(slot);
-
-        if (object && (node_count == 1 || slab_node_of(object) == share->cpu.node))
-            return object;
-        if (object)
-            cache_free(handle->cache, &object, 1, CALLER());
+    /* What is at hand is of this thread's node, but for a few objects; if spread, of any node. */
+    if (share && kmem_gfp_is_plain(gfp) &&
+        (os_node == NUMA_NO_NODE || node == share->cpu.node ||
+         (node != NO_NODE && share->depot->slabs.spreads))) {
+        for (void *object; (object = take_at_hand(slot));) {
+            if (node_count == 1 || os_node == NUMA_NO_NODE || slab_node_of(object) == node)
+                return object;
+            depot_put(share->depot, &object, 1);
+            if (!share->main)
+                break;
+        }
     }
     return alloc_slowly(handle, gfp, os_node, CALLER());
 }

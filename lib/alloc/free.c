@@ -5,10 +5,12 @@
  *    1. The main sheaf, with no lock:           kmem_slot_push(), inline in the program
  *    2. With no sheaves, the same for the
  *       thread's kmem_cache_cpu and the slab:   free_lock_free()
- *    3. Debugging hooks and the reserve,
+ *    3. An allocation at the limit, whose
+ *       shrinker is freeing the object:         limit_hand_over()
+ *    4. Debugging hooks and the reserve,
  *       where the cache has them:               free_watched()
- *    4. The spare sheaf and the barn:           share_free()
- *    5. The kmem_cache_cpu and the slab:        free_to_slabs()
+ *    5. The spare sheaf and the barn:           share_free()
+ *    6. The kmem_cache_cpu and the slab:        free_to_slabs()
  */
 #define SLUB_NO_INLINE
 
@@ -39,7 +41,7 @@ bool free_lock_free(const struct kmem_slot *slot, void *object)
     else if (!counted && freed)
         depot_refund(&cache->depot, 1);
     if (peek(&slabs_of(cache)->retired))
-        cache_housekeep(cache);
+        cache_housekeep(cache, false);
     return true;
 }
 
@@ -80,23 +82,24 @@ void cache_put(struct cache *cache, void *const *objects, size_t count, const vo
     limit_note_frees(cache, count);
 }
 
-void cache_housekeep(struct cache *cache)
+void cache_housekeep(struct cache *cache, bool may_destruct)
 {
     const int saved_errno = errno;
 
     deferred_finish(cache);
     if (peek(&slabs_of(cache)->retired))
-        slab_release_retired(slabs_of(cache), false);
-    decay_if_due(cache);
+        slab_release_retired(slabs_of(cache));
+    decay_if_due(cache, may_destruct);
     errno = saved_errno;
 }
 
 void cache_free(struct cache *cache, void *const *objects, size_t count, const void *caller)
 {
+    if (count == 1 && limit_hand_over(cache, objects[0]))
+        return;
     const int saved_errno = errno;
-
     cache_put(cache, objects, count, caller);
-    cache_housekeep(cache);
+    cache_housekeep(cache, false);
     errno = saved_errno;
 }
 

@@ -14,7 +14,8 @@ void cache_free(struct cache *cache, void *const *objects, size_t count, const v
 /* The same without the housekeeping, so it runs no destructor. It may change errno. */
 void cache_put(struct cache *cache, void *const *objects, size_t count, const void *caller);
 
-/* What a slow path leaves until it holds no lock. It may run destructors. */
-void cache_housekeep(struct cache *cache);
+/* What a slow path leaves until it holds no lock. It may run the cache's destructors, and with
+ * `may_destruct` those of others. */
+void cache_housekeep(struct cache *cache, bool may_destruct);
 
 #endif

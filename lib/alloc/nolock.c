@@ -9,6 +9,7 @@
 #include "debug/track.h"
 #include "os/topology.h"
 #include "slab/node.h"
+#include "thread/census.h"
 #include "thread/drain.h"
 
 #include <errno.h>
@@ -17,94 +18,7 @@ static struct share *own_share(struct cache *cache)
 {
     const struct thread *const self = thread_in_handler();
 
-    return self ? slot_owner(&self->slots[slabs_of(cache)->slot]) : NULL;
-}
-
-static void *try_cpu(struct cache *cache, struct kmem_cache_cpu *cpu)
-{
-    void *object = cpu_pop(cpu);
-
-    if (!object && lock_try(&cpu->lock)) {
-        cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, TAKE_NO_WAIT);
-        lock_release(&cpu->lock);
-    }
-    return object;
-}
-
-/* What lies in sheaves is charged already. */
-static void *try_sheaves(struct share *share, struct barn *barn)
-{
-    void *object = barn_take_object(barn, false);
-
-    if (!object && share && lock_try(&share->cpu.lock)) {
-        object = share_steal_own(share);
-        lock_release(&share->cpu.lock);
-    }
-    return object;
-}
-
-static void *take_on(struct cache *cache, unsigned node, struct share *share, int *error)
-{
-    void *object = NULL;
-
-    if (depot_charge(&cache->depot, 1, 1)) {
-        object = share ? try_cpu(cache, &share->cpu) : NULL;
-        if (!object)
-            object = try_cpu(cache, &cache->depot.nodes[node].common);
-        depot_refund(&cache->depot, !object);
-    } else {
-        *error = ENOMEM;
-    }
-    return object ? object : try_sheaves(share, depot_barn(&cache->depot, node));
-}
-
-static void *take(struct cache *cache, int *error)
-{
-    const struct thread *const self = thread_in_handler();
-    const unsigned node =
-        self && self->bound_node != NO_NODE ? self->bound_node : topology_current_node();
-    struct share *const share = own_share(cache);
-    /* Until its next locked path, a thread that has moved still has the slabs of its old node. */
-    struct share *const near = share && share->cpu.node == node ? share : NULL;
-    void *object = take_on(cache, node, near, error);
-
-    if (!object && share && !near)
-        object = take_on(cache, share->cpu.node, share, error);
-    if (object)
-        sanitizer_acquire(object);
-    return object;
-}
-
-static void *take_inspected(struct kmem_cache *handle, int *error)
-{
-    struct cache *const cache = handle->cache;
-    const struct track track = track_now(layout_of(cache), NULL);
-    void *object;
-
-    if (!lock_try(&cache->inspect_lock))
-        return NULL;
-    while ((object = take(cache, error)) &&
-           !inspect_alloc(layout_of(cache), object, handle->size, &track))
-        depot_refund(&cache->depot, 1);
-    lock_release(&cache->inspect_lock);
-    return object;
-}
-
-void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
-{
-    struct cache *const cache = handle->cache;
-    void *object = NULL;
-    int error = EAGAIN;
-
-    if (cache_has(cache, SLAB_FAILSLAB) && failslab_strikes(&cache->failslab))
-        error = ENOMEM;
-    else
-        object = layout_of(cache)->record ? take_inspected(handle, &error) : take(cache, &error);
-    if (!object) {
-        tally(&slabs_of(cache)->counters[KMEM_COUNT_ALLOC_FAIL], 1);
-        errno = error;
-    }
-    return object;
+    return self ? thread_owner(self, slabs_of(cache)->slot) : NULL;
 }
 
 static bool defer(struct cache *cache, struct llist *list, void *object)
@@ -115,7 +29,7 @@ static bool defer(struct cache *cache, struct llist *list, void *object)
 
 static bool tops_sheaf(struct share *share, const void *object)
 {
-    if (!share->main || !lock_try(&share->cpu.lock))
+    if (!share->main || !lock_try_in_handler(&share->cpu.lock))
         return false;
     const size_t count = share_main_count(share);
     const bool tops = count && share->main->objects[share->stolen + count - 1] == object;
@@ -143,11 +57,107 @@ static bool put_back(struct cache *cache, struct slab *slab, void *object)
     return result == PUT_WOULD_WAIT ? defer(cache, &cache->deferred, object) : result == PUT_DONE;
 }
 
+static void *try_cpu(struct cache *cache, struct kmem_cache_cpu *cpu)
+{
+    void *object = cpu_pop(cpu);
+
+    if (!object && lock_try_in_handler(&cpu->lock)) {
+        cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, TAKE_NO_WAIT | TAKE_NO_GROWTH);
+        lock_release(&cpu->lock);
+    }
+    return object;
+}
+
+/* What lies in sheaves is charged already. */
+static void *try_sheaves(struct share *share, struct barn *barn)
+{
+    void *object = NULL;
+
+    if (!barn_take_objects(barn, &object, 1, false) && share &&
+        lock_try_in_handler(&share->cpu.lock)) {
+        object = share_steal_own(share);
+        lock_release(&share->cpu.lock);
+    }
+    return object;
+}
+
+/* The object is charged only once it is in hand, as in a batch. */
+static void *take_on(struct cache *cache, unsigned node, struct share *share, int *error)
+{
+    struct depot *const depot = &cache->depot;
+    bool has_room = depot_has_room(depot, 1);
+    void *object =
+        has_room && share && !peek(&share->cpu.is_light) ? try_cpu(cache, &share->cpu) : NULL;
+
+    if (has_room && !object)
+        object = try_cpu(cache, &depot->nodes[node].common);
+    if (object && !(has_room = depot_charge(depot, 1, 1))) {
+        put_back(cache, slab_of(object), object);
+        object = NULL;
+    }
+    if (!has_room)
+        *error = ENOMEM;
+    return object ? object : try_sheaves(share, depot_barn(depot, node));
+}
+
+static void *take(struct cache *cache, int *error)
+{
+    const struct thread *const self = thread_in_handler();
+    const unsigned node =
+        self && self->bound_node != NO_NODE ? self->bound_node : topology_current_node();
+    struct share *const share = own_share(cache);
+    /* Until its next locked path, a thread that has moved still has the slabs of its old node. */
+    struct share *const near = share && share->cpu.node == node ? share : NULL;
+    void *object = take_on(cache, node, near, error);
+
+    if (!object && share && !near)
+        object = take_on(cache, share->cpu.node, share, error);
+    if (object)
+        sanitizer_acquire(object);
+    else if (*error == ENOMEM &&
+             (peek(&cache->uninspected.top) || depot_may_have_cached(&cache->depot) ||
+              depot_has_room(&cache->depot, 1)))
+        *error = EAGAIN; /* the program is below its limit, but only a drain could show that */
+    return object;
+}
+
+static void *take_inspected(struct kmem_cache *handle, int *error)
+{
+    struct cache *const cache = handle->cache;
+    const struct track track = track_now(layout_of(cache), NULL);
+    void *object;
+
+    if (!lock_try_in_handler(&cache->inspect_lock))
+        return NULL;
+    while ((object = take(cache, error)) &&
+           !inspect_alloc(layout_of(cache), object, handle->size, &track))
+        depot_refund(&cache->depot, 1);
+    lock_release(&cache->inspect_lock);
+    return object;
+}
+
+void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
+{
+    struct cache *const cache = handle->cache;
+    void *object = NULL;
+    int error = EAGAIN;
+
+    if (cache_has(cache, SLAB_FAILSLAB) && failslab_strikes(&cache->failslab))
+        error = ENOMEM;
+    else
+        object = layout_of(cache)->record ? take_inspected(handle, &error) : take(cache, &error);
+    if (!object) {
+        tally(&slabs_of(cache)->counters[KMEM_COUNT_ALLOC_FAIL], 1);
+        errno = error;
+    }
+    return object;
+}
+
 static void free_inspected(struct cache *cache, struct slab *slab, void *object)
 {
     const struct track track = track_now(layout_of(cache), NULL);
 
-    if (!lock_try(&cache->inspect_lock)) {
+    if (!lock_try_in_handler(&cache->inspect_lock)) {
         defer(cache, &cache->uninspected, object);
         return;
     }

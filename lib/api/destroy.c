@@ -11,6 +11,7 @@
 #include "reclaim/shrinker.h"
 #include "slab/life.h"
 #include "slab/node.h"
+#include "thread/census.h"
 #include "thread/drain.h"
 
 #include <errno.h>
@@ -70,10 +71,12 @@ static bool release_slabs(struct cache *cache)
 {
     reserve_resize(cache, 0);
     deferred_flush(cache);
-    depot_drain(&cache->depot, 0, SIZE_MAX);
+    depot_drain(&cache->depot);
+    if (slabs_of(cache)->trims_waiting && (!rcu_finish_all() || slabs_of(cache)->trims_waiting))
+        return false;
     for (unsigned node = 0; node < node_count; node++)
         node_retire_all(slabs_of(cache), node);
-    slab_release_retired(slabs_of(cache), false);
+    slab_release_retired(slabs_of(cache));
     if (slabs_of(cache)->retired_count && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
         rcu_finish_all();
     return slabs_of(cache)->retired_count == 0;
@@ -110,6 +113,7 @@ int kmem_cache_destroy(struct kmem_cache *handle)
     registry_remove(cache);
     handle_discard(handle);
     quarantine_destroy(cache);
+    shrinkers_discard(cache);
     if (released)
         cache_discard(cache);
     return 0;

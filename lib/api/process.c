@@ -24,6 +24,12 @@ size_t kmem_cache_shrink(struct kmem_cache *handle)
     return cache_shrink(handle ? handle->cache : NULL);
 }
 
+size_t kmem_reclaim(size_t bytes)
+{
+    runtime_init();
+    return shrink_by(bytes);
+}
+
 void kmem_set_budget(size_t bytes)
 {
     runtime_init();

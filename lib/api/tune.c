@@ -77,8 +77,8 @@ int kmem_cache_set_tunable(struct kmem_cache *handle, enum kmem_tunable which, s
     if (which == KMEM_TUNE_ORDER)
         poke(&slabs_of(handle->cache)->order_grows, false);
     if (which == KMEM_TUNE_CPU_PARTIAL && value < before) {
-        depot_drain(&handle->cache->depot, 0, SIZE_MAX);
-        cache_housekeep(handle->cache);
+        depot_drain(&handle->cache->depot);
+        cache_housekeep(handle->cache, false);
     }
     return 0;
 }
@@ -97,7 +97,7 @@ int kmem_cache_reserve(struct kmem_cache *handle, size_t objects)
         return error;
     while ((shortage = reserve_resize(cache, objects)) && retry_after(&request, shortage, objects))
         continue;
-    cache_housekeep(cache);
+    cache_housekeep(cache, false);
     if (shortage)
         retry_give_up(&request, shortage);
     return shortage ? -ENOMEM : 0;

@@ -14,6 +14,11 @@ static inline void list_init(struct list *list)
     list->next = list->previous = list;
 }
 
+static inline bool list_is_empty(const struct list *list)
+{
+    return list->next == list;
+}
+
 static inline void list_add(struct list *after, struct list *link)
 {
     link->next = after->next;
@@ -31,6 +36,18 @@ static inline void list_remove(struct list *link)
 {
     link->previous->next = link->next;
     link->next->previous = link->previous;
+}
+
+/* Moves all of `from` to the front of `list`. */
+static inline void list_splice(struct list *list, struct list *from)
+{
+    if (list_is_empty(from))
+        return;
+    from->previous->next = list->next;
+    list->next->previous = from->previous;
+    list->next = from->next;
+    from->next->previous = list;
+    list_init(from);
 }
 
 #define list_element(list, link, type, member)                                                     \

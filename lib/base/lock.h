@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A spinlock that sleeps after a short spin, since its holder may have lost its CPU. Zero is
- * unlocked. It has no owner, so the child of a fork may release it. lock_try() and lock_release()
- * are async-signal-safe. The order of all locks is in runtime/fork.c.
+ * A spinlock that sleeps after a short spin, since its holder may have lost its CPU. The child of a
+ * fork may release one that its parent took.
+ *
+ * Nothing foreign runs under a lock: no callback, no unwinder and no abort(). Code that may find
+ * itself under one hands such work to lock_put_off().
  */
 #ifndef BASE_LOCK_H
 #define BASE_LOCK_H
@@ -10,57 +12,95 @@
 #include "base/clock.h"
 #include "base/sanitizer.h"
 
+/*
+ * The order of all locks. A thread takes them by rising rank, so it holds no two of one rank and no
+ * locks of two caches. Only the fork handlers, which take them all, are an exception.
+ */
+enum lock_rank {
+    RANK_NONE,
+    RANK_START,    /* start-up */
+    RANK_REGISTRY, /* the caches, their handles and their shrinkers */
+    RANK_WALK,     /* one walk at a time that checks a cache's slabs */
+    RANK_INSPECT,  /* patterns, records and the quarantine */
+    RANK_CACHE,    /* the reserve, and turning a limit tight or loose */
+    RANK_DEPOT,    /* the list of shares, and one step of a drain */
+    RANK_ARRIVALS, /* shares that are not in that list yet */
+    RANK_SHARE,    /* a thread's sheaves and slabs */
+    RANK_COMMON,   /* the slabs of a node's common kmem_cache_cpu */
+    RANK_BARN,     /* a node's sheaves */
+    RANK_NODE,     /* a node's lists of slabs */
+    RANK_THREADS,  /* the threads' records and tables */
+    RANK_STACKS,   /* saved call stacks */
+    RANK_EXTENTS,  /* large mappings kept for reuse */
+    RANK_META,     /* one size of the library's own blocks */
+    RANK_ARENA,    /* free pages */
+    RANK_RCU,      /* work that is past its grace period */
+    /*
+     * Outside the order: a lock that only makes housekeepers take turns. No allocation or free
+     * waits for one, callbacks may run under it, and the child of a fork resets it.
+     */
+    RANK_TURN
+};
+
 enum {
     LOCK_FREE,
     LOCK_HELD,
     LOCK_WANTED
 };
 
+/* What one thread has to do with locks. */
+struct lock_holder {
+    size_t held;
+    struct put_off *put_off;
+};
+
 struct lock {
     atomic_uint state;
+    uint8_t rank;
+    bool checked;               /* the checker of the test builds has counted it */
+    struct lock_holder *holder; /* NULL if a signal handler holds it, and for RANK_TURN */
 };
+
+#define LOCK_INIT(its_rank)                                                                        \
+    {                                                                                              \
+        .rank = (its_rank)                                                                         \
+    }
+
+static inline void lock_init(struct lock *lock, enum lock_rank rank)
+{
+    *lock = (struct lock){.rank = (uint8_t)rank};
+}
 
 /* What a walk over a module's locks does to each. */
 typedef void lock_action(struct lock *lock);
 
-/* Sleeps until a count of users, which nothing raises any more, falls to zero. */
-void wait_for_zero(const atomic_long *users);
+void lock_acquire(struct lock *lock);
+bool lock_try(struct lock *lock);
+void lock_release(struct lock *lock);
 
-void lock_wait(struct lock *lock);
+/* Between two steps of a long job: lets a thread that sleeps on the lock have it first. */
+void lock_release_fairly(struct lock *lock);
 
-static inline bool lock_try(struct lock *lock)
-{
-    unsigned expected = LOCK_FREE;
-
-    /* Pairs with lock_release(). */
-    if (!atomic_compare_exchange_strong_explicit(&lock->state, &expected, LOCK_HELD,
-                                                 memory_order_acquire, memory_order_relaxed))
-        return false;
-    sanitizer_acquire(lock);
-    return true;
-}
-
-static inline void lock_acquire(struct lock *lock)
-{
-    if (unlikely(!lock_try(lock)))
-        lock_wait(lock);
-}
+/* Async-signal-safe, as is the release that follows. It ignores the order. */
+bool lock_try_in_handler(struct lock *lock);
 
 /* For code that a signal handler shares. */
 static inline bool lock_get(struct lock *lock, bool may_wait)
 {
     if (!may_wait)
-        return lock_try(lock);
+        return lock_try_in_handler(lock);
     lock_acquire(lock);
     return true;
 }
 
-static inline void lock_release(struct lock *lock)
-{
-    sanitizer_release(lock);
-    /* Pairs with lock_try() and lock_wait(). */
-    if (atomic_exchange_explicit(&lock->state, LOCK_FREE, memory_order_release) == LOCK_WANTED)
-        futex_wake(&lock->state);
-}
+/*
+ * If the calling thread holds a lock, copies the argument and returns true: `run` then gets the
+ * copy when the last lock is released. False if the caller should do the work itself, now.
+ */
+typedef void put_off_fn(const void *argument);
+bool lock_put_off(put_off_fn *run, const void *argument, size_t bytes);
+
+/* Sleeps until a count of users, which nothing raises any more, falls to zero. */
+void wait_for_zero(const atomic_long *users);
 
 #endif

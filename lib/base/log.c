@@ -2,8 +2,11 @@
 #include "base/log.h"
 
 #include "base/clock.h"
+#include "base/lockdep.h"
 
 #include <errno.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static kmem_log_fn *_Atomic sink;
@@ -25,20 +28,50 @@ void log_begin(struct text *message, const char *cache_name)
     }
 }
 
-void log_send(struct text *message, enum kmem_log_level level)
+static void deliver(enum kmem_log_level level, const char *message)
 {
     kmem_log_fn *const log = sink;
-    const int saved_errno = errno;
+    const int saved_errno = errno, cancel_state = call_out_begin();
 
-    if (text_close(message) != 0)
-        message->buffer[message->used - 1] = '\n';
-    const int cancel_state = cancel_disable();
     if (log)
-        log(level, message->buffer, sink_context);
+        log(level, message, sink_context);
     else
-        write_all(STDERR_FILENO, message->buffer, message->used);
-    cancel_restore(cancel_state);
+        write_all(STDERR_FILENO, message, strlen(message));
+    call_out_end(cancel_state);
     errno = saved_errno;
+}
+
+/* The level stands behind the message's terminator. */
+static void deliver_later(const void *message)
+{
+    const char *const text = message;
+
+    deliver((enum kmem_log_level)text[strlen(text) + 1], text);
+}
+
+void log_send(struct text *message, enum kmem_log_level level)
+{
+    const size_t length = min_size(message->used, message->size - 2);
+
+    if (length < message->length)
+        message->buffer[length - 1] = '\n';
+    message->buffer[length] = '\0';
+    message->buffer[length + 1] = (char)level;
+    if (!lock_put_off(deliver_later, message->buffer, length + 2))
+        deliver(level, message->buffer);
+}
+
+static void abort_now(const void *unused)
+{
+    (void)unused;
+    lockdep_call_out();
+    abort();
+}
+
+void log_abort(void)
+{
+    if (!lock_put_off(abort_now, NULL, 0))
+        abort_now(NULL);
 }
 
 PRINTF(3, 0)

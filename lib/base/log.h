@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* Messages, to stderr or the program's callback. They take no lock and do not allocate. */
+/*
+ * Messages, to stderr or the program's callback. They take no lock and do not call malloc. One that
+ * arises under a lock is sent when the thread has released its last.
+ */
 #ifndef BASE_LOG_H
 #define BASE_LOG_H
 
@@ -10,6 +13,9 @@
 /* Starts a message: `slub: cache "name": `, or just `slub: ` if the name is NULL. */
 void log_begin(struct text *message, const char *cache_name);
 void log_send(struct text *message, enum kmem_log_level level);
+
+/* Aborts after the messages so far. Under a lock it returns, and the last release aborts. */
+void log_abort(void);
 
 /* A message of one line. */
 void log_line(enum kmem_log_level level, const char *cache_name, const char *format, ...)

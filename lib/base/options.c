@@ -15,6 +15,7 @@ enum key {
     DECAY,
     BUDGET,
     BACKGROUND,
+    PRESSURE,
     HUGE_PAGES,
     ON_ERROR,
     LEAKS,
@@ -31,6 +32,7 @@ static const char *const keys[] = {
     [DECAY] = "decay",
     [BUDGET] = "budget",
     [BACKGROUND] = "background",
+    [PRESSURE] = "pressure",
     [HUGE_PAGES] = "huge_pages",
     [ON_ERROR] = "on_error",
     [LEAKS] = "leaks",
@@ -90,7 +92,7 @@ static bool set_on_error(struct options *parsed, struct word value)
 
 static bool set_report_format(struct options *parsed, struct word value)
 {
-    static const char *const names[] = {"slabinfo", "table", "json", "prometheus"};
+    static const char *const names[] = {"slabinfo", "table", "json", "prometheus", "memory"};
     size_t index;
 
     if (!word_to_choice(value, names, ARRAY_SIZE(names), &index))
@@ -138,6 +140,8 @@ static bool set_value(struct options *parsed, enum key key, struct word value)
         return set_budget(parsed, value);
     case BACKGROUND:
         return set_switch(&parsed->background, value);
+    case PRESSURE:
+        return set_switch(&parsed->pressure, value);
     case HUGE_PAGES:
         return set_switch(&parsed->huge_pages, value);
     case ON_ERROR:

@@ -20,6 +20,7 @@ struct options {
     _Atomic uint64_t decay_ms;
     _Atomic uint64_t budget;
     bool background;
+    bool pressure;
     bool continue_on_error;
     bool leaks_at_exit;
     bool sanitize;

@@ -20,6 +20,12 @@ enum pause_point {
     PAUSE_SLAB_FREE,          /* read a slab's {freelist, counters}; lock or cmpxchg is next */
     PAUSE_SLAB_UNFREEZE,      /* the same, while giving up a frozen slab */
     PAUSE_NODE_LOCKED,        /* in a free: changed the slab, has not moved it between lists */
+    PAUSE_TRIM_CHOSEN,        /* took a slab's free list, has not given its free pages back */
+    PAUSE_RESTORE,            /* holds a slab apart, and has not built its dropped objects */
+    PAUSE_RELOCATE,           /* read the target's {freelist, counters}; cmpxchg is next */
+    PAUSE_GROWTH,             /* pinned a cache that is to pay for growth, and has taken nothing */
+    PAUSE_CHARGE,             /* has a whole batch in hand, and has not charged it to the limit */
+    PAUSE_SHRINKER_FOUND,     /* saw that a shrinker is there, and has not counted its call */
 };
 
 #ifdef SLUB_TESTING

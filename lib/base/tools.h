@@ -18,6 +18,17 @@
 #define container_of(pointer, type, member)                                                        \
     ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
 
+/*
+ * For a function that returns the address of a thread-local variable. Before glibc 2.40, a thread's
+ * first use of a TLS descriptor in a dlopened library may change vector registers. Behind an opaque
+ * call, the compiler keeps nothing in them.
+ */
+#if __has_attribute(noipa)
+#define OPAQUE __attribute__((noipa))
+#else
+#define OPAQUE NOINLINE
+#endif
+
 #define KIB ((size_t)1024)
 #define MIB (1024 * KIB)
 #define CACHE_LINE 64
@@ -76,6 +87,19 @@ static inline size_t align_up(size_t value, size_t align)
 static inline unsigned ceil_log2(size_t value)
 {
     return value <= 1 ? 0 : 64 - (unsigned)__builtin_clzll(value - 1);
+}
+
+static inline unsigned floor_log2(size_t value)
+{
+    return 63 - (unsigned)__builtin_clzll(value | 1);
+}
+
+/* Sorts numbers into four classes for each doubling. Those below 8 have a class each. */
+static inline unsigned quarter_log2(size_t value)
+{
+    const unsigned shift = floor_log2(value | 4) - 2;
+
+    return 4 * shift + (unsigned)(value >> shift);
 }
 
 /* Turns a counter into well-mixed bits: the finaliser of splitmix64. */

@@ -28,7 +28,7 @@ struct cache {
 
     /* Under the registry's lock. */
     struct list handles;
-    struct list shrinkers;
+    struct shrinker *_Atomic shrinkers; /* callers read the list without that lock */
     bool mergeable;
     bool dying;
 
@@ -44,6 +44,10 @@ struct cache {
     size_t reserve_target;
     atomic_size_t tight_frees; /* since BYPASS_LIMIT was last set */
     _Atomic uint64_t loosenings;
+    _Atomic uint64_t drained_tight; /* `loosenings` + 1, once a drain under BYPASS_LIMIT is over */
+
+    atomic_uint sweep_stage[HANDS]; /* where a sweep that ran out of work goes on */
+    struct lock walk_lock;
 
     struct lock inspect_lock; /* guards every object's patterns and record, and the quarantine */
     struct quarantine *quarantine;
@@ -85,7 +89,7 @@ static inline struct share *cache_share(struct cache *cache, bool may_map)
 
     if (unlikely(!self))
         return NULL;
-    struct share *const share = slot_owner(&self->slots[slabs_of(cache)->slot]);
+    struct share *const share = thread_owner(self, slabs_of(cache)->slot);
     return likely(share) ? share : share_attach(&cache->depot, self, may_map);
 }
 

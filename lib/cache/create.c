@@ -53,6 +53,7 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
                 spec_is_constructed(spec));
     slabs->plain_ctor = spec->plain_ctor;
     slabs->ctor = spec->args.ctor;
+    slabs->try_ctor = spec->args.try_ctor;
     slabs->dtor = spec->args.dtor;
     slabs->context = spec->args.context;
     slab_cache_init(slabs, (struct kmem_cache_node *)(nodes + node_count));
@@ -66,7 +67,9 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     if (cache->mergeable) /* a larger type may join */
         slabs->layout.size = slabs->layout.stride;
     list_init(&cache->handles);
-    list_init(&cache->shrinkers);
+    lock_init(&cache->walk_lock, RANK_WALK);
+    lock_init(&cache->inspect_lock, RANK_INSPECT);
+    lock_init(&cache->lock, RANK_CACHE);
     failslab_set(&cache->failslab, options.fail_probability, options.fail_nth, options.fail_seed);
     if (flags & SLAB_TYPESAFE_BY_RCU)
         rcu_use();
@@ -117,6 +120,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
     memcpy(handle->name, spec->name, strlen(spec->name) + 1);
     init_cache(cache, spec);
     handle->align = layout_of(cache)->align;
+    handle->head.zeroed_size = layout_of(cache)->keeps_contents ? 0 : spec->size;
 
     const bool listed = enlist(handle, cache, spec->fixed_slot);
     if (!listed || handle->cache != cache)
@@ -128,7 +132,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
     handle_discard(handle);
     if (spec->fixed_slot)
         return -EEXIST;
-    return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_SLOTS - FIRST_FREE_SLOT);
+    return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_CACHES - FIRST_FREE_SLOT);
 }
 
 int cache_keep_apart(struct kmem_cache *handle, const char *wanted)

@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 #include "cache/registry.h"
 
-struct lock registry_lock;
+#include "base/lockdep.h"
+#include "thread/drain.h"
+
+struct lock registry_lock = LOCK_INIT(RANK_REGISTRY);
 struct cache *_Atomic registry[MAX_SLOTS];
 
 static size_t lowest_free = FIRST_FREE_SLOT; /* none below it is */
@@ -12,7 +15,7 @@ bool registry_add(struct cache *cache, size_t slot)
 {
     if (!slot) {
         while (lowest_free < MAX_SLOTS && registry[lowest_free])
-            lowest_free++;
+            lowest_free = slot_from(lowest_free + 1);
         slot = lowest_free;
     }
     if (slot == MAX_SLOTS || registry[slot])
@@ -36,9 +39,18 @@ void registry_hide(struct cache *cache)
     sanitizer_acquire(&cache->pins);
 }
 
+void cache_each_lock(struct cache *cache, lock_action *action)
+{
+    action(&cache->walk_lock);
+    action(&cache->inspect_lock);
+    action(&cache->lock);
+    depot_each_lock(&cache->depot, action);
+}
+
 void registry_remove(struct cache *cache)
 {
     lock_acquire(&registry_lock);
+    cache_each_lock(cache, lockdep_forget);
     registry[slabs_of(cache)->slot] = NULL;
     lowest_free = min_size(lowest_free, slabs_of(cache)->slot);
     lock_release(&registry_lock);
@@ -47,7 +59,7 @@ void registry_remove(struct cache *cache)
 struct cache *registry_from(size_t slot)
 {
     while (slot < end && !peek(&registry[slot]))
-        slot++;
+        slot = slot_from(slot + 1);
     return slot < end ? peek(&registry[slot]) : NULL;
 }
 

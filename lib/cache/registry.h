@@ -16,6 +16,9 @@ extern struct cache *_Atomic registry[MAX_SLOTS];
 /* With the lock held. `slot` is 0 for any. False if it, or every one, is taken. */
 bool registry_add(struct cache *cache, size_t slot);
 
+/* For the fork handlers. */
+void cache_each_lock(struct cache *cache, lock_action *action);
+
 /* Hides the cache from walks, and waits for those that are at it. */
 void registry_hide(struct cache *cache);
 void registry_remove(struct cache *cache);

@@ -18,8 +18,8 @@ struct request {
 
     /* What retry_after() has tried so far. */
     struct {
-        bool flushed, shrunk, awaits_grace;
-        uint64_t limit_token;
+        bool flushed, shrunk, drained, awaits_grace;
+        uint64_t limit_token; /* from before the last try */
         unsigned shrinker_rounds, pauses;
     } tried;
 };

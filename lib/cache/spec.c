@@ -66,10 +66,12 @@ static int check_other_args(const struct cache_spec *spec)
         return refuse(EINVAL, spec->name,
                       "the usercopy region of %zu bytes at %zu is not a part of the object",
                       args->usersize, args->useroffset);
+    if (args->ctor && args->try_ctor)
+        return refuse(EINVAL, spec->name, "ctor conflicts with try_ctor");
     if (args->sheaf_capacity > KMEM_MAX_SHEAF_CAPACITY)
         return refuse(EINVAL, spec->name, "sheaf_capacity %zu is over %u", args->sheaf_capacity,
                       KMEM_MAX_SHEAF_CAPACITY);
-    for (size_t i = 0; i < ARRAY_SIZE(args->reserved); i++) {
+    for (size_t i = 1; i < ARRAY_SIZE(args->reserved); i++) { /* the first is try_ctor */
         if (args->reserved[i])
             return refuse(EINVAL, spec->name,
                           "reserved arguments are not zero: uninitialised, or of a later version");

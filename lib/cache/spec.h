@@ -7,7 +7,7 @@
 
 static inline bool spec_is_constructed(const struct cache_spec *spec)
 {
-    return spec->plain_ctor || spec->args.ctor || spec->args.dtor;
+    return spec->plain_ctor || spec->args.ctor || spec->args.try_ctor || spec->args.dtor;
 }
 
 /* 0, or -EINVAL with a message that names the cause. */

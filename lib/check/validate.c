@@ -23,7 +23,7 @@ int kmem_cache_validate(struct kmem_cache *handle)
     const uint64_t before = layout_of(cache)->faults;
 
     fault_tolerate(true);
-    depot_drain(&cache->depot, 0, SIZE_MAX); /* checks the threads' lists, and unfreezes the rest */
+    depot_drain(&cache->depot); /* checks the threads' lists, and unfreezes the rest */
     cache_each_slab(cache, check_slab, layout_of(cache));
     fault_tolerate(false);
     return (int)min_size(layout_of(cache)->faults - before, INT_MAX);

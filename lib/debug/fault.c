@@ -7,8 +7,6 @@
 #include "debug/track.h"
 #include "object/freeptr.h"
 
-#include <stdlib.h>
-
 static __thread bool tolerant;
 
 static void print_details(struct text *text, const struct layout *layout, const struct fault *fault)
@@ -61,7 +59,7 @@ void fault_tolerate(bool tolerate)
 void fault_stop(void)
 {
     if (!options.continue_on_error && !tolerant)
-        abort();
+        log_abort();
 }
 
 void fault_raise(struct layout *layout, const struct fault *fault)

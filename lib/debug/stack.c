@@ -12,7 +12,7 @@
 
 #define BUCKETS 16384
 
-static struct lock store_lock;
+static struct lock store_lock = LOCK_INIT(RANK_STACKS);
 static atomic_uint last_number;
 
 static struct store {

@@ -53,7 +53,7 @@ static size_t free_run(void *const *blocks, size_t count, bool as_helper)
     cache->rcu_freers++;
     cache_put(cache, blocks, length, NULL);
     if (!as_helper)
-        cache_housekeep(cache);
+        cache_housekeep(cache, false);
     cache->rcu_freers--;
     return length;
 }

@@ -60,7 +60,7 @@ void *large_alloc(struct request *request)
     if (trailer)
         begin_inspection(&layout, block, request);
     if (!(request->gfp & GFP_NOWAIT))
-        decay_if_due(NULL);
+        decay_if_due(NULL, false);
     return block;
 }
 
@@ -75,7 +75,7 @@ void large_free(struct extent *extent, const void *caller)
             return;
     }
     extent_free(extent);
-    decay_if_due(NULL);
+    decay_if_due(NULL, false);
 }
 
 void large_print_tracks(struct text *text, const struct extent *extent)

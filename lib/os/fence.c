@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 static atomic_bool refused;
+static _Atomic uint64_t begun, completed; /* the highest numbers of such fences */
 
 static bool membarrier(int command)
 {
@@ -53,15 +54,28 @@ static bool visit_every_cpu(void)
     return complete && visited > 0;
 }
 
+uint64_t fence_ticket(void)
+{
+    return atomic_fetch_add(&begun, 0); /* a write, so that the caller's stores come before it */
+}
+
+bool fence_has_passed(uint64_t ticket)
+{
+    return completed > ticket;
+}
+
 bool fence_all_threads(void)
 {
     const int saved_errno = errno;
+    const uint64_t number = ++begun;
     bool done = fence_is_cheap() && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED);
 
     if (!done) {
         poke(&refused, true);
         done = visit_every_cpu();
     }
+    for (uint64_t known = completed; done && known < number;)
+        atomic_compare_exchange_weak(&completed, &known, number);
     errno = saved_errno;
     return done;
 }

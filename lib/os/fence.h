@@ -13,4 +13,8 @@ bool fence_is_cheap(void);
 /* False if there is no way left to do it. */
 bool fence_all_threads(void);
 
+/* One fence serves all who took a ticket before it began. */
+uint64_t fence_ticket(void);
+bool fence_has_passed(uint64_t ticket);
+
 #endif

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #define ADVICE_COLLAPSE 25 /* younger than some C libraries' headers */
+#define ADVICE_POPULATE_WRITE 23
 
 size_t page_size;
 unsigned page_shift;
@@ -81,6 +82,11 @@ bool os_purge(void *start, size_t bytes)
     return advise(start, bytes, MADV_DONTNEED);
 }
 
+bool os_populate(void *start, size_t bytes)
+{
+    return advise(start, bytes, ADVICE_POPULATE_WRITE);
+}
+
 void os_use_huge_pages(void *start, size_t bytes, bool use)
 {
     advise(start, bytes, use ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
@@ -113,4 +119,23 @@ bool os_pin(void *start, size_t bytes)
 void os_unpin(void *start, size_t bytes)
 {
     QUIETLY(syscall(SYS_munlock, start, bytes));
+}
+
+int os_pagemap_open(void)
+{
+    return QUIETLY(open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
+}
+
+bool os_pagemap_read(int fd, const void *start, size_t pages, uint64_t *resident)
+{
+    uint64_t entries[64];
+    const size_t bytes = pages * sizeof(*entries);
+    const off_t offset = (off_t)(((uintptr_t)start >> page_shift) * sizeof(*entries));
+
+    if (QUIETLY(pread(fd, entries, bytes, offset)) != (ssize_t)bytes)
+        return false;
+    *resident = 0;
+    for (size_t page = 0; page < pages; page++)
+        *resident |= entries[page] >> 63 << page;
+    return true;
 }

@@ -20,14 +20,24 @@ void os_unmap(void *start, size_t bytes);
 
 /* Gives the whole pages in a range back. Fails if the program has locked them. */
 bool os_purge(void *start, size_t bytes);
+/* Takes the page faults of a range in one call. Fails before Linux 5.14. */
+bool os_populate(void *start, size_t bytes);
 /* Advice only: kernels without transparent huge pages refuse it. */
 void os_use_huge_pages(void *start, size_t bytes, bool use);
 /* False if the administrator has switched them off. */
 bool os_has_huge_pages(void);
-/* Moves a range that may use huge pages onto them now. Before Linux 6.1, khugepaged will. */
+/* Copies a range onto huge pages, which takes milliseconds. Does nothing before Linux 6.1. */
 void os_collapse(void *start, size_t bytes);
 /* Fails over RLIMIT_MEMLOCK. */
 bool os_pin(void *start, size_t bytes);
 void os_unpin(void *start, size_t bytes);
+
+/*
+ * Which pages are resident, from /proc/self/pagemap: common seccomp filters forbid mincore(). The
+ * first returns a descriptor, or -1. The second asks about at most 64 pages, and sets a bit for
+ * each.
+ */
+int os_pagemap_open(void);
+bool os_pagemap_read(int fd, const void *start, size_t pages, uint64_t *resident);
 
 #endif

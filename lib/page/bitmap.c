@@ -31,12 +31,10 @@ size_t bitmap_next(const struct bitmap *bitmap, size_t from, bool value)
     return BITMAP_BITS;
 }
 
-size_t bitmap_find_run(const struct bitmap *bitmap, unsigned order)
+size_t bitmap_find_run(const struct bitmap *bitmap, size_t length, size_t align)
 {
-    const size_t length = (size_t)1 << order;
-
     for (size_t from = 0;;) {
-        const size_t first = align_up(bitmap_next(bitmap, from, true), length);
+        const size_t first = align_up(bitmap_next(bitmap, from, true), align);
 
         if (first >= BITMAP_BITS)
             return BITMAP_BITS;

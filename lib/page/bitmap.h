@@ -18,7 +18,7 @@ size_t bitmap_fill(struct bitmap *bitmap, size_t first, size_t count, bool value
 /* The first bit with this value at or after `from`, or BITMAP_BITS. */
 size_t bitmap_next(const struct bitmap *bitmap, size_t from, bool value);
 
-/* The first run of 2^order set bits that is aligned to its length, or BITMAP_BITS. */
-size_t bitmap_find_run(const struct bitmap *bitmap, unsigned order);
+/* The first run of `length` set bits that starts at a multiple of `align`, or BITMAP_BITS. */
+size_t bitmap_find_run(const struct bitmap *bitmap, size_t length, size_t align);
 
 #endif

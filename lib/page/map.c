@@ -3,7 +3,7 @@
 
 #include "os/memory.h"
 
-#define LEAF_SPAN ((size_t)1 << MAP_LEAF_SHIFT)
+#define COARSE_BYTES ((size_t)1 << MAP_COARSE_SHIFT)
 
 struct map_leaf *_Atomic map_root[MAP_ROOT_ENTRIES];
 
@@ -31,18 +31,30 @@ void map_set(const char *start, size_t bytes, const void *descriptor, size_t slo
 {
     const uint64_t entry = (uintptr_t)descriptor | (uint64_t)slot << ADDRESS_BITS;
 
-    for (const char *page = start; page < start + bytes; page += (size_t)1 << MAP_PAGE_SHIFT) {
+    while (bytes) {
+        struct map_leaf *const leaf = map_leaf_of(start);
+        const size_t offset = (uintptr_t)start % MAP_LEAF_SPAN;
+        _Atomic uint64_t *const coarse = &leaf->coarse[offset >> MAP_COARSE_SHIFT];
+        /* A range that was set in parts may have fine entries where one coarse one would do. */
+        const bool is_coarse =
+            offset % COARSE_BYTES == 0 && bytes >= COARSE_BYTES && (entry || peek(coarse));
+        const size_t covered = is_coarse ? COARSE_BYTES : (size_t)1 << MAP_PAGE_SHIFT;
+
         /* Pairs with map_get(). */
-        atomic_store_explicit(map_entry_in(map_leaf_of(page), page), entry, memory_order_release);
+        atomic_store_explicit(is_coarse ? coarse : &leaf->fine[offset >> MAP_PAGE_SHIFT], entry,
+                              memory_order_release);
+        start += covered;
+        bytes -= covered;
     }
 }
 
 void map_purge(const char *start, size_t bytes)
 {
     while (bytes) {
-        const size_t part = min_size(bytes, LEAF_SPAN - (uintptr_t)start % LEAF_SPAN);
+        const size_t offset = (uintptr_t)start % MAP_LEAF_SPAN;
+        const size_t part = min_size(bytes, MAP_LEAF_SPAN - offset);
 
-        os_purge(map_entry_in(map_leaf_of(start), start),
+        os_purge(&map_leaf_of(start)->fine[offset >> MAP_PAGE_SHIFT],
                  (part >> MAP_PAGE_SHIFT) * sizeof(uint64_t));
         start += part;
         bytes -= part;

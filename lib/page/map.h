@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The page map: from any address to the slab or large block that covers it, in two loads and
- * without a lock. An entry is a descriptor's address under a slot number; slot 0 marks a large
- * block, and an entry of 0 memory that holds no objects.
+ * The page map: from any address to the slab or large block that covers it, without a lock. It
+ * has a coarse entry for each 64 KiB that one of them covers whole, and a fine one for each other
+ * page, so most of it is never touched. An entry is a descriptor's address under a slot number;
+ * slot 0 marks a large block, and an entry of 0 memory that holds no objects.
  */
 #ifndef PAGE_MAP_H
 #define PAGE_MAP_H
@@ -12,8 +13,9 @@
 
 #define ADDRESS_BITS 48
 #define MAP_PAGE_SHIFT 12 /* the smallest page size */
+#define MAP_COARSE_SHIFT 16
 #define MAP_LEAF_SHIFT 30
-#define MAP_LEAF_ENTRIES ((size_t)1 << (MAP_LEAF_SHIFT - MAP_PAGE_SHIFT))
+#define MAP_LEAF_SPAN ((size_t)1 << MAP_LEAF_SHIFT)
 #define MAP_ROOT_ENTRIES ((size_t)1 << (ADDRESS_BITS - MAP_LEAF_SHIFT))
 
 #define CHUNK_SHIFT 23
@@ -22,7 +24,8 @@
 struct chunk;
 
 struct map_leaf {
-    _Atomic uint64_t entries[MAP_LEAF_ENTRIES];
+    _Atomic uint64_t coarse[MAP_LEAF_SPAN >> MAP_COARSE_SHIFT];
+    _Atomic uint64_t fine[MAP_LEAF_SPAN >> MAP_PAGE_SHIFT];
     struct chunk *chunks[(size_t)1 << (MAP_LEAF_SHIFT - CHUNK_SHIFT)];
 };
 
@@ -38,18 +41,19 @@ static inline struct map_leaf *map_leaf_of(const void *address)
                : NULL;
 }
 
-static inline _Atomic uint64_t *map_entry_in(struct map_leaf *leaf, const void *address)
-{
-    return &leaf->entries[((uintptr_t)address >> MAP_PAGE_SHIFT) % MAP_LEAF_ENTRIES];
-}
-
 static inline uint64_t map_get(const void *address)
 {
     struct map_leaf *const leaf = map_leaf_of(address);
+    const size_t offset = (uintptr_t)address % MAP_LEAF_SPAN;
 
-    /* Pairs with map_set(). */
-    return likely(leaf) ? atomic_load_explicit(map_entry_in(leaf, address), memory_order_acquire)
-                        : 0;
+    if (unlikely(!leaf))
+        return 0;
+    /* Both pair with map_set(). */
+    const uint64_t entry =
+        atomic_load_explicit(&leaf->coarse[offset >> MAP_COARSE_SHIFT], memory_order_acquire);
+    if (likely(entry))
+        return entry;
+    return atomic_load_explicit(&leaf->fine[offset >> MAP_PAGE_SHIFT], memory_order_acquire);
 }
 
 static inline size_t map_slot(uint64_t entry)
@@ -72,6 +76,7 @@ static inline struct chunk **map_chunk(const void *address)
 
 /* Makes room for a new mapping's entries, so that map_set() cannot fail. */
 bool map_prepare(const char *start, size_t bytes);
+/* Of whole pages. A range is cleared, with a NULL descriptor, before any part of it is set anew. */
 void map_set(const char *start, size_t bytes, const void *descriptor, size_t slot);
 /* Gives back the pages that hold a range's entries, which must all be 0. */
 void map_purge(const char *start, size_t bytes);

@@ -6,15 +6,16 @@
 
 #include <string.h>
 
-#define SMALLEST_SHIFT 6
-#define CLASSES 10 /* up to half of a 64 KiB page */
-#define SHEET_PAGES 8
+/* Blocks are whole cache lines, in four sizes for each doubling, up to half of a 64 KiB page. */
+#define CLASSES 32
+/* A sheet is small, since one block keeps all of it. */
+#define BLOCKS_PER_SHEET 8
 
 struct free_block {
     struct free_block *next;
 };
 
-/* Pages cut into blocks of one size. This header takes the place of the first. */
+/* Pages cut into blocks of one size. This header takes their first cache line. */
 struct sheet {
     struct list link; /* in its class while it has room */
     struct free_block *free;
@@ -28,24 +29,37 @@ static struct size_class {
 
 static atomic_size_t total_bytes;
 
-static size_t sheet_bytes(void)
+void meta_init(void)
 {
-    return SHEET_PAGES * page_size;
+    for (size_t index = 0; index < CLASSES; index++) {
+        lock_init(&classes[index].lock, RANK_META);
+        list_init(&classes[index].sheets);
+    }
 }
 
-static size_t class_index(size_t bytes)
+static size_t block_bytes_for(size_t bytes)
 {
-    return max_size(ceil_log2(bytes), SMALLEST_SHIFT) - SMALLEST_SHIFT;
+    return align_up(bytes, max_size(CACHE_LINE, ((size_t)1 << floor_log2(bytes - 1)) / 4));
 }
 
-static bool is_full(const struct sheet *sheet)
+static size_t sheet_bytes(size_t block_bytes)
 {
-    return !sheet->free && sheet->carved_bytes == sheet_bytes();
+    return max_size(page_size, (size_t)BLOCKS_PER_SHEET << ceil_log2(block_bytes));
+}
+
+static struct size_class *class_of(size_t block_bytes)
+{
+    return &classes[quarter_log2(block_bytes / CACHE_LINE) - 1];
+}
+
+static bool is_full(const struct sheet *sheet, size_t block_bytes)
+{
+    return !sheet->free && sheet->carved_bytes + block_bytes > sheet_bytes(block_bytes);
 }
 
 static void *take_pages(size_t bytes, bool may_map)
 {
-    char *const start = pages_alloc(METADATA_ARENA, bytes, may_map ? PAGES_MAY_MAP : 0).start;
+    char *const start = pages_alloc(METADATA_ARENA, bytes, 0, may_map ? PAGES_MAY_MAP : 0).start;
 
     if (start)
         tally(&total_bytes, bytes);
@@ -60,14 +74,12 @@ static void give_pages(void *start, size_t bytes)
 
 static void *take_block(struct size_class *class, size_t block_bytes, bool may_map)
 {
-    if (!class->sheets.next)
-        list_init(&class->sheets);
     struct sheet *sheet = list_first(&class->sheets, struct sheet, link);
     if (!sheet) {
-        sheet = take_pages(sheet_bytes(), may_map);
+        sheet = take_pages(sheet_bytes(block_bytes), may_map);
         if (!sheet)
             return NULL;
-        *sheet = (struct sheet){.carved_bytes = block_bytes};
+        *sheet = (struct sheet){.carved_bytes = CACHE_LINE};
         list_add(&class->sheets, &sheet->link);
     }
     void *block = sheet->free;
@@ -78,7 +90,7 @@ static void *take_block(struct size_class *class, size_t block_bytes, bool may_m
         sheet->carved_bytes += block_bytes;
     }
     sheet->used++;
-    if (is_full(sheet))
+    if (is_full(sheet, block_bytes))
         list_remove(&sheet->link);
     return block;
 }
@@ -87,10 +99,11 @@ void *meta_alloc(size_t bytes, bool may_map)
 {
     if (bytes > page_size / 2)
         return take_pages(align_up(bytes, page_size), may_map);
-    const size_t index = class_index(bytes);
-    lock_acquire(&classes[index].lock);
-    void *const block = take_block(&classes[index], (size_t)1 << (index + SMALLEST_SHIFT), may_map);
-    lock_release(&classes[index].lock);
+    const size_t block_bytes = block_bytes_for(bytes);
+    struct size_class *const class = class_of(block_bytes);
+    lock_acquire(&class->lock);
+    void *const block = take_block(class, block_bytes, may_map);
+    lock_release(&class->lock);
     return block;
 }
 
@@ -109,18 +122,20 @@ void meta_free(void *block, size_t bytes)
         give_pages(block, align_up(bytes, page_size));
         return;
     }
-    struct size_class *const class = &classes[class_index(bytes)];
-    struct sheet *const sheet = (struct sheet *)((uintptr_t)block & ~(sheet_bytes() - 1));
+    const size_t block_bytes = block_bytes_for(bytes);
+    struct size_class *const class = class_of(block_bytes);
+    struct sheet *const sheet =
+        (struct sheet *)((uintptr_t)block & ~(sheet_bytes(block_bytes) - 1));
     struct free_block *const freed = block;
 
     lock_acquire(&class->lock);
-    if (is_full(sheet))
+    if (is_full(sheet, block_bytes))
         list_add_tail(&class->sheets, &sheet->link);
     freed->next = sheet->free;
     sheet->free = freed;
     if (--sheet->used == 0) {
         list_remove(&sheet->link);
-        give_pages(sheet, sheet_bytes());
+        give_pages(sheet, sheet_bytes(block_bytes));
     }
     lock_release(&class->lock);
 }
@@ -132,6 +147,6 @@ size_t meta_bytes(void)
 
 void meta_each_lock(lock_action *action)
 {
-    for (size_t index = 0; index < CLASSES; index++)
+    for (size_t index = 0; node_count && index < CLASSES; index++)
         action(&classes[index].lock);
 }

@@ -9,6 +9,8 @@
 #include "base/lock.h"
 #include "os/memory.h"
 
+void meta_init(void);
+
 /* Not cleared. */
 void *meta_alloc(size_t bytes, bool may_map);
 void *meta_zalloc(size_t bytes, bool may_map);

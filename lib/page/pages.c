@@ -2,76 +2,19 @@
 #include "page/pages.h"
 
 #include "base/options.h"
-#include "page/bitmap.h"
+#include "page/chunk.h"
+#include "page/purge.h"
 #include "page/zone.h"
 
-#define ORDERS (CHUNK_SHIFT - MAP_PAGE_SHIFT + 1)
-#define ARENAS (METADATA_ARENA + 1)
 #define CHUNKS_PER_MAPPING 128
+#define ALL_LENGTHS (((uint64_t)1 << LENGTHS) - 1)
 
-/* Dirty pages are free and may be resident, so they are used first. */
-enum kind {
-    DIRTY,
-    FREE,
-    KINDS
-};
+struct arena arenas[ARENAS];
 
-/* aged <= pages[DIRTY] <= pages[FREE], as sets */
-struct chunk {
-    hidden_pointer start;
-    struct arena *arena;
-    struct chunk *next;
-    struct chunk *next_candidate[KINDS][ORDERS];
-    unsigned listed[KINDS]; /* a bit for each order whose candidates it is among */
-    struct bitmap pages[KINDS];
-    struct bitmap aged; /* dirty ever since `aged_ms` */
-    size_t counts[KINDS];
-    size_t dense_pages; /* at least this many are in dense use */
-    uint64_t aged_ms, last_free_ms;
-    bool huge;
-};
-
-/*
- * Every chunk that has a run of some kind and order is a candidate for it. A search drops the
- * candidates that have none, and a free lists its chunk again, so neither looks at many chunks.
- */
-struct arena {
-    struct lock lock;
-    struct chunk *_Atomic chunks;
-    struct chunk *candidates[KINDS][ORDERS];
-    struct chunk *filling; /* the last one that was begun untouched */
-    struct chunk *unused;  /* descriptors, mapped together */
-    size_t unused_count;
-    atomic_size_t dirty_bytes;
-};
-
-static struct arena arenas[ARENAS];
-
-static size_t pages_per_chunk(void)
+void pages_init(void)
 {
-    return CHUNK_BYTES >> page_shift;
-}
-
-static char *page_at(const struct chunk *chunk, size_t index)
-{
-    return pointer_reveal(chunk->start) + (index << page_shift);
-}
-
-/* The arena after this one that a node or the metadata owns, or ARENAS. */
-static unsigned next_arena(unsigned arena)
-{
-    return arena + 1 == ARENA_OF(node_count, false) ? METADATA_ARENA : arena + 1;
-}
-
-static void list_candidate(struct chunk *chunk, enum kind kind)
-{
-    for (unsigned order = 0; order < ORDERS; order++) {
-        if (!(chunk->listed[kind] & 1U << order)) {
-            chunk->next_candidate[kind][order] = chunk->arena->candidates[kind][order];
-            chunk->arena->candidates[kind][order] = chunk;
-        }
-    }
-    chunk->listed[kind] = (1U << ORDERS) - 1;
+    for (unsigned arena = 0; arena < ARENAS; arena = next_arena(arena))
+        lock_init(&arenas[arena].lock, RANK_ARENA);
 }
 
 static void add_pages(struct chunk *chunk, enum kind kind, size_t first, size_t count)
@@ -81,11 +24,17 @@ static void add_pages(struct chunk *chunk, enum kind kind, size_t first, size_t 
     chunk->counts[kind] += added;
     if (kind == DIRTY)
         tally(&chunk->arena->dirty_bytes, added << page_shift);
-    list_candidate(chunk, kind);
+    for (uint64_t unlisted = ALL_LENGTHS & ~chunk->listed[kind]; unlisted;
+         unlisted &= unlisted - 1) {
+        const int length = __builtin_ctzll(unlisted);
+
+        chunk->next_candidate[kind][length] = chunk->arena->candidates[kind][length];
+        chunk->arena->candidates[kind][length] = chunk;
+    }
+    chunk->listed[kind] = ALL_LENGTHS;
 }
 
-/* Returns how many of the pages were dirty. */
-static size_t forget_dirty(struct chunk *chunk, size_t first, size_t count)
+size_t chunk_forget_dirty(struct chunk *chunk, size_t first, size_t count)
 {
     const size_t dirty = bitmap_fill(&chunk->pages[DIRTY], first, count, false);
 
@@ -95,17 +44,19 @@ static size_t forget_dirty(struct chunk *chunk, size_t first, size_t count)
     return dirty;
 }
 
-static struct chunk *find_run(struct arena *arena, unsigned order, size_t *first)
+static struct chunk *find_run(struct arena *arena, enum kind kind, size_t bytes, size_t align,
+                              size_t *first)
 {
-    for (enum kind kind = DIRTY; kind < KINDS; kind++) {
-        struct chunk **const head = &arena->candidates[kind][order];
+    const size_t count = bytes >> page_shift;
+    const size_t step = max_size(align >> page_shift, is_power_of_two(count) ? count : 1);
+    const unsigned length = quarter_log2(count);
+    struct chunk **const head = &arena->candidates[kind][length];
 
-        for (; *head; *head = (*head)->next_candidate[kind][order]) {
-            *first = bitmap_find_run(&(*head)->pages[kind], order);
-            if (*first != BITMAP_BITS)
-                return *head;
-            (*head)->listed[kind] &= ~(1U << order);
-        }
+    for (; *head; *head = (*head)->next_candidate[kind][length]) {
+        *first = bitmap_find_run(&(*head)->pages[kind], count, step);
+        if (*first != BITMAP_BITS)
+            return *head;
+        (*head)->listed[kind] &= ~((uint64_t)1 << length);
     }
     return NULL;
 }
@@ -146,173 +97,126 @@ static struct chunk *add_chunk(unsigned index)
     return chunk;
 }
 
-static bool is_untouched(const struct chunk *chunk)
-{
-    return chunk->counts[FREE] == pages_per_chunk() && chunk->counts[DIRTY] == 0;
-}
-
-static void enter_huge_pages(struct chunk *chunk)
-{
-    if (!chunk->huge)
-        os_use_huge_pages(page_at(chunk, 0), CHUNK_BYTES, true);
-    chunk->huge = true;
-}
-
 /*
- * A huge page is resident as a whole, so a chunk earns them by being mostly in dense use
- * when the next one is begun. That next one gets them from its first touch only for a cache so
- * large that half a huge page is nothing to it. Returns a chunk to collapse, or NULL.
+ * A huge page is resident as a whole, and making one stalls whoever waits for it. So a chunk may
+ * have them only once it is full of pages in dense use, and it is the kernel that makes them. The
+ * advice waits until the next chunk is mapped, or the two mappings could never be joined.
  */
-static struct chunk *begin_filling(struct chunk *chunk, bool for_large_cache)
+static void note_dense_use(struct chunk *chunk, size_t bytes)
 {
-    struct chunk *const filled = chunk->arena->filling;
+    struct chunk *const last = chunk->arena->filling;
 
+    chunk->dense_pages += bytes >> page_shift;
     chunk->arena->filling = chunk;
-    if (!options.huge_pages || !filled || filled->dense_pages < pages_per_chunk() / 4 * 3)
-        return NULL;
-    if (for_large_cache)
-        enter_huge_pages(chunk);
-    if (filled->huge)
-        return NULL;
-    enter_huge_pages(filled);
-    return filled;
+    if (options.huge_pages && last && last != chunk && last->huge == HUGE_FORBIDDEN &&
+        last->dense_pages >= pages_per_chunk() / 32 * 31) {
+        os_use_huge_pages(page_at(last, 0), CHUNK_BYTES, true);
+        last->huge = HUGE_ALLOWED;
+    }
 }
 
-struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags)
+static struct pages take_run(struct chunk *chunk, size_t first, size_t bytes)
 {
     const size_t count = bytes >> page_shift;
+
+    chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
+    tally(&chunk->arena->used_bytes, bytes);
+    return (struct pages){page_at(chunk, first), chunk_forget_dirty(chunk, first, count) == 0};
+}
+
+struct pages pages_alloc(unsigned index, size_t bytes, size_t align, unsigned flags)
+{
+    struct arena *const arena = &arenas[index];
     struct pages pages = {NULL, false};
-    const struct chunk *to_collapse = NULL;
     size_t first;
 
-    lock_acquire(&arenas[arena].lock);
-    struct chunk *chunk = find_run(&arenas[arena], ceil_log2(count), &first);
+    lock_acquire(&arena->lock);
+    struct chunk *chunk =
+        find_run(arena, DIRTY, bytes, align, &first) ?: find_run(arena, FREE, bytes, align, &first);
     if (!chunk && (flags & PAGES_MAY_MAP)) {
-        chunk = add_chunk(arena);
+        chunk = add_chunk(index);
         first = 0;
     }
     if (chunk) {
-        if (is_untouched(chunk) && (flags & PAGES_MAY_MAP))
-            to_collapse = begin_filling(chunk, flags & PAGES_HUGE);
-        chunk->dense_pages += flags & PAGES_DENSE ? count : 0;
-        chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
-        pages.zeroed = forget_dirty(chunk, first, count) == 0;
-        pages.start = page_at(chunk, first);
+        if (flags & PAGES_DENSE)
+            note_dense_use(chunk, bytes);
+        pages = take_run(chunk, first, bytes);
     }
-    lock_release(&arenas[arena].lock);
-    if (to_collapse) /* a purge in between has forbidden huge pages again, so this then fails */
-        os_collapse(page_at(to_collapse, 0), CHUNK_BYTES);
+    lock_release(&arena->lock);
     return pages;
 }
 
-static size_t purge_run(struct chunk *chunk, size_t first, size_t count)
+bool pages_can_reuse(unsigned index, size_t bytes)
 {
-    if (!os_purge(page_at(chunk, first), count << page_shift))
-        return 0;
-    const size_t dirty = forget_dirty(chunk, first, count);
-    if (dirty && is_untouched(chunk))
-        map_purge(page_at(chunk, 0), CHUNK_BYTES);
-    return dirty << page_shift;
+    struct arena *const arena = &arenas[index];
+    size_t first;
+
+    if (bytes > CHUNK_BYTES || peek(&arena->dirty_bytes) < bytes)
+        return false;
+    lock_acquire(&arena->lock);
+    const bool found = find_run(arena, DIRTY, bytes, 0, &first);
+    lock_release(&arena->lock);
+    return found;
 }
 
-static size_t purge_runs(struct chunk *chunk, const struct bitmap *runs)
+struct pages pages_extend(char *start, size_t bytes, size_t more)
 {
-    size_t bytes = 0;
+    struct chunk *const chunk = *map_chunk(start);
+    const size_t first = page_index(start) + (bytes >> page_shift);
+    struct pages pages = {NULL, false};
 
-    for (size_t first = bitmap_next(runs, 0, true); first < BITMAP_BITS;) {
-        const size_t end = bitmap_next(runs, first, false);
+    lock_acquire(&chunk->arena->lock);
+    if (bitmap_next(&chunk->pages[FREE], first, false) - first >= more >> page_shift)
+        pages = take_run(chunk, first, more);
+    lock_release(&chunk->arena->lock);
+    return pages;
+}
 
-        bytes += purge_run(chunk, first, end - first);
-        first = bitmap_next(runs, end, true);
+static void free_run(char *start, size_t bytes, bool dirty)
+{
+    struct chunk *const chunk = *map_chunk(start);
+    const size_t count = bytes >> page_shift;
+
+    lock_acquire(&chunk->arena->lock);
+    chunk->dense_pages -= min_size(chunk->dense_pages, count);
+    untally(&chunk->arena->used_bytes, bytes);
+    add_pages(chunk, FREE, page_index(start), count);
+    if (dirty) {
+        add_pages(chunk, DIRTY, page_index(start), count);
+        chunk->last_free_ms = clock_ms();
+    } else {
+        chunk_purge_map_if_untouched(chunk);
     }
-    return bytes;
-}
-
-/*
- * Before a purge, or khugepaged would fill the holes again. A huge page may have made any free
- * page resident, so they all go.
- */
-static size_t leave_huge_pages(struct chunk *chunk)
-{
-    if (!chunk->huge)
-        return 0;
-    chunk->huge = false;
-    os_use_huge_pages(page_at(chunk, 0), CHUNK_BYTES, false);
-    return purge_runs(chunk, &chunk->pages[FREE]);
+    lock_release(&chunk->arena->lock);
 }
 
 size_t pages_free(char *start, size_t bytes, bool stale)
 {
-    struct chunk *const chunk = *map_chunk(start);
-    const size_t first = (size_t)(start - page_at(chunk, 0)) >> page_shift,
-                 count = bytes >> page_shift;
-    size_t purged = 0;
+    const bool purged = stale && pages_purge_held(start, bytes);
 
-    lock_acquire(&chunk->arena->lock);
-    chunk->dense_pages -= min_size(chunk->dense_pages, count);
-    add_pages(chunk, FREE, first, count);
-    add_pages(chunk, DIRTY, first, count);
-    if (stale)
-        purged = chunk->huge ? leave_huge_pages(chunk) : purge_run(chunk, first, count);
-    else
-        chunk->last_free_ms = clock_ms();
-    lock_release(&chunk->arena->lock);
-    return purged;
+    free_run(start, bytes, !purged);
+    return purged ? bytes : 0;
 }
 
-/*
- * A chunk that has seen no free for a period loses all its dirty pages. A busy one loses those
- * that were dirty a period ago and have not been used since.
- */
-static size_t decay_chunk(struct chunk *chunk, uint64_t now_ms, uint64_t decay_ms)
+void pages_free_purged(char *start, size_t bytes)
 {
-    size_t bytes = 0;
-
-    if (decay_ms == 0 ||
-        (chunk->counts[DIRTY] && has_aged(chunk->last_free_ms, now_ms, decay_ms))) {
-        bytes = leave_huge_pages(chunk);
-        bytes += purge_runs(chunk, &chunk->pages[DIRTY]);
-    } else if (has_aged(chunk->aged_ms, now_ms, decay_ms)) {
-        if (bitmap_next(&chunk->aged, 0, true) != BITMAP_BITS)
-            bytes = leave_huge_pages(chunk);
-        bytes += purge_runs(chunk, &chunk->aged);
-        chunk->aged = chunk->pages[DIRTY];
-        chunk->aged_ms = now_ms;
-    }
-    return bytes;
-}
-
-bool pages_decay(struct pages_cursor *cursor, uint64_t now_ms, uint64_t decay_ms, size_t *bytes)
-{
-    while (!cursor->chunk) {
-        if (cursor->arena == ARENAS)
-            return false;
-        cursor->chunk = arenas[cursor->arena].chunks;
-        cursor->arena = next_arena(cursor->arena);
-    }
-    struct chunk *const chunk = cursor->chunk;
-    lock_acquire(&chunk->arena->lock);
-    /* A full chunk keeps its huge pages. */
-    if (chunk->counts[FREE])
-        *bytes += decay_chunk(chunk, now_ms, decay_ms);
-    lock_release(&chunk->arena->lock);
-    cursor->chunk = chunk->next;
-    return true;
-}
-
-size_t pages_purge(void)
-{
-    struct pages_cursor cursor = {0};
-    size_t bytes = 0;
-
-    while (pages_decay(&cursor, 0, 0, &bytes))
-        continue;
-    return bytes;
+    free_run(start, bytes, false);
 }
 
 size_t pages_dirty_bytes(unsigned arena)
 {
     return peek(&arenas[arena].dirty_bytes);
+}
+
+struct pages_usage pages_usage(void)
+{
+    struct pages_usage usage = {0, 0};
+
+    for (unsigned arena = 0; arena < ARENAS; arena = next_arena(arena)) {
+        usage.used_bytes += peek(&arenas[arena].used_bytes);
+        usage.dirty_bytes += peek(&arenas[arena].dirty_bytes);
+    }
+    return usage;
 }
 
 void pages_each_lock(lock_action *action)

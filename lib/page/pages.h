@@ -1,9 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * Runs of pages, cut from chunks. A run is aligned to its size, rounded up to a power of two.
- * Chunks are never unmapped: a pop may read the free pointer of an object that is long gone, and
- * giving pages back with madvise() splits no mapping.
- */
+/* Runs of pages, cut from chunks. Sizes are multiples of the page size, up to CHUNK_BYTES. */
 #ifndef PAGE_PAGES_H
 #define PAGE_PAGES_H
 
@@ -17,8 +13,7 @@
 
 enum pages_flags {
     PAGES_MAY_MAP = 1,
-    PAGES_DENSE = 2, /* most of these pages will be touched */
-    PAGES_HUGE = 4,  /* and they are for a cache that is large already */
+    PAGES_DENSE = 2, /* every one of these pages will be touched */
 };
 
 struct pages {
@@ -26,25 +21,35 @@ struct pages {
     bool zeroed;
 };
 
-/* `bytes` is a multiple of the page size, up to CHUNK_BYTES. */
-struct pages pages_alloc(unsigned arena, size_t bytes, unsigned flags);
+void pages_init(void);
 
-/* Keeps the pages for reuse, unless they are `stale`. Returns the bytes given back. */
+/* A run whose size is a power of two is aligned to that, whatever `align` is. */
+struct pages pages_alloc(unsigned arena, size_t bytes, size_t align, unsigned flags);
+
+/* Whether pages_alloc() would find such a run among the dirty pages. */
+bool pages_can_reuse(unsigned arena, size_t bytes);
+
+/* Takes the `more` bytes that follow a run, if they are free. `start` is then that of the new part.
+ */
+struct pages pages_extend(char *start, size_t bytes, size_t more);
+
+/*
+ * Keeps any part of a run for reuse, unless it is `stale`: then it goes back to the system. Returns
+ * the bytes given back.
+ */
 size_t pages_free(char *start, size_t bytes, bool stale);
 
-/* Gives back every free page. Returns the bytes. */
-size_t pages_purge(void);
-
-/* A walk over all chunks, which can be left and taken up again. */
-struct pages_cursor {
-    unsigned arena;
-    struct chunk *chunk;
-};
-
-/* Gives back the next chunk's pages that have been free for `decay_ms`. False after the last. */
-bool pages_decay(struct pages_cursor *cursor, uint64_t now_ms, uint64_t decay_ms, size_t *bytes);
+/* For pages that their holder has given back with pages_purge_held(), and not touched since. */
+void pages_free_purged(char *start, size_t bytes);
 
 size_t pages_dirty_bytes(unsigned arena);
+
+/* Of all arenas. */
+struct pages_usage {
+    size_t used_bytes, dirty_bytes;
+};
+
+struct pages_usage pages_usage(void);
 
 void pages_each_lock(lock_action *action);
 

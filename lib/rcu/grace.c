@@ -30,11 +30,11 @@ static _Atomic pthread_t worker;
 static __thread size_t deferrals;
 
 /* Held by the worker or a barrier while it runs a batch. */
-static struct lock runner;
+static struct lock runner = LOCK_INIT(RANK_TURN);
 static _Atomic pthread_t runner_thread;
 
 /* Guards `ready`. A fork holds it, so the runner cannot enter liburcu just then. */
-static struct lock gate;
+static struct lock gate = LOCK_INIT(RANK_RCU);
 static struct rcu_work *ready[2]; /* past their grace period, by `anyone_may_finish` */
 static atomic_long helpers;       /* other threads that are finishing some */
 static atomic_bool inside_liburcu;

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* Decay: passes over all caches and chunks, in bounded steps, that release what lies unused. */
+/* Decay: passes over all caches and chunks, in short steps, that release what has long lain unused.
+ */
 #ifndef RECLAIM_DECAY_H
 #define RECLAIM_DECAY_H
 
@@ -7,7 +8,7 @@
 
 struct decayed {
     size_t bytes;
-    bool more; /* the step ran out of its allowance */
+    bool more; /* the step ran out of work */
 };
 
 struct decayed decay_step(void);
@@ -15,8 +16,11 @@ struct decayed decay_step(void);
 /* How long may pass between two passes. */
 uint64_t decay_interval_ms(void);
 
-/* A smaller step from a slow path of `cache`, which may be NULL. Runs no other's destructors. */
-void decay_if_due(const struct cache *cache);
+/*
+ * A smaller step from a slow path of `own`, which may be NULL. Only an allocation may run the
+ * destructors of other caches.
+ */
+void decay_if_due(const struct cache *own, bool may_destruct);
 
 /* The decay has changed. */
 void decay_reschedule(void);

@@ -2,6 +2,7 @@
 #include "reclaim/reserve.h"
 
 #include "cache/llist.h"
+#include "reclaim/growth.h"
 #include "slab/node.h"
 #include "thread/drain.h"
 
@@ -40,7 +41,7 @@ enum shortage reserve_take(struct cache *cache, struct batch *batch, unsigned no
 
     if (peek(&cache->reserve.count) < missing)
         return SHORT_OF_SLABS;
-    if (!depot_charge(&cache->depot, missing, missing))
+    if (!batch->charged_last && !depot_charge(&cache->depot, missing, missing))
         return SHORT_OF_LIMIT;
     lock_acquire(&cache->lock);
     while (missing && peek(&cache->reserve.count) >= missing) {
@@ -57,7 +58,7 @@ enum shortage reserve_take(struct cache *cache, struct batch *batch, unsigned no
     while (peek(&passed.top))
         llist_push(cache, &cache->reserve, llist_pop(cache, &passed));
     unlock_after_change(cache);
-    depot_refund(&cache->depot, missing);
+    depot_refund(&cache->depot, batch->charged_last ? 0 : missing);
     return missing ? SHORT_OF_SLABS : SHORT_OF_NOTHING;
 }
 
@@ -96,7 +97,7 @@ static enum shortage gather(struct cache *cache, struct llist *list, size_t coun
             fault_in(layout_of(cache), object);
             llist_push(cache, list, object);
         } else {
-            shortage = cpu_grow(slabs_of(cache), cpu, node);
+            shortage = cache_grow(cache, cpu, node, GFP_KERNEL);
         }
     }
     return shortage;

@@ -15,10 +15,13 @@
 #include <inttypes.h>
 #include <sys/resource.h>
 
-/* Each round asks for twice as much: what is freed may be scattered, or taken by others. */
-#define MAX_SHRINKER_ROUNDS 24
 #define NOFAIL_PAUSE_US 1000
 #define PAUSES_PER_EVICTION 100
+/* After a search of the other caches has not helped, a full cache evicts for so long without one.
+ */
+#define FUTILE_MS 100
+
+static _Atomic uint64_t futile_ms;
 
 static bool competes(const struct cache *cache, const struct request *request,
                      enum shortage shortage)
@@ -34,7 +37,7 @@ static void release_competitors(const struct request *request, enum shortage sho
         return;
     for_each_cache (cache) {
         if (cache == request->cache && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
-            depot_drain(&cache->depot, 0, SIZE_MAX); /* it can use its empty slabs as they are */
+            depot_drain(&cache->depot); /* it can use its empty slabs as they are */
         else if (competes(cache, request, shortage))
             shrink_slabs(cache);
     }
@@ -42,35 +45,51 @@ static void release_competitors(const struct request *request, enum shortage sho
         extent_decay(0, 0);
 }
 
-/* The cache's own shrinkers come first, since any object of theirs will do. */
-static bool run_shrinkers(struct request *request, enum shortage shortage, size_t missing)
+static size_t run_own_shrinkers(struct request *request, enum shortage shortage, size_t wanted)
+{
+    struct thread_state *const state = thread_state();
+
+    if (!request->cache || state->in_shrinker)
+        return 0;
+    state->evicting_for = shortage == SHORT_OF_LIMIT ? request : NULL;
+    const size_t freed = shrinkers_run(request->cache, wanted);
+    state->evicting_for = NULL;
+    return freed;
+}
+
+static size_t run_other_shrinkers(const struct request *request, enum shortage shortage,
+                                  size_t wanted)
+{
+    const size_t bytes = min_size(request->size, KIB * MIB) * min_size(wanted, KIB * MIB);
+    size_t freed = 0;
+
+    for_each_cache (cache) {
+        if (cache != request->cache && competes(cache, request, shortage))
+            freed += shrinkers_run(cache, bytes / layout_of(cache)->stride + 1);
+    }
+    return freed;
+}
+
+/*
+ * The cache's own shrinkers come first, since any object of theirs will do, and the first of them
+ * is most often at hand. Once memory is on its way through a grace period, evicting more would not
+ * bring it sooner.
+ */
+static bool evict(struct request *request, enum shortage shortage, size_t missing)
 {
     const unsigned round = request->tried.shrinker_rounds;
+    const size_t deferrals = rcu_deferrals();
 
     if (round == MAX_SHRINKER_ROUNDS || request->tried.awaits_grace)
         return false;
     const size_t wanted = min_size(missing, MIB) << round;
-    size_t freed = request->cache ? shrinkers_run(request->cache, wanted) : 0;
-    if (!freed && shortage != SHORT_OF_LIMIT) {
-        const size_t bytes = min_size(request->size, KIB * MIB) * min_size(wanted, KIB * MIB);
-
-        for_each_cache (cache) {
-            if (cache != request->cache && competes(cache, request, shortage))
-                freed += shrinkers_run(cache, bytes / layout_of(cache)->stride + 1);
-        }
-    }
-    request->tried.shrinker_rounds += freed != 0;
-    return freed != 0;
-}
-
-/* Once memory is on its way through a grace period, evicting more would not bring it sooner. */
-static bool evict(struct request *request, enum shortage shortage, size_t missing)
-{
-    const size_t deferrals = rcu_deferrals();
-
-    if (!run_shrinkers(request, shortage, missing))
-        return false;
-    release_competitors(request, shortage);
+    const bool own_freed = run_own_shrinkers(request, shortage, wanted);
+    if (!own_freed && (shortage == SHORT_OF_LIMIT || !request->tried.shrunk ||
+                       !run_other_shrinkers(request, shortage, wanted)))
+        return request->batch.wanted && request->batch.taken == request->batch.wanted;
+    request->tried.shrinker_rounds++;
+    if (request->tried.shrunk)
+        release_competitors(request, shortage);
     request->tried.awaits_grace = rcu_deferrals() != deferrals;
     return true;
 }
@@ -82,6 +101,7 @@ static bool wait_if_nofail(struct request *request, enum shortage shortage)
     rcu_nudge();
     sleep_us(NOFAIL_PAUSE_US);
     release_competitors(request, shortage);
+    request->tried.drained = false;
     /* Others may have taken what the last eviction freed. */
     if (!request->tried.awaits_grace || ++request->tried.pauses % PAUSES_PER_EVICTION == 0) {
         request->tried.shrinker_rounds = 0;
@@ -90,34 +110,73 @@ static bool wait_if_nofail(struct request *request, enum shortage shortage)
     return true;
 }
 
-/* What is cached elsewhere is not held by the program, so every kind of allocation drains it. */
+static bool may_reclaim(const struct request *request)
+{
+    return !(request->gfp & (GFP_NOWAIT | __GFP_NORETRY));
+}
+
 static bool tighten(struct request *request)
 {
-    if (limit_stayed_tight(request->cache, request->tried.limit_token))
-        return false;
     tally(&slabs_of(request->cache)->counters[KMEM_COUNT_LIMIT_HIT], 1);
-    request->tried.limit_token = limit_tighten(request->cache);
+    limit_tighten(request->cache);
+    request->tried.drained = true;
+    return true;
+}
+
+/*
+ * What is cached is not held by the program, so every kind of allocation drains it: when the cache
+ * turns tight, and once more before a refusal. A cache that evicts stays tight, and so visits no
+ * thread.
+ */
+static bool retry_at_limit(struct request *request, size_t missing)
+{
+    const uint64_t token = limit_token(request->cache);
+
+    if (!token)
+        return tighten(request);
+    if (token != request->tried.limit_token || limit_take_back(request->cache))
+        return true;
+    if (may_reclaim(request) && evict(request, SHORT_OF_LIMIT, missing))
+        return true;
+    return !request->tried.drained && tighten(request);
+}
+
+/* A cache that lives at the budget would search all threads for each allocation, and find nothing.
+ */
+static bool evicts_first(const struct request *request, enum shortage shortage)
+{
+    return shortage == SHORT_OF_BUDGET && request->cache && cache_has_shrinkers(request->cache) &&
+           request->tried.shrinker_rounds == 0 && peek(&futile_ms) &&
+           !has_aged(peek(&futile_ms), clock_ms(), FUTILE_MS);
+}
+
+static bool retry_for_memory(struct request *request, enum shortage shortage, size_t missing)
+{
+    if (request->tried.shrunk) {
+        if (shortage == SHORT_OF_BUDGET)
+            poke(&futile_ms, clock_ms());
+        return evict(request, shortage, missing);
+    }
+    if (evicts_first(request, shortage) && evict(request, shortage, missing))
+        return true;
+    request->tried.shrunk = true;
+    release_competitors(request, shortage);
     return true;
 }
 
 bool retry_after(struct request *request, enum shortage shortage, size_t missing)
 {
-    if (shortage == SHORT_OF_LIMIT && tighten(request))
-        return true;
     if (request->cache && !request->tried.flushed) {
         request->tried.flushed = true;
-        if (deferred_flush(request->cache))
+        if (deferred_flush(request->cache) && shortage != SHORT_OF_CONSTRUCTOR)
             return true;
     }
-    if (request->gfp & (GFP_NOWAIT | __GFP_NORETRY))
-        return false;
-    request->tried.limit_token = 0;
-    if (shortage != SHORT_OF_LIMIT && !request->tried.shrunk) {
-        request->tried.shrunk = true;
-        release_competitors(request, shortage);
+    if (shortage == SHORT_OF_LIMIT && retry_at_limit(request, missing))
         return true;
-    }
-    return evict(request, shortage, missing) || wait_if_nofail(request, shortage);
+    if (shortage != SHORT_OF_LIMIT && shortage != SHORT_OF_CONSTRUCTOR && may_reclaim(request) &&
+        retry_for_memory(request, shortage, missing))
+        return true;
+    return wait_if_nofail(request, shortage);
 }
 
 static void describe(struct text *text, const struct request *request, enum shortage shortage)
@@ -128,6 +187,9 @@ static void describe(struct text *text, const struct request *request, enum shor
     case SHORT_OF_LIMIT:
         text_printf(text, "at its limit of %ld objects",
                     request->cache ? request->cache->depot.limit : 0);
+        break;
+    case SHORT_OF_CONSTRUCTOR:
+        text_add(text, "its constructor failed");
         break;
     case SHORT_OF_BUDGET:
         text_printf(text, "over the budget of %" PRIu64 " bytes", options.budget);

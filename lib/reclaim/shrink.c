@@ -3,33 +3,117 @@
 
 #include "cache/registry.h"
 #include "page/extent.h"
-#include "page/pages.h"
+#include "page/purge.h"
+#include "reclaim/cache_sweep.h"
 #include "reclaim/deferred.h"
-#include "slab/life.h"
-#include "slab/node.h"
-#include "thread/drain.h"
+#include "reclaim/shrinker.h"
 
-void shrink_slabs(struct cache *cache)
+static void sweep_whole(struct cache *cache, struct sweep *sweep)
 {
     slabs_of(cache)->shrinks++;
     deferred_flush(cache);
-    depot_drain(&cache->depot, 0, SIZE_MAX);
-    for (unsigned node = 0; node < node_count; node++) {
-        node_retire_empty(slabs_of(cache), node, 0, SIZE_MAX);
-        node_sort_partial(slabs_of(cache), node);
-    }
-    /* TYPESAFE slabs miss the purge that follows a shrink, so they see to their own. */
-    slab_release_retired(slabs_of(cache), cache_has(cache, SLAB_TYPESAFE_BY_RCU));
+    cache_sweep(cache, sweep);
+}
+
+static void purge_free_pages(struct sweep *sweep)
+{
+    sweep->purged += extent_decay(0, 0);
+    pages_sweep(&(struct pages_cursor){0}, sweep);
+}
+
+void shrink_slabs(struct cache *cache)
+{
+    struct sweep sweep = sweep_all(HAND_SHRINK);
+
+    sweep.trims = false;
+    sweep_whole(cache, &sweep);
 }
 
 size_t cache_shrink(struct cache *only)
 {
+    struct sweep sweep = sweep_all(HAND_SHRINK);
+
     if (only) {
-        shrink_slabs(only);
+        sweep_whole(only, &sweep);
     } else {
         for_each_cache (cache)
-            shrink_slabs(cache);
+            sweep_whole(cache, &sweep);
     }
-    const size_t unmapped = extent_decay(0, 0);
-    return unmapped + pages_purge();
+    purge_free_pages(&sweep);
+    return sweep.purged;
+}
+
+static size_t bytes_if_shrinkable(struct cache *cache)
+{
+    size_t bytes = 0;
+
+    for (unsigned node = 0; cache_has_shrinkers(cache) && node < node_count; node++)
+        bytes += peek(&slabs_of(cache)->nodes[node].bytes);
+    return bytes;
+}
+
+size_t shrinkable_bytes(void)
+{
+    size_t bytes = 0;
+
+    for_each_cache (cache)
+        bytes += bytes_if_shrinkable(cache);
+    return bytes;
+}
+
+/* Each cache is asked for its part of `bytes`, by its size. False if none freed anything. */
+static bool evict_bytes(size_t bytes, struct sweep *sweep)
+{
+    const size_t total = shrinkable_bytes();
+    bool any = false;
+
+    for_each_cache (cache) {
+        const size_t own = total ? bytes_if_shrinkable(cache) : 0;
+        const size_t part = own ? (size_t)((uint128)min_size(bytes, total) * own / total) : 0;
+
+        if (own && shrinkers_run(cache, part / layout_of(cache)->stride + 1)) {
+            sweep_whole(cache, sweep);
+            any = true;
+        }
+    }
+    return any;
+}
+
+static size_t still_wanted(const struct sweep *sweep, size_t bytes)
+{
+    return bytes - min_size(bytes, sweep->purged + sweep->promised);
+}
+
+static void give_back_cached(size_t bytes, struct sweep *sweep)
+{
+    sweep->purged += bytes ? extent_decay(0, 0) : 0;
+    for_each_cache (cache) {
+        pages_purge(sweep, still_wanted(sweep, bytes));
+        if (still_wanted(sweep, bytes))
+            sweep_whole(cache, sweep);
+    }
+    pages_purge(sweep, still_wanted(sweep, bytes));
+}
+
+size_t shrink_by(size_t bytes)
+{
+    struct sweep sweep = sweep_all(HAND_SHRINK);
+    unsigned barren_rounds = 0;
+
+    bytes = min_size(bytes, SIZE_MAX / 2);
+    give_back_cached(bytes, &sweep);
+    const size_t deferrals = rcu_deferrals();
+    /* Once memory is on its way through a grace period, evicting more would not bring it sooner. */
+    for (unsigned round = 0;
+         round < MAX_SHRINKER_ROUNDS && still_wanted(&sweep, bytes) && rcu_deferrals() == deferrals;
+         round++) {
+        const size_t wanted = still_wanted(&sweep, bytes);
+
+        if (!evict_bytes(min_size(wanted, SIZE_MAX >> barren_rounds) << barren_rounds, &sweep))
+            break;
+        give_back_cached(bytes,
+                         &sweep); /* what they freed may have owned objects of other caches */
+        barren_rounds = still_wanted(&sweep, bytes) == wanted ? barren_rounds + 1 : 0;
+    }
+    return sweep.purged;
 }

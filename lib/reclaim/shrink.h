@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Giving back all that is unused, at once. */
+/* Giving memory back on demand. */
 #ifndef RECLAIM_SHRINK_H
 #define RECLAIM_SHRINK_H
 
@@ -8,7 +8,13 @@
 /* Drains the threads and releases the empty slabs, whose pages stay with the library. */
 void shrink_slabs(struct cache *cache);
 
-/* Of one cache, or of all with NULL. Returns the bytes given back to the system. */
+/* All that is unused, of one cache or of all with NULL. Returns the bytes given to the system. */
 size_t cache_shrink(struct cache *only);
+
+/* The same, and then shrinkers, until about `bytes` have gone back. */
+size_t shrink_by(size_t bytes);
+
+/* The size of the slabs of all caches that have shrinkers. */
+size_t shrinkable_bytes(void);
 
 #endif

@@ -1,21 +1,48 @@
 /* SPDX-License-Identifier: MIT */
+/*
+ * A full cache calls its shrinker for every allocation, so callers take no lock. An entry stays in
+ * the list until the cache is destroyed, and is used again once it has been removed. A caller
+ * counts its call and then looks at the state; a remover changes the state and then waits for the
+ * count. One of them sees the other, so no call begins after a removal has returned.
+ */
 #include "reclaim/shrinker.h"
 
+#include "base/lockdep.h"
 #include "base/log.h"
 #include "cache/registry.h"
 
 #include <errno.h>
 #include <slub/reclaim.h>
 
-/* Under the registry's lock. It stays in the list while it is being called. */
+enum state {
+    UNUSED,
+    ACTIVE,
+    LEAVING
+};
+
+/* All but `calls` is changed under the registry's lock. */
 struct shrinker {
-    struct list link;
+    struct shrinker *_Atomic next;
+    _Atomic enum state state;
+    atomic_long calls;
     const struct kmem_cache *handle;
     kmem_shrinker_fn *shrink;
     void *context;
-    atomic_long calls;
-    bool removed;
 };
+
+/* One that lies behind all that are in use, so that they are called in the order of their adding.
+ */
+static struct shrinker *find_entry(struct cache *cache)
+{
+    struct shrinker *_Atomic *end = &cache->shrinkers;
+    struct shrinker *found = NULL;
+
+    for (struct shrinker *shrinker; (shrinker = *end); end = &shrinker->next)
+        found = shrinker->state != UNUSED ? NULL : found ? found : shrinker;
+    if (!found && (found = meta_zalloc(sizeof(*found), true)))
+        *end = found;
+    return found;
+}
 
 int kmem_cache_add_shrinker(struct kmem_cache *handle, kmem_shrinker_fn *shrink, void *context)
 {
@@ -23,39 +50,36 @@ int kmem_cache_add_shrinker(struct kmem_cache *handle, kmem_shrinker_fn *shrink,
         return refuse(EINVAL, handle->name, "the shrinker is NULL");
     if (!cache_has(handle->cache, SLAB_RECLAIM_ACCOUNT))
         return refuse(EINVAL, handle->name, "a shrinker needs SLAB_RECLAIM_ACCOUNT");
-    struct shrinker *const shrinker = meta_alloc(sizeof(*shrinker), true);
-    if (!shrinker)
-        return -ENOMEM;
-    *shrinker = (struct shrinker){.handle = handle, .shrink = shrink, .context = context};
     lock_acquire(&registry_lock);
-    list_add_tail(&handle->cache->shrinkers, &shrinker->link);
+    struct shrinker *const shrinker = find_entry(handle->cache);
+    if (shrinker) {
+        shrinker->handle = handle;
+        shrinker->shrink = shrink;
+        shrinker->context = context;
+        sanitizer_release(shrinker);
+        shrinker->state = ACTIVE;
+    }
     lock_release(&registry_lock);
-    return 0;
+    return shrinker ? 0 : -ENOMEM;
 }
 
 /* A NULL `shrink` matches any. */
 static bool remove_one(const struct kmem_cache *handle, kmem_shrinker_fn *shrink,
                        const void *context)
 {
-    struct shrinker *found = NULL;
-
     lock_acquire(&registry_lock);
-    list_for_each (shrinker, &handle->cache->shrinkers, struct shrinker, link) {
-        if (!shrinker->removed && shrinker->handle == handle &&
-            (!shrink || (shrinker->shrink == shrink && shrinker->context == context))) {
-            shrinker->removed = true;
-            found = shrinker;
-            break;
-        }
-    }
+    struct shrinker *found = handle->cache->shrinkers;
+    while (found && !(found->state == ACTIVE && found->handle == handle &&
+                      (!shrink || (found->shrink == shrink && found->context == context))))
+        found = found->next;
+    if (found)
+        found->state = LEAVING;
     lock_release(&registry_lock);
     if (!found)
         return false;
     wait_for_zero(&found->calls);
-    lock_acquire(&registry_lock);
-    list_remove(&found->link);
-    lock_release(&registry_lock);
-    meta_free(found, sizeof(*found));
+    sanitizer_acquire(&found->calls);
+    found->state = UNUSED;
     return true;
 }
 
@@ -74,34 +98,50 @@ void shrinkers_remove_all(struct kmem_cache *handle)
         continue;
 }
 
+static size_t call_if_active(struct cache *cache, struct shrinker *shrinker, size_t wanted)
+{
+    size_t freed = 0;
+
+    if (peek(&shrinker->state) != ACTIVE)
+        return 0;
+    PAUSE(PAUSE_SHRINKER_FOUND);
+    shrinker->calls++;
+    if (shrinker->state == ACTIVE) {
+        sanitizer_acquire(shrinker);
+        tally(&slabs_of(cache)->counters[KMEM_COUNT_SHRINKER_CALL], 1);
+        const int cancel_state = call_out_begin();
+        freed = min_size(shrinker->shrink(wanted, shrinker->context), wanted);
+        call_out_end(cancel_state);
+        sanitizer_release(&shrinker->calls);
+    }
+    shrinker->calls--;
+    return freed;
+}
+
 size_t shrinkers_run(struct cache *cache, size_t wanted)
 {
     struct thread_state *const state = thread_state();
     size_t freed = 0;
 
-    if (state->in_shrinker || !cache_has(cache, SLAB_RECLAIM_ACCOUNT))
+    if (state->in_shrinker)
         return 0;
     state->in_shrinker = true;
-    lock_acquire(&registry_lock);
-    list_for_each (shrinker, &cache->shrinkers, struct shrinker, link) {
-        if (shrinker->removed || freed == wanted)
-            continue;
-        shrinker->calls++;
-        lock_release(&registry_lock);
-        tally(&slabs_of(cache)->counters[KMEM_COUNT_SHRINKER_CALL], 1);
-        const int cancel_state = cancel_disable();
-        freed += min_size(shrinker->shrink(wanted - freed, shrinker->context), wanted - freed);
-        cancel_restore(cancel_state);
-        lock_acquire(&registry_lock);
-        shrinker->calls--;
-    }
-    lock_release(&registry_lock);
+    for (struct shrinker *each = cache->shrinkers; each && freed < wanted; each = each->next)
+        freed += call_if_active(cache, each, wanted - freed);
     state->in_shrinker = false;
     return freed;
 }
 
+void shrinkers_discard(struct cache *cache)
+{
+    for (struct shrinker *each = cache->shrinkers, *next; each; each = next) {
+        next = each->next;
+        meta_free(each, sizeof(*each));
+    }
+}
+
 void shrinkers_forget_calls(struct cache *cache)
 {
-    list_for_each (shrinker, &cache->shrinkers, struct shrinker, link)
-        shrinker->calls = 0;
+    for (struct shrinker *each = cache->shrinkers; each; each = each->next)
+        each->calls = 0;
 }

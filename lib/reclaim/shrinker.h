@@ -5,10 +5,22 @@
 
 #include "cache/cache.h"
 
+/* A round that does not help asks for twice as much: what is freed may be scattered, or taken. */
+#define MAX_SHRINKER_ROUNDS 24
+
+/* Or has had some. */
+static inline bool cache_has_shrinkers(const struct cache *cache)
+{
+    return peek(&cache->shrinkers) != NULL;
+}
+
 /* Calls them until `wanted` objects are freed, and returns how many were. Hold no lock. */
 size_t shrinkers_run(struct cache *cache, size_t wanted);
 
 void shrinkers_remove_all(struct kmem_cache *handle);
+
+/* As the cache is destroyed. */
+void shrinkers_discard(struct cache *cache);
 
 /* In the child of a fork, where the calls of other threads will never return. */
 void shrinkers_forget_calls(struct cache *cache);

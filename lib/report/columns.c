@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The two formats that are columns of text: slabinfo 2.1, and the table for people. */
+/* The formats that are columns of text: slabinfo 2.1, and the two tables for people. */
 #include "os/topology.h"
 #include "report/format.h"
 #include "report/names.h"
@@ -99,5 +99,23 @@ void format_table(struct text *text, const struct snapshot *snapshot)
         put_row(text, &snapshot->caches[i]);
     for (unsigned node = 0; node_count > 1 && node < node_count; node++)
         put_totals(text, node);
+    put_totals(text, NO_NODE);
+}
+
+void format_memory(struct text *text, const struct snapshot *snapshot)
+{
+    text_printf(text, "%-24s %8s %8s %8s %8s %8s\n", "NAME", "SLABS", "RESIDENT", "LIVE", "THREADS",
+                "BARNS");
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct kmem_cache_stats *const stats = &snapshot->caches[i];
+
+        put_name(text, stats->name, QUOTE_PLAIN, 24);
+        put_bytes(text, stats->bytes, 8);
+        put_bytes(text, stats->resident_bytes, 8);
+        put_bytes(text, stats->active_objects * stats->object_size, 8);
+        put_bytes(text, stats->thread_bytes, 8);
+        put_bytes(text, stats->barn_bytes, 8);
+        text_add(text, "\n");
+    }
     put_totals(text, NO_NODE);
 }

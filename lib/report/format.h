@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The four formats of a report. */
+/* The formats of a report. */
 #ifndef REPORT_FORMAT_H
 #define REPORT_FORMAT_H
 
@@ -8,6 +8,7 @@
 
 void format_slabinfo(struct text *text, const struct snapshot *snapshot);
 void format_table(struct text *text, const struct snapshot *snapshot);
+void format_memory(struct text *text, const struct snapshot *snapshot);
 void format_json(struct text *text, const struct snapshot *snapshot);
 void format_prometheus(struct text *text, const struct snapshot *snapshot);
 

@@ -24,6 +24,9 @@ const struct field cache_fields[] = {
     {CACHE(empty_slabs), "empty_slabs", "Empty slabs kept by the nodes."},
     {CACHE(retired_slabs), "retired_slabs", "Slabs about to be released."},
     {CACHE(bytes), "cache_bytes", "Size of all slabs."},
+    {CACHE(resident_bytes), "resident_bytes", "The part of the slabs that is in RAM."},
+    {CACHE(thread_bytes), "thread_bytes", "Free objects in the threads' sheaves."},
+    {CACHE(barn_bytes), "barn_bytes", "Free objects in the barns."},
     {0},
 };
 

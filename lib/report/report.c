@@ -19,10 +19,9 @@
 int report_write(struct text *text, enum kmem_format format)
 {
     static void (*const formats[])(struct text *, const struct snapshot *) = {
-        [KMEM_FORMAT_SLABINFO] = format_slabinfo,
-        [KMEM_FORMAT_TABLE] = format_table,
-        [KMEM_FORMAT_JSON] = format_json,
-        [KMEM_FORMAT_PROMETHEUS] = format_prometheus,
+        [KMEM_FORMAT_SLABINFO] = format_slabinfo, [KMEM_FORMAT_TABLE] = format_table,
+        [KMEM_FORMAT_JSON] = format_json,         [KMEM_FORMAT_PROMETHEUS] = format_prometheus,
+        [KMEM_FORMAT_MEMORY] = format_memory,
     };
     struct snapshot snapshot;
     const int error = (size_t)format < ARRAY_SIZE(formats)

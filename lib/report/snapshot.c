@@ -6,9 +6,10 @@
 #include "os/fence.h"
 #include "page/extent.h"
 #include "page/pages.h"
+#include "page/purge.h"
 #include "page/zone.h"
 #include "slab/life.h"
-#include "thread/drain.h"
+#include "thread/census.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -67,6 +68,7 @@ static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
 {
     struct slab_cache *const slabs = slabs_of(cache);
     struct census census;
+    size_t absent_bytes = 0;
 
     depot_census(&cache->depot, &census);
     for (const struct kmem_cache_node *node = slabs->nodes; node < slabs->nodes + node_count;
@@ -76,11 +78,17 @@ static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
         stats->partial_slabs += peek(&node->partial_count);
         stats->empty_slabs += peek(&node->empty_count);
         stats->bytes += peek(&node->bytes);
+        absent_bytes += peek(&node->absent_bytes);
     }
     /* Under load the parts are read at different moments, and must still not exceed the whole. */
     census.held -= min_size(census.held, peek(&cache->uninspected.count));
     stats->active_objects = min_size(census.held, stats->total_objects);
-    stats->cached_objects = min_size(census.cached, stats->total_objects - stats->active_objects);
+    stats->cached_objects =
+        min_size(census.in_threads + census.in_barns, stats->total_objects - stats->active_objects);
+    const size_t in_barns = min_size(census.in_barns, stats->cached_objects);
+    stats->barn_bytes = in_barns * slabs->layout.stride;
+    stats->thread_bytes = (stats->cached_objects - in_barns) * slabs->layout.stride;
+    stats->resident_bytes = stats->bytes - min_size(absent_bytes, stats->bytes);
     stats->reserved_objects = peek(&cache->reserve.count);
     stats->cpu_slabs = census.cpu_slabs;
     stats->retired_slabs = peek(&slabs->retired_count);
@@ -123,6 +131,12 @@ static int largest_first(const void *first, const void *second)
     return (a->id > b->id) - (a->id < b->id);
 }
 
+/* Slot 0, which no cache has, gathers the pages that are in no slab. */
+static void count_resident(const char *page, void *bytes_by_slot)
+{
+    ((size_t *)bytes_by_slot)[map_slot(map_get(page))] += page_size;
+}
+
 int snapshot_take(struct snapshot *snapshot)
 {
     const size_t capacity = count_handles() + SPARE_ENTRIES;
@@ -130,15 +144,22 @@ int snapshot_take(struct snapshot *snapshot)
 
     snapshot->count = 0;
     snapshot->mapped_bytes =
-        capacity * (sizeof(*snapshot->caches) + sizeof(*store.pointers) + sizeof(*store.names));
+        capacity * (sizeof(*snapshot->caches) + sizeof(*store.pointers) + sizeof(*store.names)) +
+        MAX_SLOTS * sizeof(size_t);
     snapshot->caches = os_map(snapshot->mapped_bytes, page_size, 0);
     if (!snapshot->caches)
         return -ENOMEM;
     store.pointers = (void *)(snapshot->caches + capacity);
     store.names = (void *)(store.pointers + capacity);
+    size_t *const resident = (void *)(store.names + capacity);
+    const bool measured = pages_each_resident(count_resident, resident);
     for_each_cache (cache) {
-        if (snapshot->count < capacity)
-            read_cache(cache, &snapshot->caches[snapshot->count++], &store);
+        if (snapshot->count == capacity)
+            continue;
+        struct kmem_cache_stats *const stats = &snapshot->caches[snapshot->count++];
+        read_cache(cache, stats, &store);
+        if (measured)
+            stats->resident_bytes = min_size(resident[slabs_of(cache)->slot], stats->bytes);
     }
     qsort(snapshot->caches, snapshot->count, sizeof(*snapshot->caches), largest_first);
     return 0;

@@ -3,14 +3,24 @@
 
 #include "base/log.h"
 #include "base/options.h"
+#include "os/pressure.h"
 #include "os/process.h"
+#include "page/purge.h"
 #include "reclaim/decay.h"
+#include "reclaim/shrink.h"
 #include "report/report.h"
 
 #include <errno.h>
 #include <string.h>
 
-static struct lock control;
+/* At each notice of pressure, all that is cached goes back, and this part of what can be evicted.
+ */
+#define EVICTED_SHARE 8
+/* A pressure file gives notice every two seconds at most. Other sources are held to this. */
+#define RELIEF_MS 100
+
+static struct lock control = LOCK_INIT(RANK_TURN);
+static bool watches_pressure; /* the thread's own, while it runs */
 static pthread_t thread;
 static atomic_bool running, wanted; /* they differ after a fork */
 static atomic_uint signals;
@@ -36,14 +46,41 @@ static void write_report(int *last_error)
     *last_error = error;
 }
 
+static void sleep_or_relieve(unsigned seen, uint64_t pause_ms)
+{
+    const enum pressure_event event = watches_pressure ? pressure_wait(pause_ms) : PRESSURE_NONE;
+
+    if (!watches_pressure)
+        futex_wait(&signals, seen, pause_ms);
+    if (event == PRESSURE_LOST)
+        watches_pressure = false;
+    if (event == PRESSURE_FELT) {
+        cache_shrink(NULL);
+        shrink_by(shrinkable_bytes() / EVICTED_SHARE);
+        futex_wait(&signals, seen, RELIEF_MS);
+    }
+}
+
+/* The copy holds up the threads that map memory, so it waits until the process has stopped growing.
+ */
+static bool make_huge_pages(size_t *growth_seen)
+{
+    const size_t before = *growth_seen;
+
+    *growth_seen = peek(&growth_clock);
+    return *growth_seen == before && pages_collapse_one();
+}
+
 static void *run(void *unused)
 {
     uint64_t reported_ms = 0;
+    size_t growth_seen = 0;
     int last_error = 0;
 
     is_background = true;
     for (unsigned seen = signals; running; seen = signals) {
-        uint64_t pause_ms = decay_step().more ? 1 : decay_interval_ms();
+        uint64_t pause_ms =
+            decay_step().more || make_huge_pages(&growth_seen) ? 1 : decay_interval_ms();
 
         if (options.report_file[0]) {
             const uint64_t now_ms = clock_ms();
@@ -54,7 +91,7 @@ static void *run(void *unused)
             }
             pause_ms = min_size(pause_ms, options.report_interval_ms - (now_ms - reported_ms));
         }
-        futex_wait(&signals, seen, pause_ms);
+        sleep_or_relieve(seen, pause_ms);
     }
     return unused;
 }
@@ -63,6 +100,7 @@ void background_wake(void)
 {
     signals++;
     futex_wake(&signals);
+    pressure_interrupt();
 }
 
 int background_set(bool enabled)
@@ -74,15 +112,18 @@ int background_set(bool enabled)
     lock_acquire(&control);
     wanted = enabled;
     const bool was_running = atomic_exchange(&running, enabled);
+    const int cancel_state = cancel_disable();
     if (enabled && !was_running) {
+        pressure_close(); /* the child of a fork has its parent's */
+        watches_pressure = options.pressure && QUIETLY(pressure_open());
         error = os_thread_start(&thread, run, "slub-reap");
         running = !error;
     } else if (!enabled && was_running) {
         background_wake();
-        const int cancel_state = cancel_disable();
         pthread_join(thread, NULL);
-        cancel_restore(cancel_state);
+        pressure_close();
     }
+    cancel_restore(cancel_state);
     lock_release(&control);
     return error ? refuse(-error, NULL, "cannot start the background thread: error %d", -error) : 0;
 }

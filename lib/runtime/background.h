@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* The thread that reaps for a program that goes idle, and rewrites its report file. */
+/* The thread that reaps for an idle program, follows memory pressure, and writes the report file.
+ */
 #ifndef RUNTIME_BACKGROUND_H
 #define RUNTIME_BACKGROUND_H
 

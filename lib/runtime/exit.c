@@ -16,7 +16,7 @@ static void give_back(struct thread *thread, bool may_destruct)
             continue;
         depot_detach(&cache->depot, thread);
         if (may_destruct)
-            slab_release_retired(slabs_of(cache), false);
+            slab_release_retired(slabs_of(cache));
         cache_unpin(cache);
     }
     thread_retire(thread);

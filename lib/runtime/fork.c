@@ -3,29 +3,12 @@
  * The forking thread takes every lock, so the child finds each structure between two changes.
  * What a lock-free step has half done costs the child that one object or slab, no more.
  *
- * This is the order of all locks. No thread holds locks of two caches, or two of one rank.
- *
- *    0  start_lock              start-up
- *    1  registry_lock           the caches, their handles and their shrinkers
- *    2  cache.inspect_lock      patterns, records and the quarantine
- *    3  cache.lock              the reserve, and turning a limit tight or loose
- *    4  depot.lock              the list of threads' shares; one drain at a time
- *    5  kmem_cache_cpu.lock     its slabs, and its thread's sheaves
- *    6  barn.lock               a node's sheaves
- *    7  kmem_cache_node.lock    a node's lists of slabs
- *    8  threads_lock            the threads' records
- *    9  the stack store's lock
- *   10  kept_lock               large mappings kept for reuse
- *   11  a metadata class's lock
- *   12  arena.lock              free pages
- *   13  the RCU lock            work that is past its grace period
- *
- * A signal handler only tries locks, in any order. Three more are held while the program's
- * callbacks run: the RCU runner's, the reaper's and the background thread's. A fork does not wait
- * for those, and the child resets them.
+ * They are taken in the order of `enum lock_rank`. A fork does not wait for the locks of RANK_TURN,
+ * which are held while the program's callbacks run, and the child resets those.
  */
 #include "runtime/fork.h"
 
+#include "base/lockdep.h"
 #include "cache/registry.h"
 #include "debug/stack.h"
 #include "page/extent.h"
@@ -34,31 +17,8 @@
 #include "reclaim/shrinker.h"
 #include "runtime/background.h"
 #include "runtime/exit.h"
-#include "thread/drain.h"
 
-struct lock start_lock;
-
-static void each_cache(void (*visit)(struct cache *cache))
-{
-    registry_for_each (cache)
-        visit(cache);
-}
-
-static void lock_cache(struct cache *cache)
-{
-    lock_acquire(&cache->inspect_lock);
-    lock_acquire(&cache->lock);
-    lock_acquire(&cache->depot.lock);
-    depot_each_inner_lock(&cache->depot, lock_acquire);
-}
-
-static void unlock_cache(struct cache *cache)
-{
-    depot_each_inner_lock(&cache->depot, lock_release);
-    lock_release(&cache->depot.lock);
-    lock_release(&cache->lock);
-    lock_release(&cache->inspect_lock);
-}
+struct lock start_lock = LOCK_INIT(RANK_START);
 
 static void each_lower_lock(lock_action *action)
 {
@@ -71,18 +31,22 @@ static void each_lower_lock(lock_action *action)
 
 static void before_fork(void)
 {
+    lockdep_fork_begins();
     lock_acquire(&start_lock);
     lock_acquire(&registry_lock);
-    each_cache(lock_cache);
+    registry_for_each (cache)
+        cache_each_lock(cache, lock_acquire);
     each_lower_lock(lock_acquire);
     rcu_before_fork(background_is_running());
+    lockdep_fork_has_all();
 }
 
 static void unlock_all(bool in_child)
 {
     rcu_after_fork(in_child);
     each_lower_lock(lock_release);
-    each_cache(unlock_cache);
+    registry_for_each (cache)
+        cache_each_lock(cache, lock_release);
     lock_release(&registry_lock);
     lock_release(&start_lock);
 }
@@ -101,7 +65,8 @@ static void forget_users(struct cache *cache)
 
 static void in_child(void)
 {
-    each_cache(forget_users);
+    registry_for_each (cache)
+        forget_users(cache);
     unlock_all(true);
     decay_after_fork(background_after_fork() ? background_resume : NULL);
     if (thread_state()->record)

@@ -5,7 +5,9 @@
 #include "cache/registry.h"
 #include "check/hooks.h"
 #include "os/fence.h"
+#include "os/pressure.h"
 #include "os/topology.h"
+#include "page/pages.h"
 #include "page/zone.h"
 #include "rcu/grace.h"
 #include "report/report.h"
@@ -34,11 +36,15 @@ static void start(void)
     sanitizer_init(options.sanitize);
     topology_init();
     zones_init();
+    pages_init();
+    meta_init();
     fence_init();
     threads_init(thread_exits);
     if (sanitizer == SANITIZER_ADDRESS) /* its leak check comes before any destructor */
         atexit(reveal_free_objects);
-    if (options.background || options.report_file[0])
+    if (options.pressure)
+        pressure_init();
+    if (options.background || options.pressure || options.report_file[0])
         background_set(true);
     sanitizer_release(&started);
     started = true;

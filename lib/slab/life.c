@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 #include "slab/life.h"
 
+#include "base/lockdep.h"
 #include "base/options.h"
+#include "base/testpoint.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
 #include "object/freeptr.h"
@@ -13,15 +15,11 @@
 
 #include <string.h>
 
-/* From this size on, the unused end of a huge page is a small part of a cache. */
-#define HUGE_CACHE_BYTES (128 * MIB)
+/* From this size on, one slab more that is resident before its use is little to a cache. */
+#define PREFAULT_CACHE_BYTES (512 * KIB)
+#define PREFAULT_BYTES (128 * KIB)
 
 static atomic_size_t accounted_bytes;
-
-static bool is_constructed(const struct slab_cache *cache)
-{
-    return cache->ctor || cache->plain_ctor;
-}
 
 void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
 {
@@ -29,15 +27,17 @@ void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
 
     cache->nodes = nodes;
     for (unsigned node = 0; node < node_count; node++) {
-        list_init(&nodes[node].partial);
+        lock_init(&nodes[node].lock, RANK_NODE);
+        for (size_t bin = 0; bin < BINS; bin++)
+            list_init(&nodes[node].partial[bin]);
         list_init(&nodes[node].empty);
-        list_init(&nodes[node].all);
+        roll_init(&nodes[node].all);
     }
     cache->spreads =
         node_count > 1 && ((layout->flags & SLAB_MEM_SPREAD) || topology_interleaves());
     cache->min_order = order_smallest(layout);
     cache->order = order_best(layout);
-    cache->order_grows = is_constructed(cache) || cache->dtor || layout->record ||
+    cache->order_grows = is_constructed(cache) || layout->record ||
                          (layout->flags & (SLAB_FREELIST_RANDOM | SLAB_CACHE_DMA));
     cache->min_partial = max_size(1, min_size(8, MIB / (page_size << cache->order)));
     cache->cpu_partial = min_size(4, 512 * KIB / (page_size << cache->order));
@@ -75,7 +75,7 @@ static enum shortage obtain_pages(struct slab *slab, size_t bytes, unsigned flag
 
     if (!charge_budget(cache, bytes))
         return SHORT_OF_BUDGET;
-    char *const start = pages_alloc(ARENA_OF(slab->node, locked), bytes, flags).start;
+    char *const start = pages_alloc(slab_arena(cache, slab->node), bytes, 0, flags).start;
     if (start && (!locked || os_pin(start, bytes))) {
         slab->start = start;
         slab->bytes = (uint32_t)bytes;
@@ -87,24 +87,29 @@ static enum shortage obtain_pages(struct slab *slab, size_t bytes, unsigned flag
     return start ? SHORT_OF_MEMLOCK : SHORT_OF_MEMORY;
 }
 
-/* Programs touch at least the start of an object, but may leave most of a large one alone. */
-static unsigned page_flags(const struct slab *slab, bool will_fill)
+static size_t next_order(const struct slab_cache *cache, unsigned node)
 {
-    const struct slab_cache *const cache = slab->cache;
+    const size_t order = peek(&cache->order);
 
-    if (!will_fill || cache->layout.stride > 2 * page_size)
-        return PAGES_MAY_MAP;
-    return PAGES_MAY_MAP | PAGES_DENSE |
-           (peek(&cache->nodes[slab->node].bytes) >= HUGE_CACHE_BYTES ? PAGES_HUGE : 0);
+    if (!peek(&cache->order_grows))
+        return order;
+    return min_size(order, cache->min_order + peek(&cache->nodes[node].slabs));
+}
+
+size_t slab_next_bytes(const struct slab_cache *cache, unsigned node)
+{
+    const size_t budget = peek(&options.budget);
+
+    if ((cache->layout.flags & SLAB_ACCOUNT) && budget &&
+        peek(&accounted_bytes) + (page_size << cache->min_order) > budget)
+        return 0;
+    return page_size << next_order(cache, node);
 }
 
 static enum shortage obtain_largest(struct slab *slab, unsigned flags)
 {
     struct slab_cache *const cache = slab->cache;
-    size_t order = peek(&cache->order);
-
-    if (peek(&cache->order_grows))
-        order = min_size(order, cache->min_order + peek(&cache->nodes[slab->node].slabs));
+    size_t order = next_order(cache, slab->node);
     enum shortage shortage = obtain_pages(slab, page_size << order, flags);
     while (shortage && order-- > cache->min_order) {
         shortage = obtain_pages(slab, page_size << order, flags);
@@ -114,51 +119,126 @@ static enum shortage obtain_largest(struct slab *slab, unsigned flags)
     return shortage;
 }
 
-static void prepare_objects(const struct slab *slab)
+void slab_destruct(const struct slab *slab, struct range objects, uint64_t absent)
 {
-    const struct slab_cache *const cache = slab->cache;
+    struct slab_cache *const cache = slab->cache;
 
-    sanitizer_allow(slab->start, slab->bytes);
-    if (cache->dtor && !is_constructed(cache))
-        memset(slab->start, 0, slab->bytes);
-    if (!is_constructed(cache) && !cache->layout.record)
+    if (!cache->dtor && !cache->layout.record)
         return;
-    for (size_t index = 0; index < slab->objects; index++) {
+    const int cancel_state = call_out_begin();
+    for (size_t index = objects.first; index < objects.end; index++) {
         void *const object = slab_object(slab, index);
 
-        if (cache->ctor)
-            cache->ctor(object, cache->context);
-        else if (cache->plain_ctor)
-            cache->plain_ctor(object);
-        if (cache->layout.record)
-            inspect_init(&cache->layout, object);
+        /* The last chance to notice a write after free. */
+        if (cache->layout.record && inspect_check(&cache->layout, object))
+            fault_stop();
+        if (cache->dtor && !object_is_on(slab, index, absent)) {
+            sanitizer_allow(object, cache->layout.size);
+            cache->dtor(object, cache->context);
+        }
     }
+    call_out_end(cancel_state);
+}
+
+static bool construct_one(const struct slab_cache *cache, void *object)
+{
+    if (cache->try_ctor)
+        return cache->try_ctor(object, cache->context) == 0;
+    if (cache->ctor)
+        cache->ctor(object, cache->context);
+    else if (cache->plain_ctor)
+        cache->plain_ctor(object);
+    else if (cache->dtor)
+        memset(object, 0, cache->layout.size);
+    return true;
+}
+
+/* All of them or none: if the constructor fails, those before are destroyed again. */
+static bool construct(const struct slab *slab, struct range objects)
+{
+    const struct slab_cache *const cache = slab->cache;
+    size_t index = objects.first;
+
+    if (!is_constructed(cache) && !cache->layout.record)
+        return true;
+    const int cancel_state = call_out_begin();
+    for (; index < objects.end && construct_one(cache, slab_object(slab, index)); index++) {
+        if (cache->layout.record)
+            inspect_init(&cache->layout, slab_object(slab, index));
+    }
+    call_out_end(cancel_state);
+    if (index < objects.end)
+        slab_destruct(slab, (struct range){objects.first, index}, 0);
+    return index == objects.end;
 }
 
 /*
- * Inserts each object at a uniformly random place: at the head, or behind one of those before it.
- * That makes every order equally likely, with no array on the side.
+ * Links the uncarved objects, each at a uniformly random place: at the head, or behind one of those
+ * before it. That makes every order equally likely, with no array on the side.
  */
-static void *link_at_random(struct slab *slab)
+static void link_at_random(struct slab *slab)
 {
     const struct freeptr_key *const key = &slab->cache->layout.freeptr;
+    const size_t first = slab->carved, count = slab->carve_end - first;
     const uint64_t seed = os_random();
     void *head = NULL;
 
-    for (size_t index = 0; index < slab->objects; index++) {
-        void *const object = slab_object(slab, index);
-        const size_t place = random_at(seed, index) % (index + 1);
+    for (size_t i = 0; i < count; i++) {
+        void *const object = slab_object(slab, first + i);
+        const size_t place = random_at(seed, i) % (i + 1);
 
-        if (place == index) {
+        if (place == i) {
             freeptr_set(key, object, head);
             head = object;
         } else {
-            freeptr_set(key, object, freeptr_get(key, slab_object(slab, place)));
-            freeptr_set(key, slab_object(slab, place), object);
+            freeptr_set(key, object, freeptr_get(key, slab_object(slab, first + place)));
+            freeptr_set(key, slab_object(slab, first + place), object);
         }
     }
-    slab->carved = slab->objects;
-    return head;
+    slab->carved = slab->carve_end;
+    slab_put(slab, slab_chain(slab, head), 0);
+}
+
+/* Absent parts are not resident, and must not be counted as if they were. */
+static size_t give_up_pages(const struct slab *slab)
+{
+    const uint64_t absent = slab->unpurged ? 0 : slab->absent;
+    size_t purged = 0;
+
+    sanitizer_forbid(slab->start, slab->bytes);
+    if (slab->cache->layout.flags & SLAB_CACHE_DMA)
+        os_unpin(slab->start, slab->bytes);
+    for (uint64_t left = parts_mask(all_parts(slab)) & ~absent; left;) {
+        const struct range run = parts_take_run(&left);
+
+        purged += pages_free(parts_start(slab, run), parts_bytes(slab, run), slab->stale);
+    }
+    for (uint64_t left = absent; left;) {
+        const struct range run = parts_take_run(&left);
+
+        pages_free_purged(parts_start(slab, run), parts_bytes(slab, run));
+    }
+    refund_budget(slab->cache, slab->bytes);
+    return purged;
+}
+
+/*
+ * Slabs are aligned, so the first objects of all caches and threads would compete for the same sets
+ * of the processor's caches and TLB: those of a thread's first slab start at a random place. A busy
+ * cache spreads by itself, and takes the page faults of its small objects in one call.
+ */
+static void plan_carving(struct slab *slab, bool will_fill)
+{
+    const struct slab_cache *const cache = slab->cache;
+
+    slab->objects = slab->carve_end = (uint32_t)layout_objects(&cache->layout, slab->bytes);
+    if (!will_fill)
+        slab->colour = (uint32_t)((uint128)mix_bits((uintptr_t)slab->start) * slab->objects >> 64);
+    else if (cache->layout.stride <= page_size / 2 &&
+             peek(&cache->nodes[slab->node].bytes) >= max_size(PREFAULT_CACHE_BYTES, slab->bytes) &&
+             os_populate(slab->start, min_size(slab->bytes, PREFAULT_BYTES)))
+        slab->worn =
+            (uint32_t)layout_objects(&cache->layout, min_size(slab->bytes, PREFAULT_BYTES));
 }
 
 /* `sign` is 1, or -1 as a size_t. */
@@ -175,29 +255,29 @@ static void count_slab(const struct slab *slab, size_t sign)
 enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fill,
                           struct slab **created)
 {
+    /* Programs touch the start of each object, but may leave the rest of a large one alone. */
+    const bool dense = will_fill && cache->layout.stride <= page_size;
     struct slab *const slab = meta_alloc(sizeof(*slab), true);
 
     if (!slab)
         return SHORT_OF_MEMORY;
     *slab = (struct slab){.cache = cache, .node = (uint8_t)node};
-    const enum shortage shortage = obtain_largest(slab, page_flags(slab, will_fill));
+    enum shortage shortage = obtain_largest(slab, PAGES_MAY_MAP | (dense ? PAGES_DENSE : 0));
+    if (!shortage) {
+        plan_carving(slab, will_fill);
+        sanitizer_allow(slab->start, slab->bytes);
+        if (!construct(slab, (struct range){0, slab->objects})) {
+            give_up_pages(slab);
+            shortage = SHORT_OF_CONSTRUCTOR;
+        }
+    }
     if (shortage) {
         meta_free(slab, sizeof(*slab));
         return shortage;
     }
-    slab->objects = (uint32_t)layout_objects(&cache->layout, slab->bytes);
-    /*
-     * Slabs are aligned, so the first objects of all caches and threads would compete for the same
-     * sets of the processor's caches and TLB. A busy cache spreads by itself.
-     */
-    if (!will_fill)
-        slab->colour = (uint32_t)((uint128)mix_bits((uintptr_t)slab->start) * slab->objects >> 64);
-    const int cancel_state = cancel_disable();
-    prepare_objects(slab);
-    cancel_restore(cancel_state);
+    slab->state.word = slab_counters(slab->objects, slab->objects, true);
     if (cache->layout.flags & SLAB_FREELIST_RANDOM)
-        slab->state.freelist = link_at_random(slab);
-    slab->state.word = slab_counters(slab->objects - slab->carved, slab->objects, true);
+        link_at_random(slab);
     count_slab(slab, 1);
     map_set(slab->start, slab->bytes, slab, cache->slot);
     node_enrol(slab);
@@ -205,23 +285,17 @@ enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fil
     return SHORT_OF_NOTHING;
 }
 
-static void finish_objects(const struct slab *slab)
+size_t slab_restore(struct slab *slab)
 {
-    struct slab_cache *const cache = slab->cache;
+    const struct range run = slab_next_absent(slab);
 
-    if (!cache->dtor && !cache->layout.record)
-        return;
-    for (size_t index = 0; index < slab->objects; index++) {
-        void *const object = slab_object(slab, index);
-
-        /* The last chance to notice a write after free. */
-        if (cache->layout.record && inspect_check(&cache->layout, object))
-            fault_stop();
-        if (cache->dtor) {
-            sanitizer_allow(object, cache->layout.size);
-            cache->dtor(object, cache->context);
-        }
-    }
+    PAUSE(PAUSE_RESTORE);
+    if (!construct(slab, objects_on(slab, run)))
+        return 0;
+    slab_reopen(slab);
+    if (slab->cache->layout.flags & SLAB_FREELIST_RANDOM)
+        link_at_random(slab);
+    return parts_bytes(slab, run);
 }
 
 static size_t release(struct slab *slab)
@@ -229,19 +303,15 @@ static size_t release(struct slab *slab)
     struct slab_cache *const cache = slab->cache;
 
     sanitizer_acquire(slab);
-    const int cancel_state = cancel_disable();
-    finish_objects(slab);
-    cancel_restore(cancel_state);
-    sanitizer_forbid(slab->start, slab->bytes);
+    slab_destruct(slab, (struct range){0, slab->objects}, slab->absent);
     map_set(slab->start, slab->bytes, NULL, 0);
-    if (cache->layout.flags & SLAB_CACHE_DMA)
-        os_unpin(slab->start, slab->bytes);
-    const size_t bytes = pages_free(slab->start, slab->bytes, slab->stale);
-    refund_budget(cache, slab->bytes);
+    const size_t purged = give_up_pages(slab);
+    if (slab->absent)
+        slab_set_absent(slab, 0);
     count_slab(slab, SIZE_MAX);
     meta_free(slab, sizeof(*slab));
     cache->retired_count--; /* last: at zero a destroyed cache may be freed */
-    return bytes;
+    return purged;
 }
 
 static void release_after_grace(struct rcu_work *work, bool as_helper)
@@ -253,20 +323,41 @@ static void release_after_grace(struct rcu_work *work, bool as_helper)
     release(slab);
 }
 
-size_t slab_release_retired(struct slab_cache *cache, bool stale)
+void slabs_release(struct slab_cache *cache, struct sweep *sweep)
 {
-    size_t bytes = 0;
+    const bool typesafe = cache->layout.flags & SLAB_TYPESAFE_BY_RCU;
 
+    if (!sweep->releases || !peek(&cache->retired))
+        return;
     for (struct slab *slab = atomic_exchange(&cache->retired, NULL), *next; slab; slab = next) {
         next = slab->next_retired;
-        slab->stale = stale;
-        if (cache->layout.flags & SLAB_TYPESAFE_BY_RCU) {
+        /* A TYPESAFE slab misses the purge that ends a shrink, so it sees to its own. */
+        slab->stale = sweep->purges || (typesafe && sweep->hand == HAND_SHRINK);
+        sweep_spend(sweep, WORK_PER_SLAB + (cache->dtor ? slab->objects : 0) +
+                               (slab->stale ? slab->bytes / page_size * WORK_PER_PAGE : 0));
+        if (typesafe) {
+            sweep->promised += slab->bytes;
             slab->shrinks = cache->shrinks;
             slab->rcu = (struct rcu_work){.finish = release_after_grace};
             rcu_defer(&slab->rcu);
         } else {
-            bytes += release(slab);
+            sweep->purged += release(slab);
         }
     }
-    return bytes;
+}
+
+void slab_release_retired(struct slab_cache *cache)
+{
+    slabs_release(cache, &(struct sweep){.releases = true});
+}
+
+bool slabs_release_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep)
+{
+    bool finished;
+
+    do {
+        finished = node_retire_empty(cache, node, sweep);
+        slabs_release(cache, sweep);
+    } while (!finished && sweep->work);
+    return finished;
 }

@@ -4,6 +4,11 @@
 #include "base/testpoint.h"
 #include "debug/fault.h"
 #include "object/freeptr.h"
+#include "slab/parts.h"
+
+/* How many slabs one hold of the lock may look at. */
+#define SLABS_PER_HOLD 64
+#define REFILES_PER_TAKE 8
 
 enum place {
     ON_NO_LIST,
@@ -23,20 +28,53 @@ static struct kmem_cache_node *node_of(const struct slab *slab)
     return &slab->cache->nodes[slab->node];
 }
 
-static size_t uncarved(const struct slab *slab)
+static unsigned bin_for(const struct slab *slab)
 {
-    return slab->objects - slab->carved;
+    const union pair seen = pair_read(&slab->state);
+    const size_t unused = slab->objects - counters_inuse(seen.word);
+
+    if (slab->absent && !seen.freelist && slab->carved == slab->carve_end &&
+        is_constructed(slab->cache))
+        return UNBUILT_BIN;
+    /* Its share of 512, rounded up, which gives the bins 0 to 31. */
+    return quarter_log2((unused * 512 + slab->objects - 1) / slab->objects) - 1;
+}
+
+static void add_to_bin(struct slab *slab, bool at_front)
+{
+    struct kmem_cache_node *const node = node_of(slab);
+
+    slab->bin = (uint8_t)bin_for(slab);
+    list_add(at_front ? &node->partial[slab->bin] : node->partial[slab->bin].previous, &slab->link);
+    node->filled_bins |= (uint64_t)1 << slab->bin;
+}
+
+static void remove_from_bin(struct slab *slab)
+{
+    struct kmem_cache_node *const node = node_of(slab);
+
+    list_remove(&slab->link);
+    if (list_is_empty(&node->partial[slab->bin]))
+        node->filled_bins &= ~((uint64_t)1 << slab->bin);
+}
+
+static void refile(struct slab *slab, bool at_front)
+{
+    remove_from_bin(slab);
+    add_to_bin(slab, at_front);
 }
 
 /* The counts change under the lock, and are atomic only for those who look without it. */
 static void unlist(struct slab *slab, enum place place)
 {
     struct kmem_cache_node *const node = node_of(slab);
-    atomic_size_t *const count = place == ON_PARTIAL ? &node->partial_count : &node->empty_count;
 
-    if (place != ON_NO_LIST) {
+    if (place == ON_PARTIAL) {
+        remove_from_bin(slab);
+        poke(&node->partial_count, peek(&node->partial_count) - 1);
+    } else if (place == ON_EMPTY) {
         list_remove(&slab->link);
-        poke(count, peek(count) - 1);
+        poke(&node->empty_count, peek(&node->empty_count) - 1);
     }
 }
 
@@ -45,7 +83,7 @@ static void retire(struct slab *slab)
     struct slab_cache *const cache = slab->cache;
     struct slab *newest = peek(&cache->retired);
 
-    list_remove(&slab->all);
+    roll_remove(&node_of(slab)->all, &slab->all);
     cache->retired_count++;
     sanitizer_release(slab);
     do
@@ -53,20 +91,15 @@ static void retire(struct slab *slab)
     while (!atomic_compare_exchange_weak(&cache->retired, &newest, slab));
 }
 
-/* Locked memory stays while the cache lives, and TYPESAFE memory while no grace period can end. */
-static bool may_retire(const struct slab_cache *cache)
-{
-    return !(cache->layout.flags & SLAB_CACHE_DMA) &&
-           !((cache->layout.flags & SLAB_TYPESAFE_BY_RCU) && rcu_is_suspended());
-}
-
 static void enlist(struct slab *slab, enum place place)
 {
     struct kmem_cache_node *const node = node_of(slab);
     const size_t partial = peek(&node->partial_count), empty = peek(&node->empty_count);
 
+    if (place != ON_NO_LIST)
+        slab->listed = moment_now();
     if (place == ON_PARTIAL) {
-        list_add_tail(&node->partial, &slab->link);
+        add_to_bin(slab, false);
         poke(&node->partial_count, partial + 1);
     } else if (place == ON_EMPTY) {
         /* A TYPESAFE slab would be of no use to anyone for a grace period, so it waits to decay. */
@@ -75,7 +108,6 @@ static void enlist(struct slab *slab, enum place place)
             retire(slab);
             return;
         }
-        slab->emptied_ms = clock_ms();
         list_add(&node->empty, &slab->link);
         poke(&node->empty_count, empty + 1);
     }
@@ -86,54 +118,100 @@ void node_enrol(struct slab *slab)
     struct kmem_cache_node *const node = node_of(slab);
 
     lock_acquire(&node->lock);
-    list_add_tail(&node->all, &slab->all);
+    roll_add(&node->all, &slab->all);
     lock_release(&node->lock);
 }
 
-static void freeze(struct slab *slab)
+/* Returns how many of its objects were in use. */
+static size_t freeze(struct slab *slab)
 {
+    const size_t unlisted = slab_unlisted(slab);
     union pair seen;
 
     do
         seen = pair_read(&slab->state);
-    while (!pair_cmpxchg(&slab->state, seen, seen.freelist,
-                         (seen.word + uncarved(slab)) | SLAB_FROZEN));
+    while (!pair_cmpxchg(&slab->state, seen, seen.freelist, (seen.word + unlisted) | SLAB_FROZEN));
     unlist(slab, place_of(seen.word));
+    return counters_inuse(seen.word);
 }
 
-struct slab *node_take(struct slab_cache *cache, unsigned node, bool may_wait)
+/*
+ * The first slab of the fullest bin. A free takes no lock and so leaves its slab in too full a bin,
+ * which is put right here, at most `*refiles` times.
+ */
+static struct slab *fullest(struct kmem_cache_node *lists, size_t *refiles)
+{
+    for (;; --*refiles) {
+        if (!lists->filled_bins)
+            return NULL;
+        struct list *const bin = &lists->partial[__builtin_ctzll(lists->filled_bins)];
+        struct slab *const slab = container_of(bin->next, struct slab, link);
+        if (!*refiles || bin_for(slab) == slab->bin)
+            return slab;
+        refile(slab, false);
+    }
+}
+
+/* One of them may have had objects freed to it since. */
+static struct slab *built_among_unbuilt(struct kmem_cache_node *lists)
+{
+    for (size_t i = 0; i < min_size(SLABS_PER_HOLD, peek(&lists->partial_count)); i++) {
+        struct slab *const slab = list_first(&lists->partial[UNBUILT_BIN], struct slab, link);
+
+        if (!slab || bin_for(slab) != UNBUILT_BIN)
+            return slab;
+        refile(slab, false);
+    }
+    return NULL;
+}
+
+struct slab *node_take(struct slab_cache *cache, unsigned node, unsigned take_flags)
 {
     struct kmem_cache_node *const lists = &cache->nodes[node];
+    size_t refiles = REFILES_PER_TAKE;
 
-    if (peek(&lists->partial_count) + peek(&lists->empty_count) == 0 ||
-        !lock_get(&lists->lock, may_wait))
+    if (!node_has_slabs(cache, node) || !lock_get(&lists->lock, !(take_flags & TAKE_NO_WAIT)))
         return NULL;
-    struct slab *slab = list_first(&lists->partial, struct slab, link);
+    struct slab *slab = fullest(lists, &refiles);
+    if (slab && slab->bin == UNBUILT_BIN && (take_flags & TAKE_NO_GROWTH))
+        slab = built_among_unbuilt(lists);
     if (!slab)
         slab = list_first(&lists->empty, struct slab, link);
-    if (slab)
+    if (slab && (take_flags & TAKE_NO_GROWTH) && bin_for(slab) == UNBUILT_BIN)
+        slab = NULL;
+    if (slab) {
         freeze(slab);
+        slab->trimmed_inuse = 0;
+    }
     lock_release(&lists->lock);
     return slab;
+}
+
+void *slab_take_freelist(struct slab *slab, size_t *inuse)
+{
+    const uint64_t all_taken = slab_counters(slab->objects, slab->objects, true);
+    union pair seen;
+
+    do
+        seen = pair_read(&slab->state);
+    while (seen.freelist && !pair_cmpxchg(&slab->state, seen, NULL, all_taken));
+    *inuse = counters_inuse(seen.word);
+    return seen.freelist;
 }
 
 void *slab_collect(struct slab *slab)
 {
     const struct layout *const layout = &slab->cache->layout;
-    union pair seen;
+    size_t inuse;
+    void *const list = slab_take_freelist(slab, &inuse);
 
-    do {
-        seen = pair_read(&slab->state);
-        if (!seen.freelist)
-            return NULL;
-    } while (
-        !pair_cmpxchg(&slab->state, seen, NULL, slab_counters(slab->objects, slab->objects, true)));
-    if (counters_inuse(seen.word) != uncarved(slab) || layout->record ||
+    if (!list || slab->absent || inuse != slab->carve_end - slab->carved || layout->record ||
         (layout->flags & SLAB_FREELIST_RANDOM))
-        return seen.freelist;
+        return list;
     /* Every object is free. Carving them again is cheaper than following their links. */
     slab->worn = (uint32_t)max_size(slab->worn, slab->carved);
     slab->carved = 0;
+    slab->carve_end = slab->objects;
     return NULL;
 }
 
@@ -153,7 +231,7 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
 {
     struct layout *const layout = &slab->cache->layout;
     struct lock *const lock = &node_of(slab)->lock;
-    size_t returned = chain.count + (flags & PUT_UNFREEZE ? uncarved(slab) : 0);
+    size_t returned = chain.count + (flags & PUT_UNFREEZE ? slab_unlisted(slab) : 0);
     enum slab_put_result result = PUT_DONE;
     bool locked = false;
 
@@ -222,25 +300,137 @@ size_t slab_put_objects(struct slab_cache *cache, void *const *objects, size_t c
     return freed;
 }
 
-size_t node_retire_empty(struct slab_cache *cache, unsigned node, uint64_t age_ms, size_t most)
+bool node_retire_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep)
 {
     struct kmem_cache_node *const lists = &cache->nodes[node];
-    const uint64_t now_ms = clock_ms();
-    size_t count = 0;
+    bool finished = !peek(&lists->empty_count) || !slabs_may_go(cache);
 
-    if (!peek(&lists->empty_count) || !may_retire(cache))
-        return 0;
+    if (finished)
+        return true;
     lock_acquire(&lists->lock);
-    for (; count < most; count++) {
+    for (size_t bytes = 0; !finished && bytes < BYTES_PER_HOLD;) {
         struct slab *const oldest = list_last(&lists->empty, struct slab, link);
 
-        if (!oldest || !has_aged(oldest->emptied_ms, now_ms, age_ms))
-            break;
-        unlist(oldest, ON_EMPTY);
-        retire(oldest);
+        finished = !oldest || !sweep_finds_stale(sweep, oldest->listed);
+        if (!finished) {
+            bytes += oldest->bytes;
+            unlist(oldest, ON_EMPTY);
+            retire(oldest);
+        }
     }
     lock_release(&lists->lock);
-    return count;
+    return finished;
+}
+
+unsigned node_join_lap(struct slab_cache *cache, unsigned node, const struct sweep *sweep)
+{
+    struct kmem_cache_node *const lists = &cache->nodes[node];
+
+    lock_acquire(&lists->lock);
+    const unsigned lap = roll_join(&lists->all, sweep->hand, sweep_is_whole(sweep));
+    lock_release(&lists->lock);
+    return lap;
+}
+
+static bool is_worth_trimming(const struct slab *slab, size_t inuse, const struct sweep *sweep)
+{
+    return inuse != slab->trimmed_inuse && sweep_finds_stale(sweep, slab->listed) &&
+           (slab->objects - inuse) * slab->cache->layout.stride >= page_size;
+}
+
+struct slab *node_next_sparse(struct slab_cache *cache, unsigned node, struct sweep *sweep,
+                              unsigned lap, bool may_trim, bool *finished)
+{
+    struct kmem_cache_node *const lists = &cache->nodes[node];
+    struct slab *found = NULL;
+
+    lock_acquire(&lists->lock);
+    for (size_t looked = 0; !found && looked < SLABS_PER_HOLD && sweep->work; looked++) {
+        struct list *const link = roll_next(&lists->all, sweep->hand, lap);
+
+        if ((*finished = !link))
+            break;
+        struct slab *const slab = container_of(link, struct slab, all);
+        const uint64_t counters = pair_read(&slab->state).word;
+        sweep_spend(sweep, sweep->look_work);
+        if (place_of(counters) != ON_PARTIAL)
+            continue;
+        if (may_trim && is_worth_trimming(slab, counters_inuse(counters), sweep)) {
+            found = slab;
+            found->trimmed_inuse = (uint32_t)freeze(slab);
+        } else if (bin_for(slab) != slab->bin) {
+            refile(slab, false);
+        }
+    }
+    if (sweep_is_whole(sweep))
+        lock_release_fairly(&lists->lock);
+    else
+        lock_release(&lists->lock);
+    return found;
+}
+
+/*
+ * From a partial slab of a cache that is not constructed. Only a holder of the node's lock pops or
+ * freezes such a slab, so the head's link cannot change under it. Once the slab is full, any free
+ * may freeze it without that lock, so it leaves its bin first.
+ */
+static void *pop_partial(struct slab *slab)
+{
+    struct kmem_cache_node *const node = node_of(slab);
+    union pair seen = pair_read(&slab->state);
+    void *carved = NULL;
+
+    remove_from_bin(slab);
+    slab->trimmed_inuse = 0;
+    if (!seen.freelist && slab_unlisted(slab)) {
+        if (slab->carved == slab->carve_end)
+            slab_reopen(slab);
+        carved = slab_object(slab, slab_carved_index(slab, slab->carved++));
+    }
+    for (;; seen = pair_read(&slab->state)) {
+        void *const rest =
+            carved || !seen.freelist ? seen.freelist : slab_next_free(slab, seen.freelist);
+
+        PAUSE(PAUSE_RELOCATE);
+        if (pair_cmpxchg(&slab->state, seen, rest, seen.word + 1))
+            break;
+    }
+    if (place_of(seen.word + 1) == ON_PARTIAL)
+        add_to_bin(slab, true);
+    else
+        poke(&node->partial_count, peek(&node->partial_count) - 1);
+    return carved ? carved : seen.freelist;
+}
+
+static size_t slab_inuse(const struct slab *slab)
+{
+    return counters_inuse(pair_read(&slab->state).word);
+}
+
+static bool is_sparse(const struct slab *slab)
+{
+    return place_of(pair_read(&slab->state).word) == ON_PARTIAL &&
+           slab_inuse(slab) <= slab->objects - slab->objects / 4;
+}
+
+void *node_take_from_fuller(struct slab *source)
+{
+    struct kmem_cache_node *const lists = node_of(source);
+    void *object = NULL;
+
+    for (size_t refiles = 0; !refiles && is_sparse(source);) {
+        refiles = SLABS_PER_HOLD;
+        lock_acquire(&lists->lock);
+        struct slab *const target = fullest(lists, &refiles);
+        if (refiles && target != source && is_sparse(source)) {
+            if (slab_inuse(target) >= slab_inuse(source))
+                object = pop_partial(target);
+            else /* it makes the better target */
+                refile(source, true);
+        }
+        lock_release(&lists->lock);
+    }
+    return object;
 }
 
 void node_retire_all(struct slab_cache *cache, unsigned node)
@@ -248,46 +438,9 @@ void node_retire_all(struct slab_cache *cache, unsigned node)
     struct kmem_cache_node *const lists = &cache->nodes[node];
 
     lock_acquire(&lists->lock);
-    for (struct slab *slab; (slab = list_first(&lists->all, struct slab, all));) {
+    for (struct slab *slab; (slab = list_first(&lists->all.members, struct slab, all));) {
         unlist(slab, place_of(pair_read(&slab->state).word));
         retire(slab);
     }
-    lock_release(&lists->lock);
-}
-
-/* One stable pass of a radix sort. */
-#define DIGIT_BITS 5
-static void sort_by_digit(struct list *slabs, unsigned shift)
-{
-    struct list buckets[1 << DIGIT_BITS];
-    struct slab *slab;
-
-    for (size_t digit = 0; digit < ARRAY_SIZE(buckets); digit++)
-        list_init(&buckets[digit]);
-    while ((slab = list_first(slabs, struct slab, link))) {
-        list_remove(&slab->link);
-        list_add_tail(&buckets[(slab->sort_key >> shift) % ARRAY_SIZE(buckets)], &slab->link);
-    }
-    for (size_t digit = 0; digit < ARRAY_SIZE(buckets); digit++) {
-        while ((slab = list_first(&buckets[digit], struct slab, link))) {
-            list_remove(&slab->link);
-            list_add_tail(slabs, &slab->link);
-        }
-    }
-}
-
-void node_sort_partial(struct slab_cache *cache, unsigned node)
-{
-    struct kmem_cache_node *const lists = &cache->nodes[node];
-    size_t all_keys = 0;
-
-    lock_acquire(&lists->lock);
-    /* Frees go on meanwhile, so each key is read once. */
-    list_for_each (slab, &lists->partial, struct slab, link) {
-        slab->sort_key = slab->objects - counters_inuse(pair_read(&slab->state).word);
-        all_keys |= slab->sort_key;
-    }
-    for (unsigned shift = 0; all_keys >> shift; shift += DIGIT_BITS)
-        sort_by_digit(&lists->partial, shift);
     lock_release(&lists->lock);
 }

@@ -8,10 +8,30 @@
 /* Adds a new slab to its node. */
 void node_enrol(struct slab *slab);
 
-/* Freezes one of the node's slabs, a partial one if there is any. NULL if there is none. */
-struct slab *node_take(struct slab_cache *cache, unsigned node, bool may_wait);
+enum take_flags {
+    TAKE_NO_WAIT = 1,   /* in a signal handler */
+    TAKE_NO_GROWTH = 2, /* the caller will neither make a slab nor run a constructor */
+    TAKE_STOCK = 4,     /* leave objects on the freelist for cpu_pop() */
+    TAKE_REFILL = 8,    /* fewer will do, rather than objects in untouched pages */
+};
 
-/* The owner of a frozen slab takes all that has been freed to it. */
+static inline bool node_has_slabs(const struct slab_cache *cache, unsigned node)
+{
+    return peek(&cache->nodes[node].partial_count) + peek(&cache->nodes[node].empty_count) != 0;
+}
+
+/* Freezes the node's fullest partial slab, or else an empty one. NULL if there is none. */
+struct slab *node_take(struct slab_cache *cache, unsigned node, unsigned take_flags);
+
+/*
+ * An object of a slab that is at least as full as `source`, in which the caller holds one. NULL if
+ * there is none, or if `source` is frozen or nearly full.
+ */
+void *node_take_from_fuller(struct slab *source);
+
+/* The owner of a frozen slab takes all that has been freed to it. `*inuse` is as it was before. */
+void *slab_take_freelist(struct slab *slab, size_t *inuse);
+/* The same, but a slab that is wholly free starts its carving over instead. */
 void *slab_collect(struct slab *slab);
 
 enum slab_put_flags {
@@ -36,13 +56,25 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
  */
 size_t slab_put_objects(struct slab_cache *cache, void *const *objects, size_t count);
 
-/* Retires at most `most` slabs that have been empty for `age_ms`, and returns their number. */
-size_t node_retire_empty(struct slab_cache *cache, unsigned node, uint64_t age_ms, size_t most);
+/* Locked memory stays while the cache lives, and TYPESAFE memory while no grace period can end. */
+static inline bool slabs_may_go(const struct slab_cache *cache)
+{
+    return !(cache->layout.flags & SLAB_CACHE_DMA) &&
+           !((cache->layout.flags & SLAB_TYPESAFE_BY_RCU) && rcu_is_suspended());
+}
+
+/* Retires a few of the empty slabs that are stale. True if none is left. */
+bool node_retire_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep);
+
+/*
+ * One step of a lap over the node's slabs, which puts each partial one in its right bin. It ends
+ * early to freeze and return one that is worth trimming.
+ */
+unsigned node_join_lap(struct slab_cache *cache, unsigned node, const struct sweep *sweep);
+struct slab *node_next_sparse(struct slab_cache *cache, unsigned node, struct sweep *sweep,
+                              unsigned lap, bool may_trim, bool *finished);
 
 /* For a cache that is being destroyed: no slab is frozen, and no object is held. */
 void node_retire_all(struct slab_cache *cache, unsigned node);
-
-/* Puts the fullest slabs first, so that the others have time to empty. */
-void node_sort_partial(struct slab_cache *cache, unsigned node);
 
 #endif

@@ -4,8 +4,8 @@
 #include "os/memory.h"
 #include "page/map.h"
 
-/* Smaller slabs spend more on descriptors and locks; larger ones are held by a single object. */
-#define SMALL_SLAB (64 * KIB)
+/* Smaller slabs spend more on descriptors and locks; larger ones cost each busy thread more. */
+#define SMALL_SLAB (128 * KIB)
 #define LARGE_SLAB (512 * KIB)
 #define TOLERATED_WASTE 256 /* one part in this many */
 

@@ -46,7 +46,7 @@ struct chain slab_chain(const struct slab *slab, void *head)
     struct chain chain = {.head = head};
 
     for (void *object = head; object; object = slab_next_free(slab, object)) {
-        if (unlikely(chain.count == slab->carved)) { /* a loop: none of it can be trusted */
+        if (unlikely(chain.count == slab->objects)) { /* a loop: none of it can be trusted */
             fault_double_free(&slab->cache->layout, object);
             return (struct chain){0};
         }

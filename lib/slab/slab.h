@@ -23,6 +23,7 @@
 #include "object/layout.h"
 #include "os/topology.h"
 #include "page/map.h"
+#include "page/sweep.h"
 #include "rcu/grace.h"
 
 #include <slub/stats.h>
@@ -30,31 +31,40 @@
 #define COUNTERS (KMEM_COUNT_FAULT + 1)
 
 /*
- * All but the first `carved` objects, counted from `colour`, have never been handed out, and are
- * on no list.
+ * A free object is in one of three places. It is on the freelist; or it is yet to be carved, at a
+ * turn from `carved` to `carve_end`; or it is dropped, because it lies on a page that has been
+ * given back (see trim.h).
  *
  *   frozen:      inuse == objects - length(freelist)
- *   otherwise:   inuse == carved - length(freelist)
+ *   otherwise:   inuse == objects - length(freelist) - uncarved - dropped
+ *
+ * What is uncarved or dropped is changed by the owner of a frozen slab, and else under the node's
+ * lock.
  */
 struct slab {
     union pair state; /* {freelist, inuse | objects | frozen} */
     struct slab_cache *cache;
-    char *start; /* aligned to `bytes` */
+    char *start; /* aligned to `bytes`, if that is a power of two */
     uint32_t bytes, objects;
-    uint32_t carved; /* changed by the owner while it is frozen */
-    uint32_t worn;   /* this many were carved and freed before it was last empty */
-    uint32_t colour;
+    uint32_t carved, carve_end;
+    uint32_t worn;          /* the objects of the turns before this one are on resident pages */
+    uint32_t colour;        /* the index of the object that is carved first */
+    uint32_t trimmed_inuse; /* `inuse` at its last trim; 0 if objects have been taken since */
     uint8_t node;
+    uint8_t bin;      /* of the node's partial slabs */
     bool stale;       /* retired for lack of use: its pages go straight back to the system */
+    bool unpurged;    /* the system refused to take some of its absent pages */
+    uint64_t absent;  /* a bit for each part of the slab that has been given back */
     uint16_t shrinks; /* the cache's, when it began to wait for a grace period */
-    struct list link;
     struct list all;
     union {
-        uint64_t emptied_ms;
-        size_t sort_key;
+        struct {
+            struct list link;
+            struct moment listed;
+        };
         struct slab *next_retired;
+        struct rcu_work rcu;
     };
-    struct rcu_work rcu;
 };
 
 #define SLAB_FROZEN ((uint64_t)1 << 63)
@@ -74,13 +84,22 @@ static inline size_t counters_objects(uint64_t counters)
     return (counters & ~SLAB_FROZEN) >> 32;
 }
 
+/*
+ * Partial slabs are kept in bins by how much of them is free, the fullest first. The last bin has
+ * those that can give no object before a constructor has run.
+ */
+#define UNBUILT_BIN 32
+#define BINS (UNBUILT_BIN + 1)
+
 struct kmem_cache_node {
     _Alignas(CACHE_LINE) struct lock lock;
-    struct list partial;
-    struct list empty; /* newest first */
-    struct list all;   /* every slab that is not retired, the full ones too */
+    uint64_t filled_bins; /* a bit for each that is not empty */
+    struct list empty;    /* newest first */
+    struct roll all;      /* every slab that is not retired, the full ones too */
     atomic_size_t partial_count, empty_count;
     atomic_size_t slabs, objects, bytes; /* until they are released */
+    atomic_size_t absent_bytes;
+    struct list partial[BINS];
 };
 
 /* What the slab layer knows of a cache. */
@@ -90,11 +109,13 @@ struct slab_cache {
     struct kmem_cache_node *nodes;
     struct slab *_Atomic retired;
     atomic_size_t retired_count; /* includes those that wait for a grace period */
+    atomic_size_t trims_waiting; /* for a grace period */
 
     _Atomic uint16_t shrinks;
 
     void (*plain_ctor)(void *object);
     void (*ctor)(void *object, void *context);
+    int (*try_ctor)(void *object, void *context);
     void (*dtor)(void *object, void *context);
     void *context;
 
@@ -112,6 +133,16 @@ struct chain {
     void *head, *tail;
     size_t count;
 };
+
+static inline bool has_constructor(const struct slab_cache *cache)
+{
+    return cache->ctor || cache->plain_ctor || cache->try_ctor;
+}
+
+static inline bool is_constructed(const struct slab_cache *cache)
+{
+    return has_constructor(cache) || cache->dtor;
+}
 
 static inline void *slab_object(const struct slab *slab, size_t index)
 {

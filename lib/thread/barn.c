@@ -1,89 +1,153 @@
 /* SPDX-License-Identifier: MIT */
 #include "thread/barn.h"
 
-void barn_init(struct barn *barn)
+#include <string.h>
+
+/* Room for some 400,000 objects. It grows by at most this part of the cache's size. */
+#define FIRST_ALLOWANCE (3 * MIB)
+#define ALLOWANCE_SHARE 8
+
+static _Alignas(CACHE_LINE) atomic_size_t total_bytes;
+
+void barn_init(struct barn *barn, size_t stride)
 {
+    lock_init(&barn->lock, RANK_BARN);
     list_init(&barn->full);
     list_init(&barn->empty);
+    barn->stride = stride;
+    barn->allowance = FIRST_ALLOWANCE;
 }
 
-static void put(struct barn *barn, struct sheaf *sheaf, uint64_t now_ms)
+/* `sign` is 1, or -1 as a size_t. */
+static void count(struct barn *barn, const struct sheaf *sheaf, size_t sign)
+{
+    poke(&barn->objects, peek(&barn->objects) + sign * sheaf->count);
+    poke(&barn->sheaves, peek(&barn->sheaves) + sign);
+    barn->array_bytes += sign * sheaf_bytes(sheaf->capacity);
+}
+
+static size_t held_bytes(const struct barn *barn)
+{
+    return peek(&barn->objects) * barn->stride + barn->array_bytes;
+}
+
+/* These two bracket each change, and keep the total right with one write. */
+static size_t open_barn(struct barn *barn)
+{
+    lock_acquire(&barn->lock);
+    return held_bytes(barn);
+}
+
+static void close_barn(struct barn *barn, size_t bytes_before)
+{
+    tally(&total_bytes, held_bytes(barn) - bytes_before);
+    lock_release(&barn->lock);
+}
+
+static void put(struct barn *barn, struct sheaf *sheaf, struct moment now)
 {
     if (!sheaf)
         return;
-    sheaf->stored_ms = now_ms;
+    sheaf->stored = now;
     list_add(sheaf->count ? &barn->full : &barn->empty, &sheaf->link);
-    poke(&barn->objects, peek(&barn->objects) + sheaf->count);
+    count(barn, sheaf, 1);
 }
 
 static struct sheaf *take(struct barn *barn, struct sheaf *sheaf)
 {
     if (sheaf) {
         list_remove(&sheaf->link);
-        poke(&barn->objects, peek(&barn->objects) - sheaf->count);
+        count(barn, sheaf, SIZE_MAX);
     }
     return sheaf;
 }
 
-struct sheaf *barn_trade_for_full(struct barn *barn, struct sheaf *empty, uint64_t now_ms)
+struct sheaf *barn_trade_for_full(struct barn *barn, struct sheaf *empty, struct moment now)
 {
     if (!peek(&barn->objects))
         return NULL;
-    lock_acquire(&barn->lock);
+    const size_t before = open_barn(barn);
     struct sheaf *const full = take(barn, list_first(&barn->full, struct sheaf, link));
     if (full)
-        put(barn, empty, now_ms);
-    lock_release(&barn->lock);
+        put(barn, empty, now);
+    close_barn(barn, before);
     return full;
 }
 
-struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, uint64_t now_ms)
+struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, struct moment now)
 {
-    lock_acquire(&barn->lock);
-    struct sheaf *const empty = take(barn, list_first(&barn->empty, struct sheaf, link));
-    put(barn, full, now_ms);
-    lock_release(&barn->lock);
-    return empty;
+    const size_t before = open_barn(barn);
+    struct sheaf *given = take(barn, list_first(&barn->empty, struct sheaf, link));
+
+    if (!given && barn->array_bytes > barn->allowance) {
+        given = take(barn, list_last(&barn->full, struct sheaf, link));
+        poke(&barn->spilled_bytes, peek(&barn->spilled_bytes) + sheaf_bytes(given->capacity));
+    }
+    put(barn, full, now);
+    close_barn(barn, before);
+    return given;
 }
 
-void barn_store(struct barn *barn, struct sheaf *sheaf, uint64_t now_ms)
+void barn_store(struct barn *barn, struct sheaf *sheaf, struct moment now)
 {
-    if (!sheaf)
+    const size_t before = open_barn(barn);
+
+    put(barn, sheaf, now);
+    close_barn(barn, before);
+}
+
+void barn_note_refill(struct barn *barn, size_t cache_bytes)
+{
+    if (likely(!peek(&barn->spilled_bytes)))
         return;
     lock_acquire(&barn->lock);
-    put(barn, sheaf, now_ms);
+    const size_t wanted = barn->allowance + peek(&barn->spilled_bytes);
+    const size_t most = max_size(barn->allowance, FIRST_ALLOWANCE + cache_bytes / ALLOWANCE_SHARE);
+    barn->allowance = min_size(wanted, most);
+    poke(&barn->spilled_bytes, wanted - barn->allowance); /* the cache may be growing back */
     lock_release(&barn->lock);
 }
 
-static struct sheaf *oldest_if_aged(struct list *sheaves, uint64_t now_ms, uint64_t age_ms)
+static struct sheaf *oldest_if_stale(struct list *sheaves, const struct sweep *sweep)
 {
     struct sheaf *const oldest = list_last(sheaves, struct sheaf, link);
 
-    return oldest && has_aged(oldest->stored_ms, now_ms, age_ms) ? oldest : NULL;
+    return oldest && has_aged(oldest->stored.ms, sweep->now.ms, sweep->age_ms) ? oldest : NULL;
 }
 
-struct sheaf *barn_take_aged(struct barn *barn, uint64_t now_ms, uint64_t age_ms)
+struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep)
 {
-    lock_acquire(&barn->lock);
-    struct sheaf *sheaf = oldest_if_aged(&barn->full, now_ms, age_ms);
-    if (!sheaf)
-        sheaf = oldest_if_aged(&barn->empty, now_ms, age_ms);
-    take(barn, sheaf);
-    lock_release(&barn->lock);
+    const size_t before = open_barn(barn);
+    struct sheaf *const sheaf =
+        take(barn, oldest_if_stale(&barn->full, sweep) ?: oldest_if_stale(&barn->empty, sweep));
+
+    if (sheaf) { /* what it holds was not needed after all */
+        barn->allowance = FIRST_ALLOWANCE;
+        poke(&barn->spilled_bytes, 0);
+    }
+    close_barn(barn, before);
     return sheaf;
 }
 
-void *barn_take_object(struct barn *barn, bool may_wait)
+size_t barn_take_objects(struct barn *barn, void **objects, size_t wanted, bool may_wait)
 {
-    void *object = NULL;
+    size_t taken = 0;
 
     if (!peek(&barn->objects) || !lock_get(&barn->lock, may_wait))
-        return NULL;
+        return 0;
+    const size_t before = held_bytes(barn);
     struct sheaf *const sheaf = take(barn, list_first(&barn->full, struct sheaf, link));
     if (sheaf) {
-        object = sheaf->objects[--sheaf->count];
-        put(barn, sheaf, clock_ms());
+        taken = min_size(wanted, sheaf->count);
+        sheaf->count -= (uint32_t)taken;
+        memcpy(objects, sheaf->objects + sheaf->count, taken * sizeof(void *));
+        put(barn, sheaf, moment_now());
     }
-    lock_release(&barn->lock);
-    return object;
+    close_barn(barn, before);
+    return taken;
+}
+
+size_t barns_bytes(void)
+{
+    return peek(&total_bytes);
 }

@@ -1,35 +1,51 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A node's store of sheaves, where threads that free meet threads that allocate. It is bounded by
- * age alone. Both lists are stacks, so what is not needed sinks to the bottom and decays there.
+ * A node's store of sheaves, where threads that free meet threads that allocate. Both lists are
+ * stacks, so what is not needed sinks to the bottom, where sweeps take it.
+ *
+ * Sheaves are memory too, as much as half of what they hold. Past its allowance of them, a barn
+ * spills its oldest into the slabs. If the cache then has to fetch those objects back, the
+ * allowance was too small, and it grows.
  */
 #ifndef THREAD_BARN_H
 #define THREAD_BARN_H
 
+#include "base/lock.h"
 #include "thread/sheaf.h"
 
 struct barn {
     _Alignas(CACHE_LINE) struct lock lock;
     struct list full; /* or partly so, from threads that have left */
     struct list empty;
-    atomic_size_t objects;
+    size_t stride;
+    atomic_size_t objects, sheaves;
+    size_t array_bytes, allowance;
+    atomic_size_t spilled_bytes; /* of sheaves, since the allowance last changed */
 };
 
-void barn_init(struct barn *barn);
+void barn_init(struct barn *barn, size_t stride);
 
 /* Takes `empty`, which may be NULL, only if there is a full sheaf to give for it. */
-struct sheaf *barn_trade_for_full(struct barn *barn, struct sheaf *empty, uint64_t now_ms);
+struct sheaf *barn_trade_for_full(struct barn *barn, struct sheaf *empty, struct moment now);
 
-/* Takes `full`, which may be NULL, whether or not there is an empty sheaf to give for it. */
-struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, uint64_t now_ms);
+/*
+ * Takes `full`, which may be NULL, whether or not there is a sheaf to give for it. If that one has
+ * objects, it is spilled: the caller puts them in their slabs.
+ */
+struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, struct moment now);
 
-/* Takes a sheaf of either kind, or NULL. */
-void barn_store(struct barn *barn, struct sheaf *sheaf, uint64_t now_ms);
+void barn_store(struct barn *barn, struct sheaf *sheaf, struct moment now);
 
-/* A sheaf of either kind that has lain there for `age_ms`, or NULL. */
-struct sheaf *barn_take_aged(struct barn *barn, uint64_t now_ms, uint64_t age_ms);
+/* The barn was empty, so a sheaf has been refilled from a cache of this size. */
+void barn_note_refill(struct barn *barn, size_t cache_bytes);
 
-/* For a thread that has no sheaves here. */
-void *barn_take_object(struct barn *barn, bool may_wait);
+/* The oldest sheaf of either kind, if it has lain there for the sweep's time; or NULL. */
+struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep);
+
+/* For a thread that wants no whole sheaf. Returns how many it got. */
+size_t barn_take_objects(struct barn *barn, void **objects, size_t wanted, bool may_wait);
+
+/* What all barns hold, with the sheaves themselves. */
+size_t barns_bytes(void);
 
 #endif

@@ -8,11 +8,13 @@
 
 #define MAX_STOCK 32
 
-void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node)
+void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node,
+              enum lock_rank rank)
 {
+    lock_init(&cpu->lock, rank);
     cpu->key = layout->freeptr;
     cpu->reciprocal = layout->reciprocal;
-    cpu->node = node;
+    cpu->node = (uint8_t)node;
     list_init(&cpu->partial);
 }
 
@@ -78,9 +80,10 @@ static void activate(struct kmem_cache_cpu *cpu, struct slab *slab)
                           memory_order_release);
 }
 
-static void deactivate(struct kmem_cache_cpu *cpu, unsigned put_flags)
+/* The slab stays frozen. Returns what was on the freelist. */
+static struct chain deactivate(struct kmem_cache_cpu *cpu)
 {
-    struct slab *const slab = cpu->slab;
+    const struct slab *const slab = cpu->slab;
     union pair seen;
 
     /* The tid advances even if the list is empty, to fail a push that saw the window open. */
@@ -89,19 +92,26 @@ static void deactivate(struct kmem_cache_cpu *cpu, unsigned put_flags)
         seen = pair_read(&cpu->head);
     while (!pair_cmpxchg(&cpu->head, seen, NULL, seen.word + 1));
     cpu->slab = NULL;
-    cpu_count(cpu, KMEM_COUNT_DEACTIVATE);
+    return slab_chain(slab, checked_head(slab, seen.freelist));
+}
 
-    const struct chain chain = slab_chain(slab, checked_head(slab, seen.freelist));
+static void give_up_slab(struct kmem_cache_cpu *cpu, unsigned put_flags)
+{
+    struct slab *const slab = cpu->slab;
+    const struct chain chain = deactivate(cpu);
+
+    cpu_count(cpu, KMEM_COUNT_DEACTIVATE);
     if (slab_put(slab, chain, PUT_UNFREEZE | put_flags) == PUT_WOULD_WAIT) {
         slab_put(slab, chain, 0); /* still frozen, so this needs no lock */
         add_partial(cpu, slab);
     }
 }
 
-static struct slab *take_remote(struct slab_cache *cache, struct kmem_cache_cpu *cpu, bool may_wait)
+static struct slab *take_remote(struct slab_cache *cache, struct kmem_cache_cpu *cpu,
+                                unsigned flags)
 {
     if (!cache->spreads) {
-        cpu->defrag_credit += (unsigned)peek(&cache->defrag_ratio);
+        cpu->defrag_credit += (uint8_t)peek(&cache->defrag_ratio);
         if (cpu->defrag_credit < 100)
             return NULL;
         cpu->defrag_credit -= 100;
@@ -110,7 +120,7 @@ static struct slab *take_remote(struct slab_cache *cache, struct kmem_cache_cpu 
         const unsigned node = topology_neighbour(cpu->node, rank);
         const bool has_spare = peek(&cache->nodes[node].partial_count) > peek(&cache->min_partial);
         struct slab *const slab =
-            cache->spreads || has_spare ? node_take(cache, node, may_wait) : NULL;
+            cache->spreads || has_spare ? node_take(cache, node, flags) : NULL;
 
         if (slab) {
             cpu_count(cpu, KMEM_COUNT_ALLOC_REMOTE);
@@ -121,7 +131,7 @@ static struct slab *take_remote(struct slab_cache *cache, struct kmem_cache_cpu 
 }
 
 static struct slab *next_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu,
-                              enum reach reach, bool may_wait)
+                              enum reach reach, unsigned flags)
 {
     struct slab *slab = take_partial(cpu);
 
@@ -129,19 +139,20 @@ static struct slab *next_slab(struct slab_cache *cache, struct kmem_cache_cpu *c
         cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_GET);
         return slab;
     }
-    slab = reach >= REACH_NODE ? node_take(cache, cpu->node, may_wait) : NULL;
+    slab = reach >= REACH_NODE ? node_take(cache, cpu->node, flags) : NULL;
     if (slab) {
         cpu_count(cpu, KMEM_COUNT_ALLOC_PARTIAL);
         return slab;
     }
-    return reach == REACH_DEFRAG && node_count > 1 ? take_remote(cache, cpu, may_wait) : NULL;
+    return reach == REACH_DEFRAG && node_count > 1 ? take_remote(cache, cpu, flags) : NULL;
 }
 
 /* Touches no object. Stops at the end of the slab, where its colour makes carving wrap round. */
 static size_t carve(struct slab *slab, void **objects, size_t wanted)
 {
     const size_t first = slab_carved_index(slab, slab->carved);
-    const size_t count = min_size(wanted, slab->objects - max_size(first, slab->carved));
+    const size_t count =
+        min_size(wanted, min_size(slab->objects - first, slab->carve_end - slab->carved));
     const size_t stride = slab->cache->layout.stride;
     char *object = slab_object(slab, first);
 
@@ -172,7 +183,7 @@ static void *carve_list(struct slab *slab)
     const size_t wanted = max_size(page_size / layout->stride, min_size(first, MAX_STOCK));
     void *list = NULL;
 
-    slab->carved = (uint32_t)min_size(first + wanted, slab->objects);
+    slab->carved = (uint32_t)min_size(first + wanted, slab->carve_end);
     for (size_t turn = slab->carved; turn-- > first;) {
         void *const object = slab_object(slab, slab_carved_index(slab, turn));
 
@@ -193,7 +204,7 @@ static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_
     while (taken < count) {
         if (!list && (list = slab_collect(slab)))
             cpu_count(cpu, KMEM_COUNT_ALLOC_REFILL);
-        const size_t end = flags & TAKE_REFILL ? slab->worn : slab->objects;
+        const size_t end = flags & TAKE_REFILL ? slab->worn : slab->carve_end;
         if (list) {
             objects[taken++] = list;
             list = slab_next_free(slab, list);
@@ -210,6 +221,23 @@ static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_
     return taken;
 }
 
+static bool is_down_to_dropped(const struct slab *slab)
+{
+    return slab && slab->carved == slab->carve_end && slab_dropped(slab);
+}
+
+/*
+ * Whether the caller should cpu_restore() this slab, and pay for that, before it moves on. Dropped
+ * objects come before those of emptier slabs, unless they need a constructor: then only if the node
+ * had nothing better to give than this slab. A handler may be unable to give the slab up.
+ */
+static bool awaits_restore(const struct slab_cache *cache, bool is_last_resort, unsigned flags)
+{
+    if (flags & TAKE_NO_GROWTH)
+        return flags & TAKE_NO_WAIT;
+    return !is_constructed(cache) || is_last_resort;
+}
+
 size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **objects, size_t count,
                 enum reach reach, unsigned flags)
 {
@@ -217,8 +245,11 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
 
     cpu_count(cpu, KMEM_COUNT_ALLOC_SLOWPATH);
     for (;;) {
-        if (!cpu->slab) {
-            struct slab *const slab = next_slab(cache, cpu, reach, !(flags & TAKE_NO_WAIT));
+        const bool is_new = !cpu->slab;
+        const size_t before = taken;
+
+        if (is_new) {
+            struct slab *const slab = next_slab(cache, cpu, reach, flags);
 
             if (!slab)
                 return taken;
@@ -227,9 +258,16 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
         taken += take_from_active(cpu, objects + taken, count - taken, flags);
         if (taken == count)
             return taken;
-        if ((flags & TAKE_REFILL) && cpu->slab->carved < cpu->slab->objects)
+        if ((flags & TAKE_REFILL) && cpu->slab->carved < cpu->slab->carve_end)
             return taken ? taken : carve_page(cpu->slab, objects, count);
-        deactivate(cpu, flags & TAKE_NO_WAIT ? PUT_NO_WAIT : 0);
+        if (is_down_to_dropped(cpu->slab) && !is_constructed(cache) && (flags & TAKE_NO_GROWTH)) {
+            slab_reopen(cpu->slab);
+            continue;
+        }
+        if (is_down_to_dropped(cpu->slab) &&
+            awaits_restore(cache, is_new && taken == before, flags))
+            return taken;
+        give_up_slab(cpu, flags & TAKE_NO_WAIT ? PUT_NO_WAIT : 0);
         /* Borrowing stands in for a new slab, and a refill that has something makes none. */
         if (taken && reach == REACH_DEFRAG && !cache->spreads)
             reach = REACH_NODE;
@@ -247,13 +285,47 @@ static void unfreeze_partials(struct kmem_cache_cpu *cpu, size_t keep)
 void cpu_flush(struct kmem_cache_cpu *cpu)
 {
     if (cpu->slab)
-        deactivate(cpu, 0);
+        give_up_slab(cpu, 0);
     unfreeze_partials(cpu, 0);
 }
 
 size_t cpu_slab_count(const struct kmem_cache_cpu *cpu)
 {
     return (cpu->slab != NULL) + cpu->partial_count;
+}
+
+static size_t worn_bytes(const struct slab *slab)
+{
+    return max_size(slab->worn, slab->carved) * slab->cache->layout.stride;
+}
+
+size_t cpu_worn_bytes(const struct kmem_cache_cpu *cpu)
+{
+    const struct slab *const oldest = list_last(&cpu->partial, struct slab, link);
+
+    return (cpu->slab ? worn_bytes(cpu->slab) : 0) +
+           (oldest ? worn_bytes(oldest) * cpu->partial_count : 0);
+}
+
+enum shortage cpu_restore(struct kmem_cache_cpu *cpu, size_t *bytes)
+{
+    lock_acquire(&cpu->lock);
+    struct slab *const slab = is_down_to_dropped(cpu->slab) ? cpu->slab : NULL;
+    if (slab) /* so that no drain takes it while the constructor runs */
+        slab_put(slab, deactivate(cpu), 0);
+    lock_release(&cpu->lock);
+    if (!slab)
+        return SHORT_OF_SLABS;
+    *bytes = slab_restore(slab);
+    if (!*bytes) {
+        slab_put(slab, (struct chain){0}, PUT_UNFREEZE);
+        return SHORT_OF_CONSTRUCTOR;
+    }
+    lock_acquire(&cpu->lock);
+    list_add_tail(&cpu->partial, &slab->link); /* to be taken next */
+    cpu->partial_count++;
+    lock_release(&cpu->lock);
+    return SHORT_OF_NOTHING;
 }
 
 enum shortage cpu_grow(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsigned node)
@@ -284,7 +356,7 @@ bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void
 
     if (!slab || !cpu_check_free(cache, cpu, object))
         return false;
-    const size_t bound = peek(&cache->cpu_partial);
+    const size_t bound = peek(&cpu->is_light) ? 0 : peek(&cache->cpu_partial);
     const unsigned flags = bound && slab->node == cpu->node ? PUT_ADOPT : 0;
     const enum slab_put_result result = slab_put(slab, (struct chain){object, object, 1}, flags);
     cpu_count(cpu, KMEM_COUNT_FREE_SLOWPATH);

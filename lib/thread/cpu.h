@@ -17,7 +17,10 @@
 #include "base/testpoint.h"
 #include "object/freeptr.h"
 #include "page/shortage.h"
-#include "slab/slab.h"
+#include "slab/node.h"
+
+/* The events that a thread counts for itself come first. */
+#define CPU_COUNTERS (KMEM_COUNT_NODE_CHANGE + 1)
 
 struct kmem_cache_cpu {
     _Alignas(CACHE_LINE) union pair head; /* {freelist, tid} */
@@ -31,13 +34,14 @@ struct kmem_cache_cpu {
     uint64_t reciprocal;
 
     struct lock lock;
-    unsigned node;
     struct slab *slab;
     struct list partial; /* frozen too */
-    size_t partial_count;
-    unsigned defrag_credit;
-    uint64_t used_ms;
-    _Atomic uint64_t counters[COUNTERS];
+    uint32_t partial_count;
+    uint8_t node;
+    uint8_t defrag_credit;
+    atomic_bool is_light; /* its thread takes objects from the common one, and keeps no slab */
+    struct moment used;
+    _Atomic uint64_t counters[CPU_COUNTERS];
 };
 
 /* Which slabs an allocation may take over. */
@@ -45,12 +49,6 @@ enum reach {
     REACH_OWN,    /* only those that are frozen here already */
     REACH_NODE,   /* and its node's */
     REACH_DEFRAG, /* and other nodes', as remote_node_defrag_ratio or SLAB_MEM_SPREAD allow */
-};
-
-enum take_flags {
-    TAKE_NO_WAIT = 1,
-    TAKE_STOCK = 2,  /* leave objects on the freelist for cpu_pop() */
-    TAKE_REFILL = 4, /* fewer will do, rather than objects in untouched pages */
 };
 
 /* Not atomic, to stay off the fast path's bill: a shared kmem_cache_cpu may lose a count. */
@@ -152,16 +150,21 @@ static inline bool cpu_push(struct kmem_cache_cpu *cpu, void *object)
 }
 
 /* On zeroed memory. */
-void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node);
+void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node,
+              enum lock_rank rank);
 
-/* These three need the lock. The first takes from slabs that exist, and returns how many. */
+/* These four need the lock. The first takes from slabs that exist, and returns how many. */
 size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **objects, size_t count,
                 enum reach reach, unsigned flags);
 void cpu_flush(struct kmem_cache_cpu *cpu);
 size_t cpu_slab_count(const struct kmem_cache_cpu *cpu);
+/* The part of its slabs that has been used, and so may be resident. */
+size_t cpu_worn_bytes(const struct kmem_cache_cpu *cpu);
 
 /* These need it free. The first adds a new slab, and so runs constructors. */
 enum shortage cpu_grow(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsigned node);
+/* Builds dropped objects of its slab again, as slab_restore(). SHORT_OF_SLABS if there are none. */
+enum shortage cpu_restore(struct kmem_cache_cpu *cpu, size_t *bytes);
 
 /* What is left of a free when cpu_push() declines. False if it was a fault. */
 bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object);

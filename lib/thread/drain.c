@@ -2,46 +2,218 @@
 #include "thread/drain.h"
 
 #include "os/fence.h"
-#include "os/topology.h"
+#include "slab/life.h"
 
-#define SLAB_COST 64
+#define SHARES_PER_HOLD 32
 
-struct drain {
-    uint64_t now_ms, age_ms;
-    bool slabs_too;
-    size_t moved, most;
-};
+/* Growth leaves a share that holds less: many small ones that take turns would rob each other. */
+#define WORTH_ROBBING (32 * KIB)
+#define WORTH_ROBBING_LIGHT KIB
 
-static bool is_idle(const struct kmem_cache_cpu *cpu, const struct drain *drain)
+/* The hand of a limit, which has no use for the threads' slabs. */
+static bool takes_slabs(const struct sweep *sweep)
 {
-    return has_aged(cpu->used_ms, drain->now_ms, drain->age_ms);
+    return sweep->hand != HAND_OTHER;
 }
 
-/* About what it takes to drain it, in objects. */
-static size_t drain_cost(const struct share *share)
+static size_t work_to_return(const struct depot *depot, size_t objects)
 {
-    return share_main_count(share) + (share->spare ? share->spare->count + 1 : 0) +
-           SLAB_COST * cpu_slab_count(&share->cpu);
+    return objects * (1 + depot->slabs.layout.stride / KIB);
 }
 
-/* True if a thread other than the caller may be working on its sheaf. */
-static bool choose_and_stop(struct depot *depot, const struct drain *drain)
+/* Between two holds. */
+static void pause_sweep(struct depot *depot, struct sweep *sweep)
 {
-    const struct thread *const self = thread_state()->record;
+    if (sweep_is_whole(sweep))
+        lock_release_fairly(&depot->lock);
+    else
+        lock_release(&depot->lock);
+    slabs_release(&depot->slabs, sweep);
+}
+
+/* Under the depot's lock, so that a limit finds each object either in the barn or refunded. */
+static bool dissolve_oldest(struct depot *depot, struct barn *barn, struct sweep *sweep)
+{
+    lock_acquire(&depot->lock);
+    struct sheaf *const sheaf = barn_take_stale(barn, sweep);
+    if (sheaf)
+        sweep_spend(sweep, WORK_PER_SLAB + work_to_return(depot, sheaf->count));
+    depot_dissolve(depot, sheaf);
+    pause_sweep(depot, sweep);
+    return sheaf != NULL;
+}
+
+bool depot_sweep_barns(struct depot *depot, struct sweep *sweep)
+{
+    for (unsigned node = 0; !sweep->spares_barns && node < node_count; node++) {
+        struct barn *const barn = &depot->nodes[node].barn;
+
+        /* What is stored from now on is not this sweep's business, or it might never end. */
+        for (size_t left = peek(&barn->sheaves); left; left--) {
+            if (!sweep->work)
+                return false;
+            if (!dissolve_oldest(depot, barn, sweep))
+                break;
+        }
+    }
+    return true;
+}
+
+static bool is_worth_draining(const struct share *share, const struct sweep *sweep)
+{
+    const size_t cached = share_cached(share);
+
+    if (sweep->hand == HAND_GROWTH)
+        return cached * share->depot->slabs.layout.stride + cpu_worn_bytes(&share->cpu) >=
+               (peek(&share->cpu.is_light) ? WORTH_ROBBING_LIGHT : WORTH_ROBBING);
+    if (cached || share->spare || share->foreign ||
+        (takes_slabs(sweep) && cpu_slab_count(&share->cpu)))
+        return true;
+    /* What an open slot shows may be out of date. */
+    return sweep_is_whole(sweep) && (share->state == SLOT_OPEN || share->state == SLOT_STOPPED ||
+                                     peek(&share->held) != share->folded);
+}
+
+/*
+ * A thread that stays on the inline path looks as idle as one that sleeps. So decay closes its slot
+ * at half the time. If it is alive it opens the slot again, and is spared the fence and the drain.
+ */
+static bool choose_and_stop(struct share *share, const struct sweep *sweep)
+{
+    if (!is_worth_draining(share, sweep))
+        return false;
+    const bool is_stale = sweep_finds_stale(sweep, share->cpu.used);
+    if (is_stale ||
+        (sweep->age_ms && has_aged(share->cpu.used.ms, sweep->now.ms, sweep->age_ms / 2)))
+        share_stop(share);
+    return is_stale;
+}
+
+static bool awaits_fence(const struct share *share)
+{
+    return share->state == SLOT_STOPPED && share->thread != thread_state()->record &&
+           !fence_has_passed(share->fence_ticket);
+}
+
+/* The array stays with the owner, which may still push to it once. */
+static void steal_main(struct share *share)
+{
+    const size_t count = share_main_count(share);
+
+    if (!count)
+        return;
+    depot_put(share->depot, share->main->objects + share->stolen, count);
+    share->stolen += (uint32_t)count;
+    tally(&share->depot->slabs.counters[KMEM_COUNT_SHEAF_STEAL], 1);
+}
+
+/* Without a fence the main sheaf stays, and the owner empties it at its next call. */
+static void drain_share(struct share *share, const struct sweep *sweep)
+{
+    if (share->state == SLOT_STOPPED && !awaits_fence(share))
+        share->state = SLOT_FENCED;
+    if (share->state == SLOT_FENCED)
+        steal_main(share);
+    depot_dissolve(share->depot, share->spare);
+    depot_dissolve(share->depot, share->foreign);
+    share->spare = share->foreign = NULL;
+    share_fold(share);
+    if (takes_slabs(sweep)) {
+        cpu_flush(&share->cpu);
+        share_start_over(share);
+    }
+}
+
+/* With the depot's lock held. True at the end of the lap. */
+static bool drain_next_shares(struct depot *depot, struct sweep *sweep, unsigned lap)
+{
+    const size_t allowed = min_size(sweep->work, WORK_PER_HOLD);
+    struct share *chosen[SHARES_PER_HOLD];
+    size_t count = 0, work = 0;
     bool needs_fence = false;
-    size_t cost = 0;
+    struct list *link;
 
-    list_for_each (share, &depot->shares, struct share, link) {
+    do {
+        if (!(link = roll_next(&depot->shares, sweep->hand, lap)))
+            break;
+        struct share *const share = container_of(link, struct share, link);
         lock_acquire(&share->cpu.lock);
-        share->in_drain = cost < drain->most && is_idle(&share->cpu, drain);
-        if (share->in_drain) {
-            share_stop(share);
-            cost += drain_cost(share);
-            needs_fence |= share->state == SLOT_STOPPED && share->thread != self;
+        work += sweep->look_work;
+        if (choose_and_stop(share, sweep)) {
+            chosen[count++] = share;
+            needs_fence |= awaits_fence(share);
+            work += work_to_return(depot, share_cached(share)) + WORK_PER_SLAB +
+                    cpu_worn_bytes(&share->cpu) / page_size * WORK_PER_PAGE;
         }
         lock_release(&share->cpu.lock);
+    } while (count < SHARES_PER_HOLD && work < allowed);
+    PAUSE(PAUSE_DRAIN_STOPPED);
+    if (needs_fence && fence_all_threads())
+        work += 4 * WORK_PER_CALL;
+    PAUSE(PAUSE_DRAIN_FENCED);
+    for (size_t i = 0; i < count; i++) {
+        lock_acquire(&chosen[i]->cpu.lock);
+        drain_share(chosen[i], sweep);
+        lock_release(&chosen[i]->cpu.lock);
     }
-    return needs_fence;
+    sweep_spend(sweep, work);
+    return !link;
+}
+
+/* Taking each lock also waits for a call that has objects of the barn in hand. */
+static void sweep_commons(struct depot *depot, struct sweep *sweep)
+{
+    for (unsigned node = 0; node < node_count; node++) {
+        struct kmem_cache_cpu *const cpu = &depot->nodes[node].common;
+
+        lock_acquire(&cpu->lock);
+        if (takes_slabs(sweep) && sweep_finds_stale(sweep, cpu->used) &&
+            (sweep->hand != HAND_GROWTH || cpu_worn_bytes(cpu) >= WORTH_ROBBING))
+            cpu_flush(cpu);
+        lock_release(&cpu->lock);
+    }
+    slabs_release(&depot->slabs, sweep);
+}
+
+bool depot_sweep_shares(struct depot *depot, struct sweep *sweep)
+{
+    depot_lock(depot);
+    const unsigned lap = roll_join(&depot->shares, sweep->hand, sweep_is_whole(sweep));
+    for (;;) {
+        const bool finished = drain_next_shares(depot, sweep, lap);
+
+        pause_sweep(depot, sweep);
+        if (finished)
+            break;
+        if (!sweep->work)
+            return false;
+        lock_acquire(&depot->lock);
+    }
+    sweep_commons(depot, sweep);
+    return true;
+}
+
+/* The shares come first, since until they are stopped they may fill the barns. */
+static void drain_whole(struct depot *depot, enum hand hand)
+{
+    struct sweep sweep = sweep_all(hand);
+
+    sweep.releases = false;
+    depot_sweep_shares(depot, &sweep);
+    depot_sweep_barns(depot, &sweep);
+    sweep_commons(depot, &sweep);
+    lock_acquire(&depot->lock); /* waits for a sheaf that another sweep has in hand */
+    lock_release(&depot->lock);
+}
+
+void depot_drain(struct depot *depot)
+{
+    drain_whole(depot, HAND_SHRINK);
+}
+
+void depot_drain_sheaves(struct depot *depot)
+{
+    drain_whole(depot, HAND_OTHER);
 }
 
 bool depot_stop(struct depot *depot)
@@ -49,8 +221,8 @@ bool depot_stop(struct depot *depot)
     const struct thread *const self = thread_state()->record;
     bool any_counting = false;
 
-    lock_acquire(&depot->lock);
-    list_for_each (share, &depot->shares, struct share, link) {
+    depot_lock(depot);
+    list_for_each (share, &depot->shares.members, struct share, link) {
         lock_acquire(&share->cpu.lock);
         any_counting |= (share->bypass & BYPASS_NO_SHEAVES) && share->thread != self;
         share_stop(share);
@@ -60,106 +232,23 @@ bool depot_stop(struct depot *depot)
     return any_counting;
 }
 
-static void dissolve(struct depot *depot, struct sheaf *sheaf, struct drain *drain)
-{
-    drain->moved += sheaf ? sheaf->count + 1 : 0;
-    depot_dissolve(depot, sheaf);
-}
-
-/* The array stays with the owner, which may still push to it once. */
-static void steal_main(struct share *share, struct drain *drain)
-{
-    const size_t count = share_main_count(share);
-
-    if (!count)
-        return;
-    depot_put(share->depot, share->main->objects + share->stolen, count);
-    share->stolen += count;
-    drain->moved += count;
-    tally(&share->depot->slabs.counters[KMEM_COUNT_SHEAF_STEAL], 1);
-}
-
-/*
- * Only the holder of the depot's lock makes a slot STOPPED, so one that is STOPPED here has been
- * so since before the fence.
- */
-static void drain_share(struct share *share, bool fenced, struct drain *drain)
-{
-    if (share->state == SLOT_STOPPED && fenced)
-        share->state = SLOT_FENCED;
-    if (share->state == SLOT_FENCED)
-        steal_main(share, drain);
-    dissolve(share->depot, share->spare, drain);
-    share->spare = NULL;
-    share_fold(share);
-    if (drain->slabs_too) {
-        drain->moved += SLAB_COST * cpu_slab_count(&share->cpu);
-        cpu_flush(&share->cpu);
-    }
-}
-
-static void drain_node(struct depot *depot, struct depot_node *node, struct drain *drain)
-{
-    /* What other threads store from now on is not this drain's business, or it might never end. */
-    const size_t most = min_size(drain->most, drain->moved + peek(&node->barn.objects) * 2 + MIB);
-    struct sheaf *sheaf;
-
-    while (drain->moved < most &&
-           (sheaf = barn_take_aged(&node->barn, drain->now_ms, drain->age_ms)))
-        dissolve(depot, sheaf, drain);
-    if (!drain->slabs_too)
-        return;
-    lock_acquire(&node->common.lock);
-    if (is_idle(&node->common, drain))
-        cpu_flush(&node->common);
-    lock_release(&node->common.lock);
-}
-
-static void run_drain(struct depot *depot, struct drain *drain)
-{
-    lock_acquire(&depot->lock);
-    const bool needs_fence = choose_and_stop(depot, drain);
-    PAUSE(PAUSE_DRAIN_STOPPED);
-    /* Without a fence the main sheaves stay, and each owner empties its own at its next call. */
-    const bool fenced = !needs_fence || fence_all_threads();
-    PAUSE(PAUSE_DRAIN_FENCED);
-    list_for_each (share, &depot->shares, struct share, link) {
-        lock_acquire(&share->cpu.lock);
-        if (share->in_drain)
-            drain_share(share, fenced, drain);
-        lock_release(&share->cpu.lock);
-    }
-    for (unsigned node = 0; node < node_count; node++)
-        drain_node(depot, &depot->nodes[node], drain);
-    lock_release(&depot->lock);
-}
-
-void depot_drain_sheaves(struct depot *depot)
-{
-    run_drain(depot, &(struct drain){.most = SIZE_MAX});
-}
-
-size_t depot_drain(struct depot *depot, uint64_t age_ms, size_t most)
-{
-    struct drain drain = {.now_ms = clock_ms(), .age_ms = age_ms, .slabs_too = true, .most = most};
-
-    run_drain(depot, &drain);
-    return drain.moved;
-}
-
 void depot_detach(struct depot *depot, const struct thread *thread)
 {
-    lock_acquire(&depot->lock);
-    struct share *const share = slot_owner(&thread->slots[depot->slabs.slot]);
+    depot_lock(depot);
+    struct share *const share = thread_owner(thread, depot->slabs.slot);
     if (share)
         share_detach(share);
     lock_release(&depot->lock);
+    if (peek(&depot->share_count) <= FEW_SHARES && peek(&depot->has_had_light)) {
+        /* The crowd has gone, and must leave no slab frozen. */
+        sweep_commons(depot, &(struct sweep){.hand = HAND_SHRINK});
+    }
 }
 
 void depot_detach_all(struct depot *depot)
 {
-    lock_acquire(&depot->lock);
-    for (struct share *share; (share = list_first(&depot->shares, struct share, link));)
+    depot_lock(depot);
+    for (struct share *share; (share = list_first(&depot->shares.members, struct share, link));)
         share_detach(share);
     lock_release(&depot->lock);
 }
@@ -176,48 +265,26 @@ void *share_steal_own(struct share *share)
     return share->main->objects[share->stolen++];
 }
 
-static void count_cpu(const struct kmem_cache_cpu *cpu, struct census *census)
+static void each_inner_lock(struct depot *depot, lock_action *action)
 {
-    census->cpu_slabs += cpu_slab_count(cpu);
-    for (size_t counter = 0; counter < COUNTERS; counter++)
-        census->counters[counter] += peek(&cpu->counters[counter]);
-}
-
-void depot_census(struct depot *depot, struct census *census)
-{
-    long outside = 0;
-
-    lock_acquire(&depot->lock);
-    *census = (struct census){0};
-    for (size_t counter = 0; counter < COUNTERS; counter++)
-        census->counters[counter] = peek(&depot->slabs.counters[counter]);
-    list_for_each (share, &depot->shares, struct share, link) {
-        lock_acquire(&share->cpu.lock);
-        outside += peek(&share->held) - share->folded;
-        census->cached += share_main_count(share) + (share->spare ? share->spare->count : 0);
-        count_cpu(&share->cpu, census);
-        lock_release(&share->cpu.lock);
-    }
-    for (struct depot_node *node = depot->nodes; node < depot->nodes + node_count; node++) {
-        census->cached += peek(&node->barn.objects);
-        lock_acquire(&node->common.lock);
-        count_cpu(&node->common, census);
-        lock_release(&node->common.lock);
-    }
-    outside += depot->charged;
-    lock_release(&depot->lock);
-    census->held = outside > (long)census->cached ? (size_t)outside - census->cached : 0;
-    census->counters[KMEM_COUNT_FAULT] = peek(&depot->slabs.layout.faults);
-}
-
-void depot_each_inner_lock(struct depot *depot, lock_action *action)
-{
-    list_for_each (share, &depot->shares, struct share, link)
+    list_for_each (share, &depot->shares.members, struct share, link)
+        action(&share->cpu.lock);
+    list_for_each (share, &depot->arrivals, struct share, link)
         action(&share->cpu.lock);
     for (unsigned node = 0; node < node_count; node++)
         action(&depot->nodes[node].common.lock);
-    for (unsigned node = 0; node < node_count; node++) {
+    for (unsigned node = 0; node < node_count; node++)
         action(&depot->nodes[node].barn.lock);
+    for (unsigned node = 0; node < node_count; node++)
         action(&depot->slabs.nodes[node].lock);
-    }
+}
+
+void depot_each_lock(struct depot *depot, lock_action *action)
+{
+    if (action == lock_release)
+        each_inner_lock(depot, action);
+    action(&depot->lock);
+    action(&depot->arrivals_lock);
+    if (action != lock_release)
+        each_inner_lock(depot, action);
 }

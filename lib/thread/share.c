@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "thread/share.h"
 
+#include "base/lockdep.h"
 #include "debug/fault.h"
 #include "os/fence.h"
 #include "os/topology.h"
@@ -8,6 +9,10 @@
 #include <string.h>
 
 #define FIRST_SHEAF_BYTES 512
+#define LIGHT_SHEAF_BYTES 256
+
+/* A light share has proved busy once it has drawn this much. */
+#define BUSY_BYTES (64 * KIB)
 
 static struct barn *barn_of(const struct share *share)
 {
@@ -24,6 +29,26 @@ size_t share_main_count(const struct share *share)
     return top > bottom ? (size_t)(top - bottom) / sizeof(void *) : 0;
 }
 
+size_t share_cached(const struct share *share)
+{
+    return share_main_count(share) + (share->spare ? share->spare->count : 0) +
+           (share->foreign ? share->foreign->count : 0);
+}
+
+void share_start_over(struct share *share)
+{
+    struct depot *const depot = share->depot;
+    /* The common kmem_cache_cpu has slabs of one node only. */
+    const bool is_light = peek(&depot->share_count) > FEW_SHARES && !depot->slabs.spreads;
+
+    poke(&share->cpu.is_light, is_light);
+    if (is_light)
+        poke(&depot->has_had_light, true);
+    share->drawn_bytes = 0;
+    share->capacity = (uint32_t)min_size(
+        sheaf_capacity_in(is_light ? LIGHT_SHEAF_BYTES : FIRST_SHEAF_BYTES), depot->sheaf_capacity);
+}
+
 void share_fold(struct share *share)
 {
     const long held = peek(&share->held);
@@ -36,8 +61,10 @@ void share_fold(struct share *share)
 void share_stop(struct share *share)
 {
     slot_close(share->slot);
-    if (share->state == SLOT_OPEN)
+    if (share->state == SLOT_OPEN) {
         share->state = SLOT_STOPPED;
+        share->fence_ticket = fence_ticket();
+    }
 }
 
 /* Takes the main sheaf back from the slot. */
@@ -53,16 +80,32 @@ static void settle_main(struct share *share)
     share->stolen = 0;
 }
 
+/* A sheaf that is mostly air would cost the barn more than it saves. */
+static void give_up_sheaf(struct share *share, struct sheaf **place)
+{
+    struct sheaf *const sheaf = *place;
+
+    if (sheaf && !share->bypass && place != &share->foreign && sheaf->count > sheaf->capacity / 4)
+        barn_store(barn_of(share), sheaf, share->cpu.used);
+    else if (sheaf)
+        depot_dissolve(share->depot, sheaf);
+    *place = NULL;
+}
+
 static void give_up_sheaves(struct share *share)
 {
-    if (share->bypass) {
-        depot_dissolve(share->depot, share->spare);
-        depot_dissolve(share->depot, share->main);
-    } else {
-        barn_store(barn_of(share), share->spare, share->cpu.used_ms);
-        barn_store(barn_of(share), share->main, share->cpu.used_ms);
-    }
-    share->main = share->spare = NULL;
+    give_up_sheaf(share, &share->foreign);
+    give_up_sheaf(share, &share->spare);
+    give_up_sheaf(share, &share->main);
+}
+
+/* The thread has moved to a larger table. */
+static void follow_table(struct share *share, struct kmem_slot *slot)
+{
+    /* Pairs with slot_owner(). */
+    __atomic_store_n(&slot->owner, share, __ATOMIC_RELEASE);
+    *share->slot = (struct kmem_slot){0};
+    share->slot = slot;
 }
 
 /*
@@ -73,7 +116,7 @@ static void lock_and_settle(struct share *share)
 {
     lock_acquire(&share->cpu.lock);
     share->bypass = share->depot->bypass | (fence_is_cheap() ? 0 : BYPASS_NO_SHEAVES);
-    share->cpu.used_ms = clock_ms();
+    share->cpu.used = moment_now();
     settle_main(share);
     share_fold(share);
 }
@@ -81,13 +124,16 @@ static void lock_and_settle(struct share *share)
 static void share_enter(struct share *share)
 {
     const unsigned node = thread_node(share->thread);
+    struct kmem_slot *const slot = thread_slot(share->thread, share->depot->slabs.slot);
 
     lock_and_settle(share);
+    if (unlikely(slot != share->slot))
+        follow_table(share, slot);
     if (unlikely(node != share->cpu.node)) {
         give_up_sheaves(share);
         cpu_flush(&share->cpu);
         cpu_count(&share->cpu, KMEM_COUNT_NODE_CHANGE);
-        share->cpu.node = node;
+        share->cpu.node = (uint8_t)node;
     } else if (share->bypass) {
         give_up_sheaves(share);
     }
@@ -119,21 +165,22 @@ static void share_leave(struct share *share)
 
 struct share *share_attach(struct depot *depot, struct thread *self, bool may_map)
 {
-    struct share *const share = meta_zalloc(sizeof(*share), may_map);
+    struct kmem_slot *const slot = thread_use_slot(self, depot->slabs.slot, may_map);
+    struct share *const share = slot ? meta_zalloc(sizeof(*share), may_map) : NULL;
 
     if (!share)
         return NULL;
-    cpu_init(&share->cpu, &depot->slabs.layout, thread_node(self));
+    cpu_init(&share->cpu, &depot->slabs.layout, thread_node(self), RANK_SHARE);
     share->depot = depot;
     share->thread = self;
-    share->slot = &self->slots[depot->slabs.slot];
-    share->capacity = min_size(sheaf_capacity_in(FIRST_SHEAF_BYTES), depot->sheaf_capacity);
-    thread_use_slot(self, depot->slabs.slot);
-    lock_acquire(&depot->lock);
-    list_add(&depot->shares, &share->link);
+    share->slot = slot;
+    lock_acquire(&depot->arrivals_lock);
+    list_add(&depot->arrivals, &share->link);
+    tally(&depot->share_count, 1);
+    share_start_over(share);
     /* Pairs with slot_owner(), in a signal handler too. */
     __atomic_store_n(&share->slot->owner, share, __ATOMIC_RELEASE);
-    lock_release(&depot->lock);
+    lock_release(&depot->arrivals_lock);
     return share;
 }
 
@@ -144,11 +191,13 @@ void share_detach(struct share *share)
     cpu_flush(&share->cpu);
     publish(share, CPU_LOCKED);
     lock_release(&share->cpu.lock);
-    for (size_t counter = 0; counter < COUNTERS; counter++) {
+    for (size_t counter = 0; counter < CPU_COUNTERS; counter++) {
         if (peek(&share->cpu.counters[counter]))
             tally(&share->depot->slabs.counters[counter], peek(&share->cpu.counters[counter]));
     }
-    list_remove(&share->link);
+    roll_remove(&share->depot->shares, &share->link);
+    untally(&share->depot->share_count, 1);
+    lockdep_forget(&share->cpu.lock);
     /* Last: a thread that finds its slots without owners may exit, and unmap them. */
     __atomic_store_n(&share->slot->owner, NULL, __ATOMIC_RELEASE);
     meta_free(share, sizeof(*share));
@@ -166,8 +215,8 @@ static void swap_sheaves(struct share *share)
 /* Each time that a sheaf proves too small, the next one is twice as large. */
 static void grow_capacity(struct share *share)
 {
-    share->capacity =
-        min_size(sheaf_capacity_in(2 * sheaf_bytes(share->capacity)), share->depot->sheaf_capacity);
+    share->capacity = (uint32_t)min_size(sheaf_capacity_in(2 * sheaf_bytes(share->capacity)),
+                                         share->depot->sheaf_capacity);
 }
 
 /* Returns `empty`, which may be NULL, or a larger sheaf in its place. */
@@ -185,8 +234,7 @@ static struct sheaf *large_enough(const struct share *share, struct sheaf *empty
 static bool restock_from_barn(struct share *share)
 {
     /* Keep one empty sheaf for the frees to come. */
-    struct sheaf *const full =
-        barn_trade_for_full(barn_of(share), share->spare, share->cpu.used_ms);
+    struct sheaf *const full = barn_trade_for_full(barn_of(share), share->spare, share->cpu.used);
 
     if (!full)
         return false;
@@ -197,25 +245,70 @@ static bool restock_from_barn(struct share *share)
     return true;
 }
 
-static enum shortage restock_from_slabs(struct share *share)
+static void note_drawn(struct share *share, size_t count)
+{
+    share->drawn_bytes += count * share->depot->slabs.layout.stride;
+    if (share->drawn_bytes >= BUSY_BYTES)
+        poke(&share->cpu.is_light, false);
+}
+
+struct kmem_cache_cpu *share_source(struct share *share)
+{
+    return peek(&share->cpu.is_light) ? &share->depot->nodes[share->cpu.node].common : &share->cpu;
+}
+
+static enum shortage take_from_slabs(struct share *share, struct batch *batch, size_t least,
+                                     unsigned flags)
+{
+    struct depot *const depot = share->depot;
+    struct kmem_cache_cpu *const cpu = share_source(share);
+    const size_t from = batch->taken;
+
+    if (cpu == &share->cpu)
+        return depot_take(depot, cpu, batch, least, REACH_DEFRAG, flags);
+    lock_acquire(&cpu->lock);
+    cpu->used = share->cpu.used;
+    const enum shortage shortage = depot_take(depot, cpu, batch, least, REACH_NODE, flags);
+    lock_release(&cpu->lock);
+    note_drawn(share, batch->taken - from);
+    return shortage;
+}
+
+/* A light share takes a quarter of what it has had so far, and at least two cache lines' worth. */
+static size_t refill_size(const struct share *share)
+{
+    const size_t most = min_size(share->main->capacity, share->capacity);
+    const size_t bytes = max_size(share->drawn_bytes / 4, 2 * (size_t)CACHE_LINE);
+
+    if (!peek(&share->cpu.is_light))
+        return most;
+    return min_size(most, (bytes - 1) / share->depot->slabs.layout.stride + 1);
+}
+
+static enum shortage refill(struct share *share, unsigned flags)
 {
     struct sheaf *const main = share->main;
-    struct batch refill = {main->objects, min_size(main->capacity, share->capacity), 0};
-    const enum shortage shortage =
-        depot_take(share->depot, &share->cpu, &refill, 1, REACH_DEFRAG, TAKE_REFILL);
+    struct batch batch = {.objects = main->objects, .wanted = refill_size(share)};
 
+    if (peek(&share->cpu.is_light) && (main->count = (uint32_t)barn_take_objects(
+                                           barn_of(share), main->objects, batch.wanted, true))) {
+        note_drawn(share, main->count);
+        return SHORT_OF_NOTHING;
+    }
+    const enum shortage shortage = take_from_slabs(share, &batch, 1, flags | TAKE_REFILL);
     if (shortage)
         return shortage;
     /* A stack: turn it over, so that new objects are handed out by rising address. */
-    for (size_t low = 0, high = refill.taken - 1; low < high; low++, high--) {
+    for (size_t low = 0, high = batch.taken - 1; low < high; low++, high--) {
         void *const object = main->objects[low];
 
         main->objects[low] = main->objects[high];
         main->objects[high] = object;
     }
-    main->count = (uint32_t)refill.taken;
+    main->count = (uint32_t)batch.taken;
     cpu_count(&share->cpu, KMEM_COUNT_SHEAF_REFILL);
-    if (refill.taken == refill.wanted)
+    barn_note_refill(barn_of(share), peek(&share->depot->slabs.nodes[share->cpu.node].bytes));
+    if (batch.taken == share->capacity)
         grow_capacity(share);
     return SHORT_OF_NOTHING;
 }
@@ -229,10 +322,10 @@ static enum shortage restock(struct share *share, bool may_map)
         swap_sheaves(share);
         return SHORT_OF_NOTHING;
     }
-    if (restock_from_barn(share))
+    if (!peek(&share->cpu.is_light) && restock_from_barn(share))
         return SHORT_OF_NOTHING;
     share->main = large_enough(share, share->main, may_map);
-    return share->main ? restock_from_slabs(share) : SHORT_OF_MEMORY;
+    return share->main ? refill(share, may_map ? 0 : TAKE_NO_GROWTH) : SHORT_OF_MEMORY;
 }
 
 static enum shortage take_from_sheaves(struct share *share, struct batch *batch, bool may_map)
@@ -246,7 +339,7 @@ static enum shortage take_from_sheaves(struct share *share, struct batch *batch,
         const size_t count = min_size(main->count, batch->wanted - batch->taken);
         main->count -= (uint32_t)count;
         memcpy(batch->objects + batch->taken, main->objects + main->count, count * sizeof(void *));
-        batch->taken += count;
+        depot_add_to_batch(share->depot, batch, count);
     }
     return SHORT_OF_NOTHING;
 }
@@ -257,8 +350,9 @@ enum shortage share_alloc(struct share *share, struct batch *batch, bool may_map
     enum shortage shortage =
         share->bypass ? SHORT_OF_MEMORY : take_from_sheaves(share, batch, may_map);
     if (shortage == SHORT_OF_MEMORY)
-        shortage = depot_take(share->depot, &share->cpu, batch, batch->wanted - batch->taken,
-                              REACH_DEFRAG, share->bypass & BYPASS_HOOKS ? 0 : TAKE_STOCK);
+        shortage = take_from_slabs(share, batch, batch->wanted - batch->taken,
+                                   (share->bypass & BYPASS_HOOKS ? 0 : TAKE_STOCK) |
+                                       (may_map ? 0 : TAKE_NO_GROWTH));
     share_leave(share);
     return shortage;
 }
@@ -298,8 +392,9 @@ static bool make_room(struct share *share)
     }
     if (share->spare)
         cpu_count(&share->cpu, KMEM_COUNT_BARN_PUT);
-    struct sheaf *const empty =
-        barn_trade_for_empty(barn_of(share), share->spare, share->cpu.used_ms);
+    struct sheaf *const empty = barn_trade_for_empty(barn_of(share), share->spare, share->cpu.used);
+    if (empty && empty->count)
+        depot_flush(share->depot, empty);
     share->spare = share->main;
     share->main = large_enough(share, empty, true);
     return share->main != NULL;
@@ -311,18 +406,30 @@ static bool belongs_here(const struct share *share, const void *object)
            slab_node_of(object) == share->cpu.node;
 }
 
+/* The same for the sheaf of other nodes' objects. */
+static bool make_foreign_room(struct share *share)
+{
+    if (!share->foreign)
+        share->foreign = sheaf_create(
+            min_size(sheaf_capacity_in(FIRST_SHEAF_BYTES), share->depot->sheaf_capacity), true);
+    else if (!has_room(share->foreign))
+        depot_flush(share->depot, share->foreign);
+    return share->foreign != NULL;
+}
+
 static void put_in_sheaves(struct share *share, void *const *objects, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         void *const object = objects[i];
 
-        if (!object)
+        if (!object || (node_count > 1 && !slab_for_free(&share->depot->slabs, object)))
             continue;
-        if (share->main && share->main->count &&
-            share->main->objects[share->main->count - 1] == object)
+        const bool is_home = belongs_here(share, object);
+        struct sheaf *const *const sheaf = is_home ? &share->main : &share->foreign;
+        if (*sheaf && (*sheaf)->count && (*sheaf)->objects[(*sheaf)->count - 1] == object)
             fault_double_free(&share->depot->slabs.layout, object);
-        else if (belongs_here(share, object) && make_room(share))
-            share->main->objects[share->main->count++] = object;
+        else if (is_home ? make_room(share) : make_foreign_room(share))
+            (*sheaf)->objects[(*sheaf)->count++] = object;
         else
             depot_put(share->depot, &object, 1);
     }

@@ -5,12 +5,18 @@
  * The owner works on the main sheaf through its slot, without the lock (see <slub/inline.h>).
  * Everything else is done under the cpu's lock. While the owner holds that lock, on what is called
  * the locked path, the main sheaf is an ordinary one.
+ *
+ * Where many threads use a cache, a share starts light: it keeps no slab, and takes a few objects
+ * at a time from its node's barn or common kmem_cache_cpu, until it has proved busy.
  */
 #ifndef THREAD_SHARE_H
 #define THREAD_SHARE_H
 
 #include "thread/depot.h"
 #include "thread/thread.h"
+
+/* So many threads of a cache get slabs of their own at once. */
+#define FEW_SHARES 8
 
 /* How far another thread has got with stealing from the main sheaf. */
 enum slot_state {
@@ -38,12 +44,14 @@ struct share {
     struct list link;
 
     enum slot_state state;
-    bool in_drain;   /* chosen by the drain that is under way */
-    unsigned bypass; /* the depot's, as the owner last found it */
-    long folded;     /* the part of `held` that has been added to the depot's charge */
+    unsigned bypass;       /* the depot's, as the owner last found it */
+    uint64_t fence_ticket; /* from when the slot was stopped */
+    long folded;           /* the part of `held` that has been added to the depot's charge */
     struct sheaf *main, *spare;
-    size_t stolen;   /* entries at the bottom of `main` that others have taken */
-    size_t capacity; /* of the next sheaf: it grows with the traffic */
+    struct sheaf *foreign; /* objects of other nodes, which go home together */
+    uint32_t stolen;       /* entries at the bottom of `main` that others have taken */
+    uint32_t capacity;     /* of the next sheaf: it grows with the traffic */
+    size_t drawn_bytes;    /* from the common kmem_cache_cpu, while it is light */
 
     struct kmem_cache_cpu cpu;
 };
@@ -55,14 +63,20 @@ void share_detach(struct share *share);
 
 /* The slow paths of the owner. The first takes only from slabs that exist. */
 enum shortage share_alloc(struct share *share, struct batch *batch, bool may_map);
+/* Where a new slab belongs when that is SHORT_OF_SLABS. */
+struct kmem_cache_cpu *share_source(struct share *share);
 /* False, with nothing done, if the sheaves are bypassed. */
 bool share_free(struct share *share, void *const *objects, size_t count);
 
 /* For other threads, and signal handlers, with the lock held. */
 void share_stop(struct share *share);
 void share_fold(struct share *share);
+/* Forgets how busy the thread has been. */
+void share_start_over(struct share *share);
 /* How many objects of the main sheaf there are, from index `stolen` on. */
 size_t share_main_count(const struct share *share);
+/* The same of all its sheaves. */
+size_t share_cached(const struct share *share);
 
 static inline bool slot_allows(const struct kmem_slot *slot, enum cpu_access access)
 {

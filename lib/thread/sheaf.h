@@ -5,12 +5,13 @@
 
 #include "base/list.h"
 #include "page/meta.h"
+#include "page/sweep.h"
 
 #include <slub/inline.h>
 
 struct sheaf {
     struct list link; /* in a barn */
-    uint64_t stored_ms;
+    struct moment stored;
     uint32_t count, capacity;
     /* What the inline path finds below the objects. They point here: a prefetch of NULL is slow. */
     void *below[KMEM_LOOKAHEAD];

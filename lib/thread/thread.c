@@ -4,19 +4,14 @@
 #include "base/log.h"
 #include "os/memory.h"
 #include "os/topology.h"
+#include "page/meta.h"
 #include "page/zone.h"
 
 #include <errno.h>
 #include <string.h>
 
-/* Records kept for the next threads, to spare short-lived ones a mapping. */
+/* Records kept for the next threads, to spare short-lived ones the page faults of a table. */
 #define MAX_SPARE 16
-
-#if __has_attribute(noipa)
-#define OPAQUE __attribute__((noipa))
-#else
-#define OPAQUE NOINLINE
-#endif
 
 /* For threads without a record. All are closed; a pop only ever lowers a `top` that starts at 0. */
 static struct kmem_slot closed_slots[MAX_SLOTS];
@@ -27,7 +22,7 @@ static __thread struct thread_state state;
 static pthread_key_t exit_key;
 static bool has_exit_key;
 
-static struct lock threads_lock;
+static struct lock threads_lock = LOCK_INIT(RANK_THREADS);
 static struct list running = {&running, &running}, spare = {&spare, &spare};
 static size_t spare_count;
 
@@ -39,10 +34,6 @@ void threads_init(void (*on_exit)(void *record))
         log_line(KMEM_LOG_WARNING, NULL, "no pthread key is left: all threads share the slow path");
 }
 
-/*
- * Before glibc 2.40, a thread's first use of a TLS descriptor in a dlopened library may change
- * vector registers. Behind an opaque call, the compiler keeps nothing in them.
- */
 OPAQUE struct thread_state *thread_state(void)
 {
     return &state;
@@ -56,7 +47,7 @@ OPAQUE static struct kmem_thread *inline_state(void)
 void thread_close_slots(struct thread *self)
 {
     for (size_t slot = 0; (slot = thread_next_slot(self, slot)) < MAX_SLOTS; slot++)
-        slot_close(&self->slots[slot]);
+        slot_close(thread_slot(self, slot));
 }
 
 static void move_to(struct thread *self, unsigned node)
@@ -64,8 +55,18 @@ static void move_to(struct thread *self, unsigned node)
     const struct zone zone = zone_of(node);
 
     self->node = node;
-    *inline_state() = (struct kmem_thread){(char *)self->slots, zone.start, zone.span};
+    *inline_state() = (struct kmem_thread){(char *)thread_slot(self, 0), zone.start, zone.span};
     thread_close_slots(self);
+}
+
+static struct thread *make_record(bool may_map)
+{
+    struct thread *const thread = meta_zalloc(sizeof(*thread), may_map);
+
+    if (!thread || (thread->tables[0] = table_alloc(0, may_map)).slots)
+        return thread;
+    meta_free(thread, sizeof(*thread));
+    return NULL;
 }
 
 static struct thread *obtain_record(bool may_map)
@@ -75,13 +76,12 @@ static struct thread *obtain_record(bool may_map)
     if (thread) {
         list_remove(&thread->link);
         spare_count--;
-    } else if (may_map) {
-        thread = os_map(sizeof(*thread), page_size, 0);
+        memset(thread, 0, offsetof(struct thread, tier));
+    } else {
+        thread = make_record(may_map);
     }
-    if (thread) {
-        memset(thread, 0, offsetof(struct thread, slots));
+    if (thread)
         list_add(&running, &thread->link);
-    }
     lock_release(&threads_lock);
     return thread;
 }
@@ -153,11 +153,26 @@ int thread_bind(struct thread *self, int os_node)
     return 0;
 }
 
-void thread_use_slot(struct thread *self, size_t slot)
+static bool move_to_tier(struct thread *self, unsigned tier, bool may_map)
+{
+    lock_acquire(&threads_lock);
+    self->tables[tier] = table_alloc(tier, may_map);
+    atomic_signal_fence(memory_order_seq_cst); /* pairs with thread_owner() in a handler */
+    if (self->tables[tier].slots)
+        self->tier = tier;
+    lock_release(&threads_lock);
+    inline_state()->slots = (char *)thread_slot(self, 0);
+    return self->tier == tier;
+}
+
+struct kmem_slot *thread_use_slot(struct thread *self, size_t slot, bool may_map)
 {
     const size_t group = slot / SLOTS_PER_GROUP;
 
+    if (tier_of(slot) > self->tier && !move_to_tier(self, tier_of(slot), may_map))
+        return NULL;
     self->used_groups[group / 64] |= (uint64_t)1 << group % 64;
+    return thread_slot(self, slot);
 }
 
 size_t thread_next_slot(const struct thread *thread, size_t from)
@@ -170,7 +185,7 @@ size_t thread_next_slot(const struct thread *thread, size_t from)
             from = (group / 64 + 1) * 64 * SLOTS_PER_GROUP;
         else if (!(groups_ahead & 1))
             from = (group + 1) * SLOTS_PER_GROUP;
-        else if (slot_owner(&thread->slots[from]))
+        else if (thread_owner(thread, from))
             break;
         else
             from++;
@@ -189,14 +204,17 @@ void thread_retire(struct thread *thread)
 {
     lock_acquire(&threads_lock);
     list_remove(&thread->link);
-    const bool keep = spare_count < MAX_SPARE;
-    if (keep) {
+    if (spare_count < MAX_SPARE && thread->tier < TIERS - 1) {
         list_add(&spare, &thread->link);
         spare_count++;
+    } else {
+        for (unsigned tier = 0; tier < TIERS; tier++) {
+            if (thread->tables[tier].slots)
+                table_free(thread->tables[tier]);
+        }
+        meta_free(thread, sizeof(*thread));
     }
     lock_release(&threads_lock);
-    if (!keep)
-        os_unmap(thread, sizeof(*thread));
 }
 
 struct thread *thread_other(void)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A thread's record and its table of slots. They lie in the library's own memory, so other threads
+ * A thread's record and its tables of slots. They lie in the library's own memory, so other threads
  * can reach them whatever has become of that thread's stack and TLS.
  */
 #ifndef THREAD_THREAD_H
@@ -8,12 +8,11 @@
 
 #include "base/list.h"
 #include "base/lock.h"
+#include "thread/table.h"
 
 #include <sched.h>
 #include <slub/inline.h>
 
-/* A megabyte of address space for each thread, of which it touches what it uses. */
-#define MAX_SLOTS 32768
 #define SLOTS_PER_GROUP 128
 
 struct thread {
@@ -24,7 +23,9 @@ struct thread {
     cpu_set_t affinity; /* from before it was bound */
     struct free_batch *free_batch;
     uint64_t used_groups[MAX_SLOTS / SLOTS_PER_GROUP / 64];
-    _Alignas(CACHE_LINE) struct kmem_slot slots[MAX_SLOTS];
+    /* The inline path uses that of `tier`. A share stays in an older one until its next call. */
+    unsigned tier;
+    struct table tables[TIERS];
 };
 
 /* What a thread keeps even without a record. */
@@ -32,6 +33,8 @@ struct thread_state {
     struct thread *record;
     bool exited; /* it uses the shared kmem_cache_cpu of its node from now on */
     bool in_shrinker;
+    bool in_sweep;                /* it is taking memory back from all caches */
+    struct request *evicting_for; /* the allocation on whose behalf its shrinker runs */
 };
 
 /* `on_exit` gets the record of each thread that ends. */
@@ -53,7 +56,14 @@ int thread_bind(struct thread *self, int os_node);
 /* Each of its sheaves takes the slow path once. */
 void thread_close_slots(struct thread *self);
 
-void thread_use_slot(struct thread *self, size_t slot);
+/* A slot of the table in use, which may become a larger one for it. NULL if there is no memory. */
+struct kmem_slot *thread_use_slot(struct thread *self, size_t slot, bool may_map);
+
+static inline struct kmem_slot *thread_slot(const struct thread *self, size_t slot)
+{
+    return &self->tables[self->tier].slots[slot];
+}
+
 /* The first slot from `from` on that has an owner, or MAX_SLOTS. */
 size_t thread_next_slot(const struct thread *thread, size_t from);
 
@@ -66,6 +76,19 @@ static inline void slot_close(struct kmem_slot *slot)
 static inline void *slot_owner(const struct kmem_slot *slot)
 {
     return __atomic_load_n(&slot->owner, __ATOMIC_ACQUIRE); /* pairs with share_attach() */
+}
+
+/* The slot's owner, in whichever of the thread's tables it is. Async-signal-safe. */
+static inline void *thread_owner(const struct thread *thread, size_t slot)
+{
+    for (unsigned tier = thread->tier + 1; tier-- > tier_of(slot);) {
+        const struct kmem_slot *const slots = thread->tables[tier].slots;
+        void *const owner = slots ? slot_owner(&slots[slot]) : NULL;
+
+        if (likely(owner))
+            return owner;
+    }
+    return NULL;
 }
 
 /* The calling thread stops using its record. */

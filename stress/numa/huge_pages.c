@@ -112,6 +112,7 @@ static void release_cache(void (*release)(void))
 
     for (size_t i = 0; i < PEAK / SIZE; i++)
         objects[i] = touched(kmem_cache_alloc(cache, GFP_KERNEL), SIZE);
+    wait_for_khugepaged();
     REQUIRE(read_number("/proc/self/smaps_rollup", "AnonHugePages:") * KIB >= PEAK / 4,
             "the cache got too few huge pages to show anything");
     expect_release(SIZE, before, release);
