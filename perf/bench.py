@@ -14,7 +14,7 @@ from typing import Callable, TypeVar
 sys.dont_write_bytecode = True  # the source tree may be read-only, and must stay clean
 
 from driver import BenchError
-from driver.cases import QUICK, Case, all_cases
+from driver.cases import KINDS, QUICK, Case, all_cases
 from driver.chart import draw_chart
 from driver.contenders import (
     MALLOCS,
@@ -24,6 +24,7 @@ from driver.contenders import (
     other_build,
     standard_contenders,
 )
+from driver.day_chart import draw_day
 from driver.machine import core_count, describe_machine
 from driver.process import Effort
 from driver.results import Results
@@ -44,6 +45,7 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument_group("what to run").add_argument
     add("--build", type=Path, default=Path(), metavar="DIR", help="the build directory (.)")
     add("-w", "--workloads", metavar="LIST", help="names, globs or kinds: pairs,batch/16*,speed")
+    add("-x", "--exclude", metavar="LIST", help="workloads to leave out, named in the same way")
     add("-c", "--contenders", metavar="LIST", help="names, globs or roles: slub,mimalloc,malloc")
     add("--malloc", action="append", default=[], metavar="[NAME=]SO", help="one more malloc")
     add(
@@ -67,7 +69,8 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument_group("what to write").add_argument
     add("--json", type=Path, metavar="FILE", help="every sample")
     add("--markdown", type=Path, metavar="FILE", help="the tables")
-    add("--svg", type=Path, metavar="FILE", help="the chart")
+    add("--svg", type=Path, metavar="FILE", help="the chart of speed")
+    add("--day-svg", type=Path, metavar="FILE", help="the chart of memory over the simulated day")
     return parser.parse_args()
 
 
@@ -90,7 +93,13 @@ def choose_cases(options: argparse.Namespace) -> list[Case]:
     if options.instructions:
         cases = [case for case in cases if case.timed or case.kind == "work"]
     patterns = options.workloads or (",".join(QUICK) if options.quick else None)
-    cases = select(cases, patterns, lambda case: case.kind)
+    unwanted = select(cases, options.exclude, lambda case: case.kind) if options.exclude else []
+    named = [pattern.strip() for pattern in (patterns or "").split(",")]
+    cases = [
+        case
+        for case in select(cases, patterns, lambda case: case.kind)
+        if case not in unwanted and (options.list or not case.optional or case.named_by(named))
+    ]
     if not shutil.which("valgrind"):
         if options.instructions:
             raise BenchError("counting instructions needs valgrind")
@@ -115,9 +124,10 @@ def choose_contenders(options: argparse.Namespace) -> list[Contender]:
 
 def measure(options: argparse.Namespace) -> Results:
     cases, contenders = choose_cases(options), choose_contenders(options)
-    if not any(contender.runs(case) for contender in contenders for case in cases):
+    pairs = [(each, case) for each in contenders for case in cases if each.runs(case)]
+    if not pairs:
         raise BenchError("none of these contenders can run any of these workloads")
-    for program in (setting.program for each in contenders for setting in each.settings):
+    for program in {s.program for each, case in pairs for s in each.settings_for(case)}:
         if not program.exists():
             raise BenchError(f"{program} is missing: run make bench-programs, or give --build")
     rounds = options.rounds or (1 if options.smoke or options.instructions else 5)
@@ -138,6 +148,8 @@ def measure(options: argparse.Namespace) -> Results:
 
 
 def show_choices(options: argparse.Namespace) -> None:
+    for kind, meaning in KINDS.items():
+        print(f"{kind:28}{'kind':10}{meaning}")
     for case in choose_cases(options):
         parameters = " ".join(f"{key}={value}" for key, value in case.parameters.items())
         print(f"{case.name:28}{case.kind:10}{case.workload} {parameters}")
@@ -155,6 +167,8 @@ def report(results: Results, options: argparse.Namespace) -> None:
         options.markdown.write_text(as_markdown(tables), encoding="utf-8")
     if options.svg:
         options.svg.write_text(draw_chart(results), encoding="utf-8")
+    if options.day_svg:
+        options.day_svg.write_text(draw_day(results), encoding="utf-8")
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ EXTRA_LTLIBRARIES = perf/libharness.la
 perf_libharness_la_SOURCES = \
 	perf/contenders/library.c perf/contenders/library.h \
 	perf/harness/benchmark.cc perf/harness/benchmark.h \
+	perf/harness/gauges.c perf/harness/gauges.h \
 	perf/harness/parameters.c perf/harness/parameters.h \
 	perf/harness/support.c perf/harness/support.h \
 	perf/harness/team.c perf/harness/team.h
@@ -33,14 +34,23 @@ bench_typed = $(bench_private) \
 	perf/workloads/trade.c \
 	perf/workloads/typesafe.c
 bench_general = $(bench_typed) \
-	perf/workloads/kmalloc.c \
-	perf/workloads/memory.c
+	perf/workloads/kmalloc.c
+# These are run on libslub's defaults and on the mallocs, and the surveys with a plain free().
+bench_further = \
+	perf/workloads/turns.c
+bench_surveys = \
+	perf/workloads/crowd.c \
+	perf/workloads/day.c \
+	perf/workloads/growth.c \
+	perf/workloads/memory.c \
+	perf/workloads/phases.c \
+	perf/workloads/spike.c
 
 bench_slub = $(bench_general) perf/contenders/slub.c perf/contenders/slub.h
-bench_malloc = $(bench_general) perf/contenders/malloc.c perf/contenders/malloc.h
+bench_malloc = $(bench_general) $(bench_further) perf/contenders/malloc.c perf/contenders/malloc.h
 bench_handmade = perf/contenders/handmade.c perf/contenders/handmade.h
 
-perf_bench_slub_SOURCES = $(bench_slub)
+perf_bench_slub_SOURCES = $(bench_slub) $(bench_further) $(bench_surveys)
 perf_bench_slub_CPPFLAGS = $(bench_cppflags)
 perf_bench_slub_CFLAGS = $(bench_cflags)
 perf_bench_slub_LDADD = $(bench_libs) libslub.la
@@ -60,7 +70,7 @@ perf_bench_slub_nosheaves_LDFLAGS = -no-install
 
 bench_malloc_cppflags = $(bench_cppflags) -DCONTENDER='"contenders/malloc.h"'
 
-perf_bench_malloc_SOURCES = $(bench_malloc)
+perf_bench_malloc_SOURCES = $(bench_malloc) $(bench_surveys)
 perf_bench_malloc_CPPFLAGS = $(bench_malloc_cppflags)
 perf_bench_malloc_CFLAGS = $(bench_cflags)
 perf_bench_malloc_LDADD = $(bench_libs)
@@ -101,7 +111,7 @@ bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slu
 	perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
 EXTRA_PROGRAMS += $(bench_programs)
 CLEANFILES += $(bench_programs) perf/libharness.la perf/results.json \
-	perf/smoke.json perf/smoke.md perf/smoke.svg perf/callgrind/*
+	perf/smoke.json perf/smoke.md perf/smoke.svg perf/smoke-day.svg perf/callgrind/*
 
 EXTRA_DIST += \
 	perf/bench.py \
@@ -109,10 +119,12 @@ EXTRA_DIST += \
 	perf/driver/cases.py \
 	perf/driver/chart.py \
 	perf/driver/contenders.py \
+	perf/driver/day_chart.py \
 	perf/driver/machine.py \
 	perf/driver/process.py \
 	perf/driver/results.py \
 	perf/driver/rounds.py \
+	perf/driver/svg.py \
 	perf/driver/tables.py \
 	perf/driver/targets.py
 
@@ -130,7 +142,8 @@ bench-quick: $(bench_quick_programs)
 
 bench-smoke: $(bench_programs)
 	@$(bench_driver) --build . --smoke --json perf/smoke.json >/dev/null
-	@$(bench_driver) --load perf/smoke.json --markdown perf/smoke.md --svg perf/smoke.svg >/dev/null
+	@$(bench_driver) --load perf/smoke.json --markdown perf/smoke.md --svg perf/smoke.svg \
+		--day-svg perf/smoke-day.svg >/dev/null
 	@echo "every workload ran on every contender"
 else
 bench bench-programs bench-quick bench-smoke:

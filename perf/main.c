@@ -51,13 +51,16 @@ static size_t measured_run(size_t iterations)
 
 static size_t run_survey(size_t iterations)
 {
-    chosen->survey();
+    if (chosen->solo)
+        team_run(chosen->solo);
+    else
+        chosen->survey();
     return iterations;
 }
 
 static void measure(void)
 {
-    if (chosen->survey) {
+    if (!chosen->run) {
         benchmark_run(chosen->name, run_survey, 0, 1);
         return;
     }
@@ -70,6 +73,8 @@ int main(int argc, char **argv)
 {
     chosen = find_workload(argc > 1 ? argv[1] : "");
     parameters_parse(argv + 2);
+    if (chosen->solo && parameters.threads != 1)
+        fail("%s is measured on one thread", chosen->name);
     allocator_describe();
 
     struct pool_spec spec = chosen->spec;
@@ -77,7 +82,7 @@ int main(int argc, char **argv)
     if (!spec.size)
         spec.size = parameters.size;
     main_pool = pool_open(spec);
-    workers = team_start(parameters.threads);
+    workers = team_start(chosen->own_threads ? 1 : parameters.threads);
     if (chosen->open)
         chosen->open();
     team_run(chosen->enter);

@@ -39,6 +39,15 @@ void pool_close(struct pool pool);
 /* Gives free memory back to the operating system, as far as this allocator can be told to. */
 void pool_trim(struct pool pool);
 
+/* The same for all pools and blocks. This and the next two are for libslub and the mallocs only. */
+void allocator_trim(void);
+
+/* Whether pool_relocate() may be called. */
+bool allocator_relocates(void);
+
+/* Returns the object, or a copy that lies where it may help to free pages. */
+void *pool_relocate(struct pool pool, void *object);
+
 /* Tells the driver which library is really in use, and its version. */
 void allocator_describe(void);
 

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* What differs between mallocs: how they are trimmed, and how they give their version. */
+/* What differs between mallocs: how they are trimmed, how they move an object, and how they give
+ * their version. */
 #ifndef CONTENDER /* see allocator.h */
 #define CONTENDER "contenders/malloc.h"
 #endif
@@ -10,10 +11,14 @@
 #include <gnu/libc-version.h>
 #include <malloc.h>
 #include <stdio.h>
+#include <string.h>
+
+#define JEMALLOC_NO_THREAD_CACHE 0x100 /* MALLOCX_TCACHE_NONE */
 
 /* Each is NULL unless its library is loaded. */
 __attribute__((weak)) int mallctl(const char *name, void *old, size_t *old_size, void *replacement,
                                   size_t replacement_size);
+__attribute__((weak)) void *mallocx(size_t size, int flags);
 __attribute__((weak)) void mi_collect(bool force);
 __attribute__((weak)) int mi_version(void);
 __attribute__((weak)) void MallocExtension_ReleaseFreeMemory(void);
@@ -32,7 +37,13 @@ void pool_close(struct pool pool)
 void pool_trim(struct pool pool)
 {
     (void)pool;
+    allocator_trim();
+}
+
+void allocator_trim(void)
+{
     if (mallctl) {
+        (void)mallctl("thread.tcache.flush", NULL, NULL, NULL, 0); /* it may have none */
         if (mallctl("arena.4096.purge", NULL, NULL, NULL, 0) != 0) /* 4096 means every arena */
             fail("jemalloc refused to purge");
     } else if (mi_collect) {
@@ -42,6 +53,26 @@ void pool_trim(struct pool pool)
     } else {
         malloc_trim(0);
     }
+}
+
+bool allocator_relocates(void)
+{
+    return true;
+}
+
+/* Past its thread cache, jemalloc fills its oldest slabs first. The others can only be tried. */
+void *pool_relocate(struct pool pool, void *object)
+{
+    void *const copy = mallocx ? mallocx(pool.size, JEMALLOC_NO_THREAD_CACHE) : malloc(pool.size);
+
+    if (!copy)
+        return object;
+    memcpy(copy, object, pool.size);
+    if (mallocx)
+        sdallocx(object, pool.size, JEMALLOC_NO_THREAD_CACHE);
+    else
+        free(object);
+    return copy;
 }
 
 static const char *version(void)

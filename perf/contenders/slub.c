@@ -3,11 +3,15 @@
 #include "contenders/allocator.h"
 #include "contenders/library.h"
 
+#include <dlfcn.h>
 #include <stdio.h>
 
 #ifndef CACHE_FLAGS
 #define CACHE_FLAGS 0U
 #endif
+
+/* Found by name, so that this program still starts on an older library given to --compare. */
+static void *(*relocate)(void *object);
 
 struct pool pool_open(struct pool_spec spec)
 {
@@ -26,6 +30,23 @@ void pool_close(struct pool pool)
 void pool_trim(struct pool pool)
 {
     kmem_cache_shrink(pool.cache);
+}
+
+void allocator_trim(void)
+{
+    kmem_cache_shrink(NULL);
+}
+
+bool allocator_relocates(void)
+{
+    relocate = (void *(*)(void *))dlsym(RTLD_DEFAULT, "kmem_relocate");
+    return relocate != NULL;
+}
+
+void *pool_relocate(struct pool pool, void *object)
+{
+    (void)pool;
+    return relocate(object);
 }
 
 void allocator_describe(void)

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 MIB = 1 << 20
 
@@ -23,7 +24,43 @@ TITLES = {
     "kmalloc": "kmalloc, mixed sizes",
 }
 
+# What the workloads of the kinds memory, tenfold and wait report, as the tables name it.
+FIGURES = {
+    "phases": {"peak": "peak over live bytes"},
+    "spike": {"trimmed": "MiB after a trim", "moved": "moved and trimmed, over live bytes"},
+    "crowd": {"live": "MiB live", "waiting": "MiB resident", "trimmed": "MiB after a trim"},
+    "sparse": {"resident": "resident over touched pages"},
+    "procession": {"left": "MiB left"},
+    "day": {
+        "live-peak": "peak MiB live",
+        "resident-peak": "peak MiB",
+        "live-mean": "mean MiB live",
+        "resident-mean": "mean MiB",
+    },
+    "slowest": {"longest": "longest allocation, us"},
+}
+
+DAY = "day/24-types"
+
+# The most that --smoke leaves of a parameter.
+_SMOKE_LIMITS = {"count": 2000, "kibibytes": 256, "threads": 16, "types": 8}
+_SMOKE_LIMITS_OF = {"day": {"step": 1, "threads": 4}, "procession": {"count": 50}}
+
 QUICK = ("pairs/128B", "batch/100x104B", "batch/10000x64B", "handoff/64B")
+
+
+KINDS = {
+    "speed": "timed loops, on every contender",
+    "further": "timed loops off the easy path, beside the mallocs",
+    "scaling": "timed loops as the scale grows",
+    "work": "the same, counted by callgrind",
+    "latency": "percentiles of single calls",
+    "wait": "the longest waits, and disturbances",
+    "resident": "bytes for each byte asked for",
+    "trim": "what a trim leaves",
+    "memory": "resident memory under a load that changes",
+    "tenfold": "the same at ten times the scale; slow, and run only when -w selects it",
+}
 
 
 @dataclass(frozen=True)
@@ -31,24 +68,34 @@ class Case:
     """One row of the results."""
 
     name: str
-    kind: str  # speed, scaling, work (counted by callgrind), latency, resident or trim
+    kind: str  # one of KINDS
     workload: str
     parameters: dict[str, int]
 
     @property
     def timed(self) -> bool:
-        return self.kind in ("speed", "scaling")
+        return self.kind in ("speed", "further", "scaling")
 
     @property
     def repeatable(self) -> bool:
         """Whether one round is enough, because no clock is involved."""
-        return self.kind in ("work", "resident", "trim")
+        untimed = self.kind in ("work", "resident", "trim", "memory", "tenfold")
+        return untimed and self.workload != "slowest"
+
+    @property
+    def optional(self) -> bool:
+        """Whether it takes so long that it is run only when asked for."""
+        return self.kind == "tenfold"
+
+    def named_by(self, patterns: list[str]) -> bool:
+        """Whether a pattern matches its kind or its whole name, and not just its workload."""
+        return any(fnmatchcase(label, p) for p in patterns for label in (self.kind, self.name))
 
     def shrunk(self) -> Case:
         """The same, small enough to show only that it runs."""
-        if self.parameters.get("count", 0) <= 2000:
-            return self
-        return replace(self, parameters={**self.parameters, "count": 2000})
+        limits = _SMOKE_LIMITS | _SMOKE_LIMITS_OF.get(self.workload, {})
+        small = {key: min(value, limits.get(key, value)) for key, value in self.parameters.items()}
+        return replace(self, parameters=small)
 
 
 def _speed(workload: str, label: str, **parameters: int) -> Case:
@@ -114,5 +161,53 @@ def _survey_cases() -> list[Case]:
     ]
 
 
+def _case(kind: str, name: str, **parameters: int) -> Case:
+    """The name starts with that of the workload."""
+    return Case(name, kind, name.partition("/")[0], parameters)
+
+
+def _tenfold(case: Case, **scales: str) -> list[Case]:
+    """The case, and a copy for each of the scales, in which that parameter is ten times as much."""
+    copies = [
+        Case(
+            f"{case.workload}/{what}-x10",
+            "tenfold",
+            case.workload,
+            case.parameters | {key: 10 * case.parameters[key]},
+        )
+        for what, key in scales.items()
+    ]
+    return [case, *copies]
+
+
+def _memory_cases() -> list[Case]:
+    phases = _case("memory", "phases/8x96MiB", types=8, kibibytes=96 * 1024)
+    spike = _case("memory", "spike/512MiB", size=256, count=512 * MIB // 256, step=500)
+    crowd = _case("memory", "crowd/1000x30", threads=1000, types=30, step=16)
+    sparse = _case("memory", "sparse/8KiB", size=8192, count=32768, step=300)
+    day = _case("memory", DAY, types=24, threads=64, kibibytes=128 * 1024, step=12)
+    slowest = _case("wait", "slowest/90MB", size=256, count=90_000_000 // 256)
+    return [
+        *_tenfold(phases, objects="kibibytes", types="types"),
+        *_tenfold(spike, objects="count"),
+        *_tenfold(crowd, objects="step", types="types", threads="threads"),
+        *_tenfold(sparse, objects="count"),
+        _case("memory", "procession/100000", size=128, count=100_000),
+        *_tenfold(day, objects="kibibytes", types="types", threads="threads", time="step"),
+        *_tenfold(slowest, objects="count"),
+    ]
+
+
+def _further_cases() -> list[Case]:
+    return [_case("further", f"turns/{n}x128B", size=128, count=n) for n in (1000, 200_000)]
+
+
 def all_cases(cores: int) -> list[Case]:
-    return _speed_cases(cores) + _scaling_cases(cores) + _growth_cases(cores) + _survey_cases()
+    return [
+        *_speed_cases(cores),
+        *_further_cases(),
+        *_scaling_cases(cores),
+        *_growth_cases(cores),
+        *_survey_cases(),
+        *_memory_cases(),
+    ]

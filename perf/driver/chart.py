@@ -5,18 +5,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from html import escape
 
 from . import BenchError
 from .cases import TITLES
 from .contenders import MALLOCS, OURS
 from .results import Results
+from .svg import INK, LOSS, WIN, document, text
 from .targets import workload_speedups
 
-WIDTH, LEFT, RIGHT, TOP, ROW = 800, 190, 745, 92, 28
-
-# Mid-tones on no background, so that it reads on a white page and on a black one.
-INK, WIN, LOSS = "#737d89", "#2b7de9", "#d9622b"
+LEFT, RIGHT, TOP, ROW = 190, 745, 92, 28
 
 # Shapes around the origin: the peers differ in outline, and need no colour.
 MARKERS = dict(
@@ -43,10 +40,6 @@ class _Axis:
         return LEFT + (math.log2(speedup) - self.low) / (self.high - self.low) * (RIGHT - LEFT)
 
 
-def _text(x: float, y: float, words: str, attributes: str = "") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" {attributes}>{escape(words)}</text>'
-
-
 def _marker(peer: str, x: float, y: float) -> str:
     return (
         f'<path d="{MARKERS[peer]}" transform="translate({x:.1f} {y:.1f})" '
@@ -63,11 +56,11 @@ def _bar(start: float, end: float, y: float, colour: str) -> str:
 
 def _heading(peers: list[str]) -> list[str]:
     title = "Speed relative to the fastest malloc on each workload"
-    parts = [_text(12, 26, title, 'font-size="17" font-weight="600"')]
-    parts += [_bar(LEFT, LEFT + 22, 56, WIN), _text(LEFT + 30, 60, "libslub")]
+    parts = [text(12, 26, title, 'font-size="17" font-weight="600"')]
+    parts += [_bar(LEFT, LEFT + 22, 56, WIN), text(LEFT + 30, 60, "libslub")]
     for index, peer in enumerate(peers, 1):
         x = LEFT + 15 + 105 * index
-        parts += [_marker(peer, x, 56), _text(x + 12, 60, peer)]
+        parts += [_marker(peer, x, 56), text(x + 12, 60, peer)]
     return parts
 
 
@@ -80,7 +73,7 @@ def _grid(axis: _Axis, bottom: float) -> list[str]:
         parts += [
             f'<path d="M{x:.1f} {TOP - 16}V{bottom}" stroke="{INK}" '
             f'stroke-opacity="{0.22 if power else 0.9}"/>',
-            _text(x, bottom + 17, label, 'text-anchor="middle"'),
+            text(x, bottom + 17, label, 'text-anchor="middle"'),
         ]
     return parts
 
@@ -89,10 +82,10 @@ def _row(axis: _Axis, y: float, title: str, ours: float, peers: dict[str, float]
     colour = WIN if ours >= 1 else LOSS
     figure = f"{ours:.2f}×" if ours < 10 else f"{ours:.1f}×"
     return [
-        _text(LEFT - 14, y + 4, title, 'text-anchor="end"'),
+        text(LEFT - 14, y + 4, title, 'text-anchor="end"'),
         _bar(axis.x(1), axis.x(ours), y, colour),
         *(_marker(peer, axis.x(speedup), y) for peer, speedup in peers.items()),
-        _text(axis.x(max(ours, 1)) + 9, y + 4, figure, f'fill="{colour}" font-weight="600"'),
+        text(axis.x(max(ours, 1)) + 9, y + 4, figure, f'fill="{colour}" font-weight="600"'),
     ]
 
 
@@ -112,11 +105,5 @@ def draw_chart(results: Results) -> str:
         "Further right is faster. Geometric means of each workload's cases; "
         f"every malloc at its best setting; {results.facts['cores']} cores."
     )
-    parts.append(_text(12, bottom + 44, note, 'font-size="12"'))
-    height = bottom + 58
-    opening = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
-        f'viewBox="0 0 {WIDTH} {height}" role="img" fill="{INK}" font-size="13" '
-        'font-family="Helvetica, Arial, sans-serif">'
-    )
-    return "\n".join([opening, "<title>libslub beside malloc</title>", *parts, "</svg>\n"])
+    parts.append(text(12, bottom + 44, note, 'font-size="12"'))
+    return document("libslub beside malloc", bottom + 58, parts)

@@ -3,14 +3,19 @@
 
 from __future__ import annotations
 
+import ctypes.util
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from . import BenchError
-from .cases import Case
+from .cases import DAY, Case
 
 OURS = "slub"
 MALLOCS = ("glibc", "jemalloc", "mimalloc", "tcmalloc")
+
+DEFAULT = "default"
+# The setting with which a malloc gives free pages back at once, at a cost in speed.
+EAGER = "eager"
 
 
 @dataclass(frozen=True)
@@ -30,11 +35,12 @@ class Contender:
     settings: tuple[Setting, ...]
     preload: bool = False
     package: str = ""
+    compared: bool = False  # another build, which may be too old for some cases
 
     def runs(self, case: Case) -> bool:
         if case.kind == "work":
             return self.role == "ours"
-        if case.kind in ("scaling", "resident", "trim"):
+        if case.kind not in ("speed", "latency"):
             return self.role in ("ours", "malloc")
         if case.workload == "kmalloc":
             return self.role in ("ours", "malloc") or self.name == "slub-noinline"
@@ -43,8 +49,11 @@ class Contender:
         return self.name != "cmpxchg" or case.workload == "pairs"
 
     def settings_for(self, case: Case) -> tuple[Setting, ...]:
-        """The other settings buy speed, and would only cost memory or tell nothing new."""
-        return self.settings if case.kind in ("speed", "latency") else self.settings[:1]
+        """Settings that buy speed would only cost memory, or tell nothing new about scaling."""
+        if case.kind in ("speed", "further", "latency"):
+            return tuple(setting for setting in self.settings if setting.name != EAGER)
+        wanted = (DEFAULT, EAGER) if case.name == DAY else (DEFAULT,)
+        return tuple(setting for setting in self.settings if setting.name in wanted)
 
 
 def _program(build: Path, name: str) -> Path:
@@ -52,7 +61,13 @@ def _program(build: Path, name: str) -> Path:
 
 
 def _plain(build: Path, name: str) -> tuple[Setting]:
-    return (Setting("default", _program(build, name)),)
+    return (Setting(DEFAULT, _program(build, name)),)
+
+
+def _mimalloc() -> tuple[str, str]:
+    """Its soname and its package, which both follow its major version."""
+    soname = ctypes.util.find_library("mimalloc") or "libmimalloc.so.2"
+    return soname, "libmimalloc2.0 or libmimalloc3"
 
 
 def _mallocs(build: Path) -> list[Contender]:
@@ -65,14 +80,26 @@ def _mallocs(build: Path) -> list[Contender]:
     )
     mimalloc = Setting("huge pages", plain.program, {"MIMALLOC_LARGE_OS_PAGES": "1"})
     tcmalloc = Setting("sized", _program(build, "tcmalloc-sized"))
+
+    def eager(**environment: str) -> Setting:
+        return Setting(EAGER, plain.program, environment)
+
+    mimalloc_library, mimalloc_package = _mimalloc()
+    settings = {
+        "glibc": (glibc, eager(GLIBC_TUNABLES="glibc.malloc.arena_max=1")),
+        "jemalloc": (*jemalloc, eager(MALLOC_CONF="dirty_decay_ms:0,muzzy_decay_ms:0")),
+        "mimalloc": (mimalloc, eager(MIMALLOC_DECOMMIT_DELAY="0", MIMALLOC_PURGE_DELAY="0")),
+        "tcmalloc": (tcmalloc, eager(TCMALLOC_AGGRESSIVE_DECOMMIT="1")),
+    }
     packaged = (
-        ("jemalloc", "libjemalloc.so.2", (plain, *jemalloc), "libjemalloc2"),
-        ("mimalloc", "libmimalloc.so.2", (plain, mimalloc), "libmimalloc2.0"),
-        ("tcmalloc", "libtcmalloc_minimal.so.4", (plain, tcmalloc), "libtcmalloc-minimal4"),
+        ("glibc", "libc.so.6", ""),
+        ("jemalloc", "libjemalloc.so.2", "libjemalloc2"),
+        ("mimalloc", mimalloc_library, mimalloc_package),
+        ("tcmalloc", "libtcmalloc_minimal.so.4", "libtcmalloc-minimal4"),
     )
-    return [Contender("glibc", "malloc", "libc.so.6", (plain, glibc))] + [
-        Contender(name, "malloc", library, settings, preload=True, package=package)
-        for name, library, settings, package in packaged
+    return [
+        Contender(name, "malloc", library, (plain, *settings[name]), bool(package), package)
+        for name, library, package in packaged
     ]
 
 
@@ -108,5 +135,5 @@ def other_build(build: Path, argument: str) -> Contender:
     """A library runs under this build's inline path; a build directory brings its own."""
     name, path = _named(argument)
     if path.is_dir():  # preloaded, because a copy of a build still has the original's rpath
-        return replace(_ours(name, "ours", path, OURS), preload=True)
-    return Contender(name, "ours", str(path), _plain(build, OURS), preload=True)
+        return replace(_ours(name, "ours", path, OURS), preload=True, compared=True)
+    return Contender(name, "ours", str(path), _plain(build, OURS), preload=True, compared=True)

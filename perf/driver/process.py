@@ -17,11 +17,20 @@ from .cases import Case
 from .contenders import Contender, Setting
 from .results import Sample
 
-FIGURES = ("timer", "p50", "p99", "p99.9", "resident", "left")
 WATCHDOG_SECONDS = 300
 
 # These would change a peer behind its setting's back.
 _PEER_VARIABLES = ("LD_PRELOAD", "GLIBC_TUNABLES", "MALLOC_", "MIMALLOC_", "TCMALLOC_")
+
+# What Google Benchmark reports of every run. Any other number is a figure of the workload's.
+_BOOKKEEPING = re.compile(r".*_index|repetitions|threads|iterations|(real|cpu)_time|operations")
+
+# How a program says that it, or the library under it, is older than a case.
+_TOO_OLD = re.compile(r'no workload "|version `SLUB_[\d.]+\' not found|undefined symbol: k')
+
+
+class TooOld(BenchError):
+    """A build that was given to --compare cannot run this case."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,8 @@ def _execute(job: Job, command: list[str], seconds: float) -> dict[str, Any]:
     except (OSError, subprocess.TimeoutExpired) as error:
         raise BenchError(f"{shown}: {error}") from error
     if done.returncode != 0:
+        if job.contender.compared and _TOO_OLD.search(done.stderr):
+            raise TooOld(done.stderr)
         raise BenchError(f"{shown}: exit status {done.returncode}\n{done.stderr.strip()}")
     output: dict[str, Any] = json.loads(done.stdout)
     return output
@@ -134,5 +145,9 @@ def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
     elif job.case.timed:
         sample = {"ns": run["real_time"] * run["iterations"] / run["operations"]}
     else:
-        sample = {figure: run[figure] for figure in FIGURES if figure in run}
+        sample = {
+            name: value
+            for name, value in run.items()
+            if isinstance(value, float) and not _BOOKKEEPING.fullmatch(name)
+        }
     return sample, output["context"]["allocator_version"].partition("-")[0]

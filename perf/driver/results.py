@@ -4,13 +4,13 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from statistics import median
 
 from . import BenchError
 from .cases import Case
-from .contenders import MALLOCS, OURS
+from .contenders import DEFAULT, MALLOCS, OURS
 
 Sample = dict[str, float]
 
@@ -52,6 +52,17 @@ class Results:
 
     def of_kind(self, kind: str) -> list[Case]:
         return [case for case in self.cases if case.kind == kind and case.name in self.samples]
+
+    def of_workload(self, *workloads: str) -> list[Case]:
+        return [c for c in self.cases if c.workload in workloads and c.name in self.samples]
+
+    def with_defaults(self) -> Results:
+        """The same without the samples that were taken at any other setting."""
+        samples = {
+            case: {name: {DEFAULT: each[DEFAULT]} for name, each in contenders.items()}
+            for case, contenders in self.samples.items()
+        }
+        return replace(self, samples=samples)
 
     def figure(self, case: str, contender: str, metric: str = "") -> Figure | None:
         """The contender's result with whichever of its settings did best."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .cases import DAY, FIGURES, Case
 from .contenders import OURS
 from .results import Figure, Results
 from .targets import judge
@@ -93,6 +94,29 @@ def speed_tables(results: Results) -> list[Table]:
     return [
         _with_speedups(results, _keep(everyone, title, main)),
         _keep(everyone, "The same for libslub's other modes, hand-made pools and bounds", others),
+        _with_speedups(results, _grid(results, f"{title}, off the easy path", "further")),
+    ]
+
+
+def _survey_table(results: Results, title: str, cases: list[Case]) -> Table:
+    """A row for each figure of each case."""
+    names = [n for n in results.roles if any(n in results.samples[case.name] for case in cases)]
+    rows = [
+        [case.name, label, *(_cell(results.figure(case.name, name, metric)) for name in names)]
+        for case in cases
+        for metric, label in FIGURES[case.workload].items()
+    ]
+    return Table(title, ["case", "figure", *names], rows, (0, 1))
+
+
+def _survey_tables(results: Results) -> list[Table]:
+    defaults = results.with_defaults()
+    day = [case for case in results.of_kind("memory") if case.name == DAY]
+    return [
+        _survey_table(defaults, "Memory under a load that changes", results.of_kind("memory")),
+        _survey_table(results, "The day again, with each malloc at its most frugal setting", day),
+        _survey_table(results, "At ten times the scale", results.of_kind("tenfold")),
+        _survey_table(results, "Waits and disturbances", results.of_kind("wait")),
     ]
 
 
@@ -132,6 +156,7 @@ def all_tables(results: Results) -> list[Table]:
         _latency_table(results),
         _grid(results, "Resident bytes per byte asked for", "resident", "resident", 3),
         _grid(results, "Percent of the peak still resident after a trim", "trim", "left", 2),
+        *_survey_tables(results),
         _target_table(results),
     ]
 

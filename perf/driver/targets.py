@@ -5,9 +5,11 @@ from __future__ import annotations
 
 import operator
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import partial
 from statistics import geometric_mean
 
-from .cases import Case
+from .cases import DAY, Case
 from .contenders import MALLOCS, OURS
 from .results import Results, ratio
 
@@ -15,6 +17,9 @@ _COMPARISONS = {">": operator.gt, ">=": operator.ge, "<=": operator.le, "<": ope
 
 # Figures by where they were measured, with None for one that was not.
 Measured = dict[str, float | None]
+
+# A title, a comparison, the goal, and the figures that must meet it.
+Goal = tuple[str, str, float, Measured]
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ def _mean_speedup(results: Results) -> Measured:
     return {f"{len(means)} workloads": geometric_mean(means)} if means else {}
 
 
-def _speed_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
+def _speed_goals(results: Results) -> list[Goal]:
     cases = results.of_kind("speed")
     typed = [case for case in cases if case.workload != "kmalloc"]
 
@@ -72,7 +77,7 @@ def _speed_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
     ]
 
 
-def _other_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
+def _other_goals(results: Results) -> list[Goal]:
     def ours(kind: str, metric: str) -> Measured:
         figures = {c.name: results.figure(c.name, OURS, metric) for c in results.of_kind(kind)}
         return {name: figure.value for name, figure in figures.items() if figure}
@@ -99,9 +104,60 @@ def _other_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
     ]
 
 
+def _own(results: Results, workload: str, metric: str, of: str = OURS) -> Measured:
+    """libslub's figure in each case of a workload."""
+    figures = {c.name: results.figure(c.name, of, metric) for c in results.of_workload(workload)}
+    return {name: figure.value for name, figure in figures.items() if figure}
+
+
+def _share(
+    results: Results, workload: str, metric: str, peers: tuple[str, ...] = MALLOCS, of: str = OURS
+) -> Measured:
+    """The same, over the least figure among the peers."""
+    return {
+        c.name: ratio(results.figure(c.name, of, metric), results.best(c.name, peers, metric))
+        for c in results.of_workload(workload)
+    }
+
+
+def _speedups(results: Results, *patterns: str, of: str = OURS) -> Measured:
+    """Over the fastest malloc, in each case whose name matches."""
+    names = [name for name in results.samples if any(fnmatchcase(name, p) for p in patterns)]
+    return {name: results.speedup(name, of=of) for name in names}
+
+
+def _memory_goals(tuned: Results) -> list[Goal]:
+    results = tuned.with_defaults()
+    own, share = partial(_own, results), partial(_share, results)
+    frugal: Measured = {
+        what: _share(tuned, "day", f"resident-{what}").get(DAY) for what in ("peak", "mean")
+    }
+    return [
+        ("Types that fill and free in turn: peak over live", "<=", 1.15, own("phases", "peak")),
+        ("Left after a spike, over glibc's", "<=", 1, share("spike", "trimmed", ("glibc",))),
+        ("... after kmem_relocate(), over live bytes", "<", 2, own("spike", "moved")),
+        ("Waiting threads: memory over the best malloc's", "<=", 2, share("crowd", "waiting")),
+        ("... after a shrink", "<=", 1, share("crowd", "trimmed")),
+        ("MiB left by threads that have gone", "<=", 1, own("procession", "left")),
+        ("Sparse buffers: resident over touched pages", "<=", 1.05, own("sparse", "resident")),
+        ("Slowest allocation over glibc's", "<=", 2, share("slowest", "longest", ("glibc",))),
+        ("The day's peak over the best malloc's", "<", 1, share("day", "resident-peak")),
+        ("The day's mean over the best malloc's", "<", 1, share("day", "resident-mean")),
+        ("... both, with the mallocs at their most frugal", "<", 1, frugal),
+    ]
+
+
+def _further_goals(results: Results) -> list[Goal]:
+    over = partial(_speedups, results)
+    return [
+        ("Speed over the fastest malloc, two types in turns", ">", 1, over("turns/*")),
+    ]
+
+
 def judge(results: Results) -> list[Target]:
     """The targets that this run has figures for. Instruction counts do not judge speed."""
-    goals = (_speed_goals(results) if results.metric == "ns" else []) + _other_goals(results)
+    goals = _speed_goals(results) + _further_goals(results) if results.metric == "ns" else []
+    goals += _other_goals(results) + _memory_goals(results)
     targets = [
         Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})
         for title, comparison, goal, measured in goals

@@ -7,8 +7,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct parameters parameters = {
-    .size = 128, .count = 1000, .step = 1, .threads = 1, .milliseconds = 100};
+struct parameters parameters = {.size = 128,
+                                .count = 1000,
+                                .step = 1,
+                                .threads = 1,
+                                .types = 8,
+                                .kibibytes = 1024,
+                                .milliseconds = 100};
 
 static const struct key {
     const char *prefix;
@@ -19,6 +24,8 @@ static const struct key {
     {"count=", &parameters.count, 1, 1U << 30},
     {"step=", &parameters.step, 1, 1U << 30},
     {"threads=", &parameters.threads, 1, 1U << 14},
+    {"types=", &parameters.types, 1, 1U << 14},
+    {"kibibytes=", &parameters.kibibytes, 4, 1U << 26},
     {"milliseconds=", &parameters.milliseconds, 1, 3600000},
     {"iterations=", &parameters.iterations, 1, 1U << 30},
 };
@@ -29,7 +36,9 @@ static const struct key *key_of(const char *word)
         if (strncmp(word, keys[i].prefix, strlen(keys[i].prefix)) == 0)
             return &keys[i];
     }
-    fail("%s: expected size=, count=, step=, threads=, milliseconds= or iterations=", word);
+    fail("%s: expected size=, count=, step=, threads=, types=, kibibytes=, milliseconds= or "
+         "iterations=",
+         word);
 }
 
 void parameters_parse(char *const *words)

@@ -17,6 +17,11 @@
 
 __attribute__((noreturn, cold, format(printf, 1, 2))) void fail(const char *format, ...);
 
+HOT double larger(double first, double second)
+{
+    return first > second ? first : second;
+}
+
 /* Zeroed, resident, and kept until exit. It bypasses malloc, so it is the same for everyone. */
 void *table_alloc(size_t count, size_t size);
 

@@ -3,7 +3,6 @@
 #include "harness/team.h"
 
 #include <errno.h>
-#include <pthread.h>
 #include <sched.h>
 #include <string.h>
 
@@ -44,6 +43,16 @@ static void *serve(void *argument)
     }
 }
 
+pthread_t thread_start(void *(*function)(void *), void *argument)
+{
+    pthread_t thread;
+    const int error = pthread_create(&thread, NULL, function, argument);
+
+    if (error)
+        fail("cannot start a thread: %s", strerror(error));
+    return thread;
+}
+
 struct worker *team_start(size_t threads)
 {
     struct worker *const workers = table_alloc(threads, sizeof(*workers));
@@ -53,10 +62,7 @@ struct worker *team_start(size_t threads)
     pthread_barrier_init(&barrier, NULL, (unsigned int)threads + 1);
     for (size_t i = 0; i < threads; i++) {
         workers[i].index = i;
-        const int error = pthread_create(&team_threads[i], NULL, serve, &workers[i]);
-
-        if (error)
-            fail("cannot start thread %zu: %s", i, strerror(error));
+        team_threads[i] = thread_start(serve, &workers[i]);
     }
     return workers;
 }

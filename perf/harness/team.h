@@ -5,6 +5,8 @@
 
 #include "harness/support.h"
 
+#include <pthread.h>
+
 struct worker {
     size_t index;
     void **objects;        /* what it holds */
@@ -21,5 +23,8 @@ struct worker *team_start(size_t threads);
 void team_run(worker_fn *task);
 
 void team_stop(void);
+
+/* A thread outside the team. The caller joins it. */
+pthread_t thread_start(void *(*function)(void *), void *argument);
 
 #endif

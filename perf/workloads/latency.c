@@ -4,9 +4,8 @@
  * percentiles include the timer's cost, which is reported beside them.
  */
 #include "harness/benchmark.h"
+#include "harness/gauges.h"
 #include "workloads/workload.h"
-
-#include <time.h>
 
 /* One for each tick; the last takes all that are longer. */
 #define BUCKETS 65536U
@@ -30,14 +29,6 @@ HOT uint64_t ticks(void)
     __asm__ volatile("isb; mrs %0, cntvct_el0; isb" : "=r"(now) : : "memory");
     return now;
 #endif
-}
-
-static double nanoseconds(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
 }
 
 HOT void record_since(struct histogram *histogram, uint64_t start)
@@ -104,12 +95,5 @@ static void report_latency(struct worker *worker)
     benchmark_counter("p99.9", percentile(calls, 0.999) * tick);
 }
 
-static void survey_latency(void)
-{
-    if (parameters.threads != 1)
-        fail("latency is measured on one thread");
-    team_run(report_latency);
-}
-
-WORKLOAD(latency, .open = require_whole_steps, .enter = worker_fill, .survey = survey_latency,
+WORKLOAD(latency, .open = require_whole_steps, .enter = worker_fill, .solo = report_latency,
          .leave = worker_drain);

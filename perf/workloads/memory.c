@@ -4,30 +4,13 @@
  * them in random order and sleeps, while the main thread trims the allocator (trim).
  */
 #include "harness/benchmark.h"
+#include "harness/gauges.h"
 #include "workloads/workload.h"
-
-#include <fcntl.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
-
-/* Counted from the page tables: the figures in statm lag behind. */
-static double resident_bytes(void)
-{
-    static const char path[] = "/proc/self/smaps_rollup", label[] = "\nAnonymous:";
-    char text[4096] = "";
-    const int file = open(path, O_RDONLY | O_CLOEXEC);
-
-    if (file < 0 || read(file, text, sizeof(text) - 1) < 0 || !strstr(text, label))
-        fail("cannot read the resident size from %s", path);
-    close(file);
-    return strtod(strstr(text, label) + strlen(label), NULL) * 1024;
-}
 
 static void fill_whole(struct worker *worker)
 {
     for (size_t i = 0; i < parameters.count; i++)
-        worker->objects[i] = memset(object_new(main_pool, i), 1, parameters.size);
+        worker->objects[i] = object_written(main_pool, parameters.size);
 }
 
 static void drain_at_random(struct worker *worker)

@@ -5,9 +5,6 @@
  */
 #include "workloads/workload.h"
 
-#include <pthread.h>
-#include <string.h>
-
 static size_t survivors(void)
 {
     return parameters.count / 10;
@@ -23,12 +20,7 @@ static void *live_briefly(void *objects)
 static size_t run_threads(struct worker *worker, size_t iterations)
 {
     for (size_t i = 0; i < iterations; i++) {
-        pthread_t child;
-        const int error = pthread_create(&child, NULL, live_briefly, worker->objects);
-
-        if (error)
-            fail("cannot start a thread: %s", strerror(error));
-        pthread_join(child, NULL);
+        pthread_join(thread_start(live_briefly, worker->objects), NULL);
         consume(main_pool, worker->objects, survivors());
     }
     return iterations * parameters.count;

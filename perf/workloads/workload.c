@@ -33,6 +33,26 @@ void worker_free_one(struct worker *worker)
     drain(main_pool, worker->objects, 1);
 }
 
+size_t type_size(size_t type)
+{
+    return 64 + type * 104 % 1000;
+}
+
+const struct pool *pools_open(size_t (*size_of)(size_t type))
+{
+    struct pool *const pools = table_alloc(parameters.types, sizeof(*pools));
+
+    for (size_t type = 0; type < parameters.types; type++)
+        pools[type] = pool_open((struct pool_spec){.size = size_of(type)});
+    return pools;
+}
+
+void pools_close(const struct pool *pools)
+{
+    for (size_t type = 0; type < parameters.types; type++)
+        pool_close(pools[type]);
+}
+
 void require_whole_steps(void)
 {
     if (parameters.count % parameters.step != 0)

@@ -10,14 +10,18 @@
 #include "harness/parameters.h"
 #include "harness/team.h"
 
-/* Only `run` is timed. A workload has either that or `survey`; the rest is optional. */
+#include <string.h>
+
+/* Only `run` is timed. A workload has that, `survey` or `solo`; the rest is optional. */
 struct workload {
     const char *name;
     struct pool_spec spec; /* of `main_pool`; with no size, it has that of the command line */
+    bool own_threads;      /* it starts `threads` threads itself, and needs no team */
     void (*open)(void);
     worker_fn *enter;
     size_t (*run)(struct worker *worker, size_t iterations); /* returns the operations done */
     void (*survey)(void); /* runs once, on the main thread, and reports figures of its own */
+    worker_fn *solo;      /* the same, on a team of one */
     worker_fn *leave;
     void (*close)(void);
     struct workload *next;
@@ -53,6 +57,12 @@ HOT void *stamp(void *object, uintptr_t value)
 HOT void *object_new(struct pool pool, uintptr_t value)
 {
     return stamp(pool_alloc(pool), value);
+}
+
+/* A new object, with its first `bytes` written. */
+HOT void *object_written(struct pool pool, size_t bytes)
+{
+    return memset(object_new(pool, 0), 1, bytes);
 }
 
 HOT void fill(struct pool pool, void **objects, size_t count)
@@ -96,6 +106,13 @@ void worker_drain(struct worker *worker);
 /* A live neighbour, without which mimalloc would retire its page at every free of a pair. */
 void worker_hold_one(struct worker *worker);
 void worker_free_one(struct worker *worker);
+
+/* Sizes from 64 to 1,056 bytes, for workloads with several types. Type 0 is the smallest. */
+size_t type_size(size_t type);
+
+/* A pool for each of `types` types. */
+const struct pool *pools_open(size_t (*size_of)(size_t type));
+void pools_close(const struct pool *pools);
 
 /* For workloads that go through `count` objects `step` at a time. */
 void require_whole_steps(void);

@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: MIT */
+/* Reads the monotonic clock and /proc. */
+#include "harness/gauges.h"
+
+#include "harness/support.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+double nanoseconds(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
+}
+
+void sleep_until(double moment)
+{
+    const struct timespec end = {(time_t)moment / 1000000000, (long)moment % 1000000000};
+
+    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &end, NULL) == EINTR)
+        continue;
+}
+
+static double read_bytes(const char *path, const char *label)
+{
+    char text[4096] = "";
+    const int file = open(path, O_RDONLY | O_CLOEXEC);
+
+    if (file < 0 || read(file, text, sizeof(text) - 1) < 0 || !strstr(text, label))
+        fail("cannot read the resident size from %s", path);
+    close(file);
+    return strtod(strstr(text, label) + strlen(label), NULL) * 1024;
+}
+
+/* Counted from the page tables: the figures in statm lag behind. */
+double resident_bytes(void)
+{
+    return read_bytes("/proc/self/smaps_rollup", "\nAnonymous:");
+}

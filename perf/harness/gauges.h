@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: MIT */
+/* Readings of the clock and of the process's memory. None of them allocates. */
+#ifndef PERF_GAUGES_H
+#define PERF_GAUGES_H
+
+#define MEBIBYTE 1048576.0
+
+double nanoseconds(void);
+
+/* Returns at once if nanoseconds() has passed `moment`. */
+void sleep_until(double moment);
+
+/* The anonymous memory that is resident now. */
+double resident_bytes(void);
+
+#endif

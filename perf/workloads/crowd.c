@@ -1,0 +1,80 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What threads cost. In `crowd`, each thread allocates `step` objects of each of `types` pools,
+ * frees all but one of each, and waits. In `procession`, `count` threads run one after the other;
+ * each replaces the one object that is live, and exits.
+ */
+#include "harness/benchmark.h"
+#include "harness/gauges.h"
+#include "workloads/workload.h"
+
+static const struct pool *pools;
+static void **held;
+
+static void **held_by(const struct worker *worker, size_t type)
+{
+    return &held[(worker->index * parameters.types + type) * parameters.step];
+}
+
+static void use_lightly(struct worker *worker)
+{
+    for (size_t type = 0; type < parameters.types; type++) {
+        for (size_t i = 0; i < parameters.step; i++)
+            held_by(worker, type)[i] = object_written(pools[type], type_size(type));
+    }
+    for (size_t type = 0; type < parameters.types; type++)
+        drain(pools[type], held_by(worker, type) + 1, parameters.step - 1);
+}
+
+static void free_the_rest(struct worker *worker)
+{
+    for (size_t type = 0; type < parameters.types; type++)
+        drain(pools[type], held_by(worker, type), 1);
+}
+
+static void stand_by(struct worker *worker)
+{
+    (void)worker;
+}
+
+static void survey_crowd(void)
+{
+    size_t live = 0;
+
+    for (size_t type = 0; type < parameters.types; type++)
+        live += parameters.threads * type_size(type);
+    held = table_alloc(parameters.threads * parameters.types * parameters.step, sizeof(*held));
+    team_run(stand_by); /* so that every thread has started, and has its stack */
+
+    const double before = resident_bytes();
+
+    pools = pools_open(type_size);
+    team_run(use_lightly);
+    benchmark_counter("live", (double)live / MEBIBYTE);
+    benchmark_counter("waiting", (resident_bytes() - before) / MEBIBYTE);
+    allocator_trim();
+    benchmark_counter("trimmed", (resident_bytes() - before) / MEBIBYTE);
+    team_run(free_the_rest);
+    pools_close(pools);
+}
+
+static void *replace_object(void *place)
+{
+    void *const old = *(void **)place;
+
+    *(void **)place = object_written(main_pool, parameters.size);
+    pool_free(main_pool, old);
+    return NULL;
+}
+
+static void run_procession(struct worker *worker)
+{
+    const double before = resident_bytes();
+
+    for (size_t i = 0; i < parameters.count; i++)
+        pthread_join(thread_start(replace_object, worker->objects), NULL);
+    benchmark_counter("left", (resident_bytes() - before) / MEBIBYTE);
+}
+
+WORKLOAD(crowd, .survey = survey_crowd);
+WORKLOAD(procession, .enter = worker_hold_one, .solo = run_procession, .leave = worker_free_one);
