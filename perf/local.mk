@@ -9,6 +9,7 @@ EXTRA_LTLIBRARIES = perf/libharness.la
 perf_libharness_la_SOURCES = \
 	perf/contenders/library.c perf/contenders/library.h \
 	perf/harness/benchmark.cc perf/harness/benchmark.h \
+	perf/harness/fences.c perf/harness/fences.h \
 	perf/harness/gauges.c perf/harness/gauges.h \
 	perf/harness/parameters.c perf/harness/parameters.h \
 	perf/harness/support.c perf/harness/support.h \
@@ -37,12 +38,21 @@ bench_general = $(bench_typed) \
 	perf/workloads/kmalloc.c
 # These are run on libslub's defaults and on the mallocs, and the surveys with a plain free().
 bench_further = \
-	perf/workloads/turns.c
+	perf/workloads/append.c \
+	perf/workloads/cold.c \
+	perf/workloads/limit.c \
+	perf/workloads/turns.c \
+	perf/workloads/types.c \
+	perf/workloads/zeroed.c
 bench_surveys = \
 	perf/workloads/crowd.c \
 	perf/workloads/day.c \
+	perf/workloads/evict.c \
 	perf/workloads/growth.c \
+	perf/workloads/interrupts.c \
 	perf/workloads/memory.c \
+	perf/workloads/mixed.c \
+	perf/workloads/newcomer.c \
 	perf/workloads/phases.c \
 	perf/workloads/spike.c
 
@@ -67,6 +77,20 @@ perf_bench_slub_nosheaves_CPPFLAGS = $(bench_cppflags) -DCACHE_FLAGS=SLAB_NO_SHE
 perf_bench_slub_nosheaves_CFLAGS = $(bench_cflags)
 perf_bench_slub_nosheaves_LDADD = $(bench_libs) libslub.la
 perf_bench_slub_nosheaves_LDFLAGS = -no-install
+
+# The loops, and main(), are in a shared object. libtool makes one only if it is given an -rpath.
+EXTRA_LTLIBRARIES += perf/libplugin.la
+perf_libplugin_la_SOURCES = $(bench_private)
+perf_libplugin_la_CPPFLAGS = $(bench_cppflags)
+perf_libplugin_la_CFLAGS = $(bench_cflags)
+perf_libplugin_la_LIBADD = $(bench_libs) libslub.la
+perf_libplugin_la_LDFLAGS = -shared -avoid-version -rpath $(abs_builddir)/perf
+
+perf_bench_slub_pic_SOURCES = perf/contenders/slub.c perf/contenders/slub.h
+perf_bench_slub_pic_CPPFLAGS = $(bench_cppflags)
+perf_bench_slub_pic_CFLAGS = $(bench_cflags)
+perf_bench_slub_pic_LDADD = perf/libplugin.la libslub.la -ldl
+perf_bench_slub_pic_LDFLAGS = -no-install
 
 bench_malloc_cppflags = $(bench_cppflags) -DCONTENDER='"contenders/malloc.h"'
 
@@ -108,9 +132,9 @@ perf_bench_cmpxchg_LDADD = $(bench_libs)
 bench_quick_programs = perf/bench-slub perf/bench-malloc perf/bench-jemalloc-sized \
 	perf/bench-tcmalloc-sized
 bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slub-nosheaves \
-	perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
+	perf/bench-slub-pic perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
 EXTRA_PROGRAMS += $(bench_programs)
-CLEANFILES += $(bench_programs) perf/libharness.la perf/results.json \
+CLEANFILES += $(bench_programs) perf/libharness.la perf/libplugin.la perf/results.json \
 	perf/smoke.json perf/smoke.md perf/smoke.svg perf/smoke-day.svg perf/callgrind/*
 
 EXTRA_DIST += \

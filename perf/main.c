@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Runs one workload on the contender that this program was compiled for, and prints JSON. */
 #include "harness/benchmark.h"
+#include "harness/gauges.h"
 #include "workloads/workload.h"
 
 #include <stdio.h>
@@ -49,6 +50,15 @@ static size_t measured_run(size_t iterations)
     return operations;
 }
 
+static size_t run_once(size_t iterations)
+{
+    const double before = peak_resident_bytes();
+    const size_t operations = measured_run(iterations);
+
+    benchmark_counter("peak", (peak_resident_bytes() - before) / MEBIBYTE);
+    return operations;
+}
+
 static size_t run_survey(size_t iterations)
 {
     if (chosen->solo)
@@ -60,8 +70,8 @@ static size_t run_survey(size_t iterations)
 
 static void measure(void)
 {
-    if (!chosen->run) {
-        benchmark_run(chosen->name, run_survey, 0, 1);
+    if (!chosen->run || chosen->once) {
+        benchmark_run(chosen->name, chosen->once ? run_once : run_survey, 0, 1);
         return;
     }
     run_team(1); /* a long iteration would otherwise be measured cold */

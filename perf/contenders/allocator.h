@@ -8,10 +8,16 @@
  *     void  pool_free(struct pool, void *object);
  *     POOL_KEEPS_OBJECTS   whether a free object keeps its type, and all but its first word
  *
- * It may define POOL_ALLOC_BULK and POOL_FREE_BULK, and, if it has blocks of any size,
+ * It may define POOL_ALLOC_BULK, POOL_FREE_BULK and POOL_FREE_DEFERRED; and POOL_KEEPS_LIMITS, if
+ * pool_bound() has an effect. libslub and the mallocs also define
  *
- *     void *block_alloc(size_t size);
- *     void  block_free(void *block, size_t size);
+ *     POOL_DEFINE_ZEROED(name, type)   which defines `type *name_zeroed(struct pool)`
+ *     POOL_HAS_BLOCKS
+ *     void  *block_alloc(size_t size);
+ *     void   block_free(void *block, size_t size);
+ *     void  *block_resize(void *block, size_t size);
+ *     void   block_free_unsized(void *block);       the only free for a block that was resized
+ *     size_t block_size(void *block);               the usable size
  */
 #ifndef PERF_ALLOCATOR_H
 #define PERF_ALLOCATOR_H
@@ -25,6 +31,15 @@ struct pool_spec {
     /* These matter only where POOL_KEEPS_OBJECTS. Elsewhere the workload makes up for them. */
     void (*construct)(void *object);
     bool typesafe;
+    /* What pool_bound() will be given: a function that evicts, and a bound in bytes. */
+    bool evicts, budgeted;
+};
+
+/* Zero means no bound. */
+struct pool_bounds {
+    size_t objects;
+    size_t bytes;
+    size_t (*evict)(size_t wanted, void *context);
 };
 
 /* Editors and linters compile a file without the flags of its program. */
@@ -39,16 +54,24 @@ void pool_close(struct pool pool);
 /* Gives free memory back to the operating system, as far as this allocator can be told to. */
 void pool_trim(struct pool pool);
 
-/* The same for all pools and blocks. This and the next two are for libslub and the mallocs only. */
+/* Tells the driver which library is really in use, and its version. */
+void allocator_describe(void);
+
+/* The rest is for libslub and the mallocs only. */
+
+void pool_bound(struct pool pool, struct pool_bounds bounds);
+
+/* pool_trim() for all pools and blocks. */
 void allocator_trim(void);
+
+/* One step of housekeeping, for a timer; and how long memory lies unused before that returns it. */
+void allocator_reap(void);
+void allocator_set_decay(uint64_t milliseconds);
 
 /* Whether pool_relocate() may be called. */
 bool allocator_relocates(void);
 
 /* Returns the object, or a copy that lies where it may help to free pages. */
 void *pool_relocate(struct pool pool, void *object);
-
-/* Tells the driver which library is really in use, and its version. */
-void allocator_describe(void);
 
 #endif

@@ -9,9 +9,7 @@
 #include "contenders/library.h"
 
 #include <gnu/libc-version.h>
-#include <malloc.h>
 #include <stdio.h>
-#include <string.h>
 
 #define JEMALLOC_NO_THREAD_CACHE 0x100 /* MALLOCX_TCACHE_NONE */
 
@@ -53,6 +51,23 @@ void allocator_trim(void)
     } else {
         malloc_trim(0);
     }
+}
+
+/* Without POOL_KEEPS_LIMITS, the workload keeps to its bounds by itself. */
+void pool_bound(struct pool pool, struct pool_bounds bounds)
+{
+    (void)pool;
+    (void)bounds;
+}
+
+/* A malloc keeps house inside its own calls, and has nothing for a timer to call. */
+void allocator_reap(void)
+{
+}
+
+void allocator_set_decay(uint64_t milliseconds)
+{
+    (void)milliseconds;
 }
 
 bool allocator_relocates(void)

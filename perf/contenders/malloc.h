@@ -8,10 +8,26 @@
 
 #include "harness/support.h"
 
+#include <malloc.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define POOL_KEEPS_OBJECTS false
+#define POOL_HAS_BLOCKS
+
+/* With the size known, this is faster than calloc(). */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `type` is a type */
+#define POOL_DEFINE_ZEROED(name, type)                                                             \
+    HOT type *name##_zeroed(struct pool pool)                                                      \
+    {                                                                                              \
+        type *const object = pool_alloc(pool);                                                     \
+                                                                                                   \
+        if (object)                                                                                \
+            memset(object, 0, sizeof(type));                                                       \
+        return object;                                                                             \
+    }
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 struct pool {
     size_t size;
@@ -35,6 +51,21 @@ HOT void block_free(void *block, size_t size)
     (void)size;
     free(block);
 #endif
+}
+
+HOT void *block_resize(void *block, size_t size)
+{
+    return realloc(block, size);
+}
+
+HOT void block_free_unsized(void *block)
+{
+    free(block);
+}
+
+HOT size_t block_size(void *block)
+{
+    return malloc_usable_size(block);
 }
 
 HOT void *pool_alloc(struct pool pool)

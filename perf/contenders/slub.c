@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Opens and closes libslub's caches. */
+/* What workloads ask of libslub outside their loops. */
 #include "contenders/allocator.h"
 #include "contenders/library.h"
 
@@ -16,7 +16,8 @@ static void *(*relocate)(void *object);
 struct pool pool_open(struct pool_spec spec)
 {
     const slab_flags_t flags =
-        CACHE_FLAGS | SLAB_PANIC | (spec.typesafe ? SLAB_TYPESAFE_BY_RCU : 0);
+        CACHE_FLAGS | SLAB_PANIC | (spec.typesafe ? SLAB_TYPESAFE_BY_RCU : 0) |
+        (spec.evicts ? SLAB_RECLAIM_ACCOUNT : 0) | (spec.budgeted ? SLAB_ACCOUNT : 0);
 
     return (struct pool){kmem_cache_create("bench", spec.size, 0, flags, spec.construct)};
 }
@@ -30,6 +31,24 @@ void pool_close(struct pool pool)
 void pool_trim(struct pool pool)
 {
     kmem_cache_shrink(pool.cache);
+}
+
+void pool_bound(struct pool pool, struct pool_bounds bounds)
+{
+    kmem_set_budget(bounds.bytes);
+    if (kmem_cache_set_limit(pool.cache, bounds.objects) != 0 ||
+        (bounds.evict && kmem_cache_add_shrinker(pool.cache, bounds.evict, NULL) != 0))
+        fail("cannot bound the cache");
+}
+
+void allocator_reap(void)
+{
+    kmem_reap();
+}
+
+void allocator_set_decay(uint64_t milliseconds)
+{
+    kmem_set_decay(milliseconds);
 }
 
 void allocator_trim(void)

@@ -8,9 +8,21 @@
 #include <slub/slub.h>
 
 #define POOL_KEEPS_OBJECTS true
+#define POOL_KEEPS_LIMITS
+#define POOL_HAS_BLOCKS
+#define POOL_FREE_DEFERRED(object) kfree_rcu(object)
 #define POOL_ALLOC_BULK(pool, count, objects)                                                      \
     kmem_cache_alloc_bulk((pool).cache, GFP_KERNEL, count, objects)
 #define POOL_FREE_BULK(pool, count, objects) kmem_cache_free_bulk((pool).cache, count, objects)
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `type` is a type */
+#define POOL_DEFINE_ZEROED(name, type)                                                             \
+    KMEM_POOL(name, type);                                                                         \
+    HOT type *name##_zeroed(struct pool pool)                                                      \
+    {                                                                                              \
+        return name##_zalloc((struct name##_pool *)pool.cache, GFP_KERNEL);                        \
+    }
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 struct pool {
     struct kmem_cache *cache;
@@ -31,10 +43,25 @@ HOT void *block_alloc(size_t size)
     return kmalloc(size, GFP_KERNEL);
 }
 
+HOT void *block_resize(void *block, size_t size)
+{
+    return krealloc(block, size, GFP_KERNEL);
+}
+
 HOT void block_free(void *block, size_t size)
 {
     (void)size;
     kfree(block);
+}
+
+HOT void block_free_unsized(void *block)
+{
+    kfree(block);
+}
+
+HOT size_t block_size(void *block)
+{
+    return ksize(block);
 }
 
 #endif

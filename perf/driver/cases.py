@@ -5,10 +5,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import partial
 
 MIB = 1 << 20
 
-# The workloads of perf/workloads/ that are timed, as the chart names them.
+# The families of timed loops, as the chart names them.
 TITLES = {
     "pairs": "Alloc and free pairs",
     "batch": "Batches",
@@ -22,9 +23,21 @@ TITLES = {
     "typesafe": "RCU lookup and replace",
     "connection": "A connection's life",
     "kmalloc": "kmalloc, mixed sizes",
+    "turns": "Two types in turns",
+    "zeroed": "Zeroed objects",
+    "cold": "Bursts from a cold start",
+    "touch": "First touch",
+    "types": "Hundreds of types",
+    "limit": "Close to a limit",
+    "replace": "Replacement in 10 MB",
+    "buffers": "Buffers of 9 to 140 KB",
+    "append": "Growing one block",
 }
 
-# What the workloads of the kinds memory, tenfold and wait report, as the tables name it.
+# The families in which a malloc has other work to do than libslub, for want of a feature.
+FEATURES = ("constructor", "typesafe", "bulk", "limit")
+
+# What the workloads that are not timed loops report, as the tables name it.
 FIGURES = {
     "phases": {"peak": "peak over live bytes"},
     "spike": {"trimmed": "MiB after a trim", "moved": "moved and trimmed, over live bytes"},
@@ -38,13 +51,23 @@ FIGURES = {
         "resident-mean": "mean MiB",
     },
     "slowest": {"longest": "longest allocation, us"},
+    "mixed": {"filled": "resident over live bytes", "replaced": "the same after churn"},
+    "newcomer": {"trim": "the trim, ms", "longest": "longest first use, us"},
+    "reap": {"longest": "longest step, us", "returned": "MiB given back"},
+    "idle": {"fences": "membarrier calls a second"},
+    "deferring": {"fences": "membarrier calls a second"},
+    "evict": {"ns": "per eviction"},
+    "budget": {"ns": "per eviction"},
 }
 
 DAY = "day/24-types"
 
 # The most that --smoke leaves of a parameter.
-_SMOKE_LIMITS = {"count": 2000, "kibibytes": 256, "threads": 16, "types": 8}
-_SMOKE_LIMITS_OF = {"day": {"step": 1, "threads": 4}, "procession": {"count": 50}}
+_SMOKE_LIMITS = {"count": 2000, "kibibytes": 256, "threads": 16, "sleepers": 4, "types": 8}
+_SMOKE_LIMITS_OF = {
+    "day": {"step": 1, "threads": 4},
+    **dict.fromkeys(("procession", "append", "mixed", "reap", "idle", "deferring"), {"count": 20}),
+}
 
 QUICK = ("pairs/128B", "batch/100x104B", "batch/10000x64B", "handoff/64B")
 
@@ -71,16 +94,23 @@ class Case:
     kind: str  # one of KINDS
     workload: str
     parameters: dict[str, int]
+    most_rounds: int | None = None  # for one that takes long
+
+    @property
+    def family(self) -> str:
+        return self.name.partition("/")[0]
 
     @property
     def timed(self) -> bool:
-        return self.kind in ("speed", "further", "scaling")
+        return self.kind in ("speed", "further", "scaling") or "ns" in FIGURES.get(
+            self.workload, ()
+        )
 
     @property
     def repeatable(self) -> bool:
         """Whether one round is enough, because no clock is involved."""
         untimed = self.kind in ("work", "resident", "trim", "memory", "tenfold")
-        return untimed and self.workload != "slowest"
+        return untimed and self.workload not in ("slowest", "reap")
 
     @property
     def optional(self) -> bool:
@@ -161,9 +191,9 @@ def _survey_cases() -> list[Case]:
     ]
 
 
-def _case(kind: str, name: str, **parameters: int) -> Case:
+def _case(kind: str, name: str, rounds: int | None = None, **parameters: int) -> Case:
     """The name starts with that of the workload."""
-    return Case(name, kind, name.partition("/")[0], parameters)
+    return Case(name, kind, name.partition("/")[0], parameters, rounds)
 
 
 def _tenfold(case: Case, **scales: str) -> list[Case]:
@@ -174,6 +204,7 @@ def _tenfold(case: Case, **scales: str) -> list[Case]:
             "tenfold",
             case.workload,
             case.parameters | {key: 10 * case.parameters[key]},
+            most_rounds=3,
         )
         for what, key in scales.items()
     ]
@@ -195,19 +226,56 @@ def _memory_cases() -> list[Case]:
         _case("memory", "procession/100000", size=128, count=100_000),
         *_tenfold(day, objects="kibibytes", types="types", threads="threads", time="step"),
         *_tenfold(slowest, objects="count"),
+        _case("memory", "mixed/20B-20KB", least=20, size=20 << 10, count=30_000),
+        _case("memory", "mixed/8KiB-1MiB", least=8192, size=MIB, count=600),
     ]
 
 
-def _further_cases() -> list[Case]:
-    return [_case("further", f"turns/{n}x128B", size=128, count=n) for n in (1000, 200_000)]
+def _further_cases(cores: int) -> list[Case]:
+    case = partial(_case, "further")
+    small = {"size": 512, "count": 1024}
+    replaced = {"size": 128, "count": 10_000_000 // 128, "threads": cores}
+    buffers = {"least": 8960, "size": 140 << 10, "count": 64}
+    return [
+        *(case(f"turns/{n}x128B", size=128, count=n) for n in (1000, 200_000)),
+        case("zeroed/100x104B", count=100),
+        case("cold/4x300000x64B", size=64, count=300_000, step=4),
+        case("touch/64MiB", size=128, count=64 * MIB // 128),
+        case("types/300", types=300, count=4096),
+        case("limit/2-threads", size=128, count=10_000, step=10, threads=2),
+        Case("kmalloc/8-512B", "further", "kmalloc", small),
+        Case("replace/10MB-each", "further", "churn", replaced),
+        Case("buffers/1-thread", "further", "kmalloc", buffers),
+        Case("buffers/2-threads", "further", "kmalloc", buffers | {"threads": 2}),
+        case("append/10MiB", size=4096, count=10 * MIB // 4096),
+    ]
+
+
+def _wait_cases() -> list[Case]:
+    case = partial(_case, "wait")
+    return [
+        case("newcomer/8000000x16B", rounds=1, size=16, count=8_000_000),
+        *(
+            case(f"{bound}/{n}-asleep", rounds=3, size=256, count=10_000, sleepers=n)
+            for bound in ("evict", "budget")
+            for n in (0, 500, 1024)
+        ),
+        *_tenfold(
+            case("reap/1000x30", rounds=3, threads=1000, types=30, step=2, count=1000),
+            threads="threads",
+        ),
+        case("idle/4-threads", rounds=1, threads=4, count=300),
+        case("deferring/1000-a-second", rounds=1, threads=4, count=500),
+    ]
 
 
 def all_cases(cores: int) -> list[Case]:
     return [
         *_speed_cases(cores),
-        *_further_cases(),
+        *_further_cases(cores),
         *_scaling_cases(cores),
         *_growth_cases(cores),
         *_survey_cases(),
         *_memory_cases(),
+        *_wait_cases(),
     ]

@@ -7,13 +7,14 @@ import math
 from dataclasses import dataclass
 
 from . import BenchError
-from .cases import TITLES
+from .cases import FEATURES, TITLES
 from .contenders import MALLOCS, OURS
 from .results import Results
 from .svg import INK, LOSS, WIN, document, text
-from .targets import workload_speedups
+from .targets import family_speedups
 
-LEFT, RIGHT, TOP, ROW = 190, 745, 92, 28
+LEFT, RIGHT, TOP, ROW = 190, 745, 92, 24
+SLOWEST = -5  # as a power of two; what is slower still is drawn at the edge
 
 # Shapes around the origin: the peers differ in outline, and need no colour.
 MARKERS = dict(
@@ -37,7 +38,9 @@ class _Axis:
     high: int
 
     def x(self, speedup: float) -> float:
-        return LEFT + (math.log2(speedup) - self.low) / (self.high - self.low) * (RIGHT - LEFT)
+        return LEFT + max(0, math.log2(speedup) - self.low) / (self.high - self.low) * (
+            RIGHT - LEFT
+        )
 
 
 def _marker(peer: str, x: float, y: float) -> str:
@@ -90,17 +93,29 @@ def _row(axis: _Axis, y: float, title: str, ours: float, peers: dict[str, float]
 
 
 def draw_chart(results: Results) -> str:
-    ours = workload_speedups(results)
+    cases = results.of_kind("speed") + results.of_kind("further")
+    ours = family_speedups(results, cases)
     if not ours or results.metric != "ns":
         raise BenchError(f"the chart needs times of {OURS} and of a packaged malloc")
-    peers = {peer: found for peer in MALLOCS if (found := workload_speedups(results, peer))}
+    peers = {peer: found for peer in MALLOCS if (found := family_speedups(results, cases, peer))}
     powers = [math.log2(value) for each in (ours, *peers.values()) for value in each.values()]
-    axis = _Axis(min(-1, math.floor(min(powers))), max(1, math.ceil(max(powers))))
-    bottom = TOP + ROW * len(ours) - 12
-    parts = _heading(list(peers)) + _grid(axis, bottom)
-    for index, workload in enumerate(sorted(ours, key=ours.__getitem__, reverse=True)):
-        beside = {peer: speedups[workload] for peer, speedups in peers.items()}
-        parts += _row(axis, TOP + ROW * index, TITLES[workload], ours[workload], beside)
+    axis = _Axis(max(SLOWEST, min(-1, math.floor(min(powers)))), max(1, math.ceil(max(powers))))
+    ranked = sorted(ours, key=ours.__getitem__, reverse=True)
+    groups = {
+        "Like for like": [family for family in ranked if family not in FEATURES],
+        "What the features buy": [family for family in ranked if family in FEATURES],
+    }
+    rows, y = [], TOP - ROW
+    for heading, families in groups.items():
+        if families:
+            y += ROW
+            rows.append(text(12, y + 4, heading, 'font-weight="600"'))
+        for family in families:
+            y += ROW
+            beside = {peer: each[family] for peer, each in peers.items() if family in each}
+            rows += _row(axis, y, TITLES[family], ours[family], beside)
+    bottom = y + 16
+    parts = _heading(list(peers)) + _grid(axis, bottom) + rows
     note = (
         "Further right is faster. Geometric means of each workload's cases; "
         f"every malloc at its best setting; {results.facts['cores']} cores."

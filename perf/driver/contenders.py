@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import ctypes.util
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from . import BenchError
@@ -36,9 +37,12 @@ class Contender:
     preload: bool = False
     package: str = ""
     compared: bool = False  # another build, which may be too old for some cases
+    only: tuple[str, ...] = ()  # globs for the cases of one that is made for just a few
 
     def runs(self, case: Case) -> bool:
-        if case.kind == "work":
+        if self.only:
+            return any(fnmatchcase(case.name, pattern) for pattern in self.only)
+        if case.kind == "work" or case.workload == "reap":
             return self.role == "ours"
         if case.kind not in ("speed", "latency"):
             return self.role in ("ours", "malloc")
@@ -112,6 +116,7 @@ def standard_contenders(build: Path) -> list[Contender]:
     return [
         _ours(OURS, "ours", build, OURS),
         *(_ours(name, "variant", build, name) for name in ("slub-noinline", "slub-nosheaves")),
+        replace(_ours("slub-pic", "variant", build, "slub-pic"), only=("pairs/*", "batch/*")),
         *_mallocs(build),
         *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),
     ]

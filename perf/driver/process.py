@@ -26,7 +26,9 @@ _PEER_VARIABLES = ("LD_PRELOAD", "GLIBC_TUNABLES", "MALLOC_", "MIMALLOC_", "TCMA
 _BOOKKEEPING = re.compile(r".*_index|repetitions|threads|iterations|(real|cpu)_time|operations")
 
 # How a program says that it, or the library under it, is older than a case.
-_TOO_OLD = re.compile(r'no workload "|version `SLUB_[\d.]+\' not found|undefined symbol: k')
+_TOO_OLD = re.compile(
+    r'no (workload|parameter) "|: expected size=|version `SLUB_[\d.]+\' not found|undefined symbol: k'
+)
 
 
 class TooOld(BenchError):
@@ -90,7 +92,7 @@ def _check_library(contender: Contender, found: str) -> None:
 
 def _counted_iterations(case: Case) -> int:
     """Enough that waking the threads is lost in the count, and few enough for callgrind."""
-    if case.workload == "kmalloc":
+    if case.workload in ("kmalloc", "types"):
         return 2
     return max(2, 200_000 // case.parameters.get("count", 1000))
 
@@ -140,14 +142,13 @@ def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
     output = _execute(job, command, WATCHDOG_SECONDS + effort.milliseconds / 100)
     _check_library(job.contender, output["context"]["allocator_file"])
     (run,) = output["benchmarks"]
+    sample = {
+        name: value
+        for name, value in run.items()
+        if isinstance(value, float) and not _BOOKKEEPING.fullmatch(name)
+    }
     if counted:
         sample = {"instructions": _instructions(profile) / run["operations"]}
     elif job.case.timed:
-        sample = {"ns": run["real_time"] * run["iterations"] / run["operations"]}
-    else:
-        sample = {
-            name: value
-            for name, value in run.items()
-            if isinstance(value, float) and not _BOOKKEEPING.fullmatch(name)
-        }
+        sample["ns"] = run["real_time"] * run["iterations"] / run["operations"]
     return sample, output["context"]["allocator_version"].partition("-")[0]

@@ -15,6 +15,31 @@ from .machine import core_count
 from .process import Effort, Job, TooOld, take_sample
 from .results import Results, Sample
 
+# A malloc's other settings are dropped once they are this many times slower than the best malloc.
+_OUTCLASSED = 1.2
+# A sample that took seconds, and many times as long as the best, is not taken again.
+_SLOW_SECONDS, _HOPELESS = 1.5, 10
+# Hand-made pools and libslub without its inline path are only shown, and set no target.
+_ROUNDS_OF_ONLOOKERS = 3
+
+
+def _jobs(case: Case, contenders: list[Contender]) -> list[Job]:
+    return [
+        Job(case, contender, setting)
+        for contender in contenders
+        if contender.runs(case)
+        for setting in contender.settings_for(case)
+    ]
+
+
+def _rounds_of(job: Job, rounds: int) -> int:
+    if job.case.repeatable:
+        return 1
+    onlooker = job.contender.name in ("mutex", "ck", "floor", "slub-noinline")
+    if onlooker and job.case.kind == "speed":
+        rounds = min(rounds, _ROUNDS_OF_ONLOOKERS)
+    return min(rounds, job.case.most_rounds or rounds)
+
 
 def _schedule(cases: list[Case], contenders: list[Contender], rounds: int) -> list[Job]:
     """Within a round the contenders of one case run back to back, in a new order each time."""
@@ -22,16 +47,23 @@ def _schedule(cases: list[Case], contenders: list[Contender], rounds: int) -> li
     schedule: list[Job] = []
     for number in range(rounds):
         for case in cases:
-            if number > 0 and case.repeatable:
-                continue
-            jobs = [
-                Job(case, contender, setting)
-                for contender in contenders
-                if contender.runs(case)
-                for setting in contender.settings_for(case)
-            ]
+            jobs = [job for job in _jobs(case, contenders) if number < _rounds_of(job, rounds)]
             schedule += shuffler.sample(jobs, len(jobs))
     return schedule
+
+
+def _is_settled(results: Results, job: Job) -> bool:
+    """Whether the samples so far show that another could change no verdict."""
+    name, contender = job.case.name, job.contender.name
+    samples = results.samples.get(name, {}).get(contender, {}).get(job.setting.name, [])
+    times = [sample["ns"] for sample in samples if "ns" in sample]
+    best, own_best = results.best(name), results.figure(name, contender)
+    if not times or not best or not own_best:
+        return False
+    behind = min(times) / best.value
+    if behind > _HOPELESS and samples[-1]["seconds"] > _SLOW_SECONDS:
+        return True
+    return behind > _OUTCLASSED and own_best.setting != job.setting.name
 
 
 class _Progress:
@@ -39,9 +71,11 @@ class _Progress:
 
     def __init__(self, total: int) -> None:
         self.total = total
+        self.done = 0
         self.start = time.monotonic()
 
-    def show(self, done: int, job: Job) -> None:
+    def advance(self, job: Job) -> None:
+        self.done = done = self.done + 1
         line = f"{done}/{self.total} runs, {time.monotonic() - self.start:.0f} s"
         if sys.stderr.isatty():
             print(f"\r\033[K{line}: {job.case.name}, {job.contender.name}", end="", file=sys.stderr)
@@ -55,23 +89,29 @@ class _Progress:
 
 
 def _attempt(job: Job, effort: Effort) -> tuple[Sample, str] | None:
+    start = time.monotonic()
     try:
-        return take_sample(job, effort)
+        sample, version = take_sample(job, effort)
     except TooOld:
         return None
+    return sample | {"seconds": time.monotonic() - start}, version
 
 
 def _outcomes(
-    schedule: list[Job], effort: Effort
+    results: Results, schedule: list[Job], effort: Effort, progress: _Progress
 ) -> Iterator[tuple[Job, tuple[Sample, str] | None]]:
     """Jobs that read no clock come last, two at a time. More could run out of memory."""
     for job in schedule:
         if not job.case.repeatable:
-            yield job, _attempt(job, effort)
+            progress.advance(job)
+            if not _is_settled(results, job):
+                yield job, _attempt(job, effort)
     untimed = [job for job in schedule if job.case.repeatable]
     pool = ThreadPoolExecutor(min(2, core_count()))
     try:
-        yield from zip(untimed, pool.map(lambda job: _attempt(job, effort), untimed))
+        for job, outcome in zip(untimed, pool.map(lambda job: _attempt(job, effort), untimed)):
+            progress.advance(job)
+            yield job, outcome
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -81,8 +121,7 @@ def run_rounds(results: Results, contenders: list[Contender], rounds: int, effor
     progress = _Progress(len(schedule))
     left_out: dict[str, set[str]] = {}
     try:
-        for done, (job, outcome) in enumerate(_outcomes(schedule, effort), 1):
-            progress.show(done, job)
+        for job, outcome in _outcomes(results, schedule, effort, progress):
             if not outcome:
                 left_out.setdefault(job.contender.name, set()).add(job.case.workload)
                 continue

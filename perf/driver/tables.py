@@ -101,11 +101,13 @@ def speed_tables(results: Results) -> list[Table]:
 def _survey_table(results: Results, title: str, cases: list[Case]) -> Table:
     """A row for each figure of each case."""
     names = [n for n in results.roles if any(n in results.samples[case.name] for case in cases)]
-    rows = [
-        [case.name, label, *(_cell(results.figure(case.name, name, metric)) for name in names)]
-        for case in cases
-        for metric, label in FIGURES[case.workload].items()
-    ]
+    rows = []
+    for case in cases:
+        for metric, label in FIGURES[case.workload].items():
+            if metric == "ns":
+                metric, label = results.metric, f"{results.metric} {label}"
+            cells = [_cell(results.figure(case.name, name, metric)) for name in names]
+            rows.append([case.name, label, *cells])
     return Table(title, ["case", "figure", *names], rows, (0, 1))
 
 

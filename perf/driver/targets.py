@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from functools import partial
 from statistics import geometric_mean
 
-from .cases import DAY, Case
+from .cases import DAY, FIGURES, Case
 from .contenders import MALLOCS, OURS
 from .results import Results, ratio
 
@@ -40,19 +40,30 @@ class Target:
         return pick(self.figures.items(), key=operator.itemgetter(1))
 
 
-def workload_speedups(results: Results, of: str = OURS) -> dict[str, float]:
-    """Over the fastest malloc of each case: the geometric mean of each workload's cases."""
+def family_speedups(results: Results, cases: list[Case], of: str = OURS) -> dict[str, float]:
+    """Over the fastest malloc of each case: the geometric mean of each family's cases."""
     speedups: dict[str, list[float]] = {}
-    for case in results.of_kind("speed"):
+    for case in cases:
         if speedup := results.speedup(case.name, of=of):
-            speedups.setdefault(case.workload, []).append(speedup)
-    return {workload: geometric_mean(values) for workload, values in speedups.items()}
+            speedups.setdefault(case.family, []).append(speedup)
+    return {family: geometric_mean(values) for family, values in speedups.items()}
 
 
 def _mean_speedup(results: Results) -> Measured:
     """Each workload weighs the same, however many cases it has."""
-    means = [mean for name, mean in workload_speedups(results).items() if name != "kmalloc"]
+    speedups = family_speedups(results, results.of_kind("speed"))
+    means = [mean for name, mean in speedups.items() if name != "kmalloc"]
     return {f"{len(means)} workloads": geometric_mean(means)} if means else {}
+
+
+def _against_builds(results: Results) -> Measured:
+    """The geometric mean of the speed over each build given to --compare."""
+    means: Measured = {}
+    for name, role in results.roles.items():
+        ratios = [results.speedup(case.name, (name,)) for case in results.of_kind("speed")]
+        if role == "ours" and name != OURS and any(ratios):
+            means[name] = geometric_mean(filter(None, ratios))
+    return means
 
 
 def _speed_goals(results: Results) -> list[Goal]:
@@ -74,6 +85,7 @@ def _speed_goals(results: Results) -> list[Goal]:
         ("... of kmalloc, with mixed sizes", ">=", 1, over(only("kmalloc"))),
         ("Speed over glibc, every typed workload", ">=", 2.5, over(typed, ("glibc",))),
         ("SLAB_NO_SHEAVES time over two bare cmpxchg", "<=", 1.2, bare),
+        ("Speed over a compared build, as a geometric mean", ">=", 0.97, _against_builds(results)),
     ]
 
 
@@ -129,6 +141,7 @@ def _speedups(results: Results, *patterns: str, of: str = OURS) -> Measured:
 def _memory_goals(tuned: Results) -> list[Goal]:
     results = tuned.with_defaults()
     own, share = partial(_own, results), partial(_share, results)
+    large: Measured = {when: own("mixed", when).get("mixed/8KiB-1MiB") for when in FIGURES["mixed"]}
     frugal: Measured = {
         what: _share(tuned, "day", f"resident-{what}").get(DAY) for what in ("peak", "mean")
     }
@@ -140,7 +153,7 @@ def _memory_goals(tuned: Results) -> list[Goal]:
         ("... after a shrink", "<=", 1, share("crowd", "trimmed")),
         ("MiB left by threads that have gone", "<=", 1, own("procession", "left")),
         ("Sparse buffers: resident over touched pages", "<=", 1.05, own("sparse", "resident")),
-        ("Slowest allocation over glibc's", "<=", 2, share("slowest", "longest", ("glibc",))),
+        ("Blocks of 8 KiB to 1 MiB: resident over live", "<=", 1.15, large),
         ("The day's peak over the best malloc's", "<", 1, share("day", "resident-peak")),
         ("The day's mean over the best malloc's", "<", 1, share("day", "resident-mean")),
         ("... both, with the mallocs at their most frugal", "<", 1, frugal),
@@ -149,15 +162,42 @@ def _memory_goals(tuned: Results) -> list[Goal]:
 
 def _further_goals(results: Results) -> list[Goal]:
     over = partial(_speedups, results)
+    one, two = (results.figure(f"buffers/{name}", OURS) for name in ("1-thread", "2-threads"))
+    bare = over("churn/100000x200B", of="slub-nosheaves")
     return [
         ("Speed over the fastest malloc, two types in turns", ">", 1, over("turns/*")),
+        ("... pairs and batches from -fPIC code", ">=", 1.2, over("*", of="slub-pic")),
+        ("... zeroed objects", ">=", 1.6, over("zeroed/*")),
+        ("... bursts from a cold start", ">=", 1.3, over("cold/*")),
+        ("... first touch", ">=", 1.2, over("touch/*")),
+        ("... hundreds of types in random turn", ">=", 1.5, over("types/*")),
+        ("... within 1% of a limit", ">=", 1.8, over("limit/*")),
+        ("... kmalloc of mixed small sizes", ">=", 1.4, over("kmalloc/8-512B")),
+        ("... random replacement in 10 MB for each thread", ">=", 1.6, over("replace/*")),
+        ("... SLAB_NO_SHEAVES on random churn", ">=", 0.12, bare),
+        ("... appending with krealloc", ">=", 1, over("append/*")),
+        ("... buffers of 9 to 140 KB", ">", 1, over("buffers/2-threads")),
+        ("Speed of those on two threads over one", ">=", 1.9, {"buffers": ratio(one, two)}),
+    ]
+
+
+def _wait_goals(results: Results) -> list[Goal]:
+    own = partial(_own, results)
+    slowest = _share(results, "slowest", "longest", ("glibc",))
+    return [
+        ("Slowest allocation over glibc's", "<=", 2, slowest),
+        ("A thread's first use during a shrink, us", "<", 1000, own("newcomer", "longest")),
+        ("Eviction by a shrinker, ns", "<=", 100, own("evict", "ns") | own("budget", "ns")),
+        ("Longest step of kmem_reap(), us", "<", 1000, own("reap", "longest")),
+        ("membarrier calls a second, when idle", "<=", 0, own("idle", "fences")),
+        ("... under light use of kfree_rcu()", "<=", 100, own("deferring", "fences")),
     ]
 
 
 def judge(results: Results) -> list[Target]:
     """The targets that this run has figures for. Instruction counts do not judge speed."""
     goals = _speed_goals(results) + _further_goals(results) if results.metric == "ns" else []
-    goals += _other_goals(results) + _memory_goals(results)
+    goals += _other_goals(results) + _memory_goals(results) + _wait_goals(results)
     targets = [
         Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})
         for title, comparison, goal, measured in goals

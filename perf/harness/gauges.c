@@ -43,3 +43,8 @@ double resident_bytes(void)
 {
     return read_bytes("/proc/self/smaps_rollup", "\nAnonymous:");
 }
+
+double peak_resident_bytes(void)
+{
+    return read_bytes("/proc/self/status", "\nVmHWM:");
+}

@@ -13,4 +13,7 @@ void sleep_until(double moment);
 /* The anonymous memory that is resident now. */
 double resident_bytes(void);
 
+/* The most that has been resident at once so far, the pages of files included. */
+double peak_resident_bytes(void);
+
 #endif

@@ -4,6 +4,7 @@
 
 #include "harness/support.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,6 +12,7 @@ struct parameters parameters = {.size = 128,
                                 .count = 1000,
                                 .step = 1,
                                 .threads = 1,
+                                .least = 8,
                                 .types = 8,
                                 .kibibytes = 1024,
                                 .milliseconds = 100};
@@ -24,6 +26,8 @@ static const struct key {
     {"count=", &parameters.count, 1, 1U << 30},
     {"step=", &parameters.step, 1, 1U << 30},
     {"threads=", &parameters.threads, 1, 1U << 14},
+    {"sleepers=", &parameters.sleepers, 0, 1U << 14},
+    {"least=", &parameters.least, sizeof(uintptr_t), 1U << 20},
     {"types=", &parameters.types, 1, 1U << 14},
     {"kibibytes=", &parameters.kibibytes, 4, 1U << 26},
     {"milliseconds=", &parameters.milliseconds, 1, 3600000},
@@ -36,9 +40,11 @@ static const struct key *key_of(const char *word)
         if (strncmp(word, keys[i].prefix, strlen(keys[i].prefix)) == 0)
             return &keys[i];
     }
-    fail("%s: expected size=, count=, step=, threads=, types=, kibibytes=, milliseconds= or "
-         "iterations=",
-         word);
+    (void)fputs("parameters:", stderr);
+    for (size_t i = 0; i < sizeof(keys) / sizeof(*keys); i++)
+        (void)fprintf(stderr, " %s", keys[i].prefix);
+    (void)fputs("\n", stderr);
+    fail("no parameter \"%s\"", word);
 }
 
 void parameters_parse(char *const *words)

@@ -10,6 +10,8 @@ struct parameters {
     size_t count; /* each workload says of what */
     size_t step;  /* likewise */
     size_t threads;
+    size_t sleepers; /* further threads, which do not work */
+    size_t least;    /* where sizes vary, they run from this to `size` */
     size_t types;
     size_t kibibytes;    /* of live objects, where their sizes differ */
     size_t milliseconds; /* the least time to measure for */

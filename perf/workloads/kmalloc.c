@@ -1,18 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Keeps `count` blocks live and replaces one at random by a block of another size. Sizes run from
- * 8 bytes to `size`, with as many in each doubling as in any other.
+ * `least` bytes to `size`, with as many in each doubling as in any other.
  */
 #include "workloads/workload.h"
 
 /* Too many for a branch predictor to learn. */
 #define MOVE_COUNT 65536U
-#define SMALLEST 8U
-
-struct block {
-    void *start;
-    size_t size;
-};
 
 struct move {
     uint32_t place;
@@ -22,30 +16,16 @@ struct move {
 static struct move *moves;
 static __thread struct block *blocks;
 
-static uint32_t random_size(uint64_t *seed)
-{
-    const size_t doublings = (size_t)(63 - __builtin_clzll(parameters.size / SMALLEST));
-    const uint32_t least = SMALLEST << random_below(seed, doublings);
-
-    return least + random_below(seed, least + 1);
-}
-
 static void plan_moves(void)
 {
     uint64_t seed = 1;
 
-    if (parameters.size <= SMALLEST || (parameters.size & (parameters.size - 1)) != 0)
-        fail("size=%zu: the largest block must be a power of two from 16 up", parameters.size);
+    require_whole_doublings();
     moves = table_alloc(MOVE_COUNT, sizeof(*moves));
     for (size_t i = 0; i < MOVE_COUNT; i++) {
         moves[i].place = random_below(&seed, parameters.count);
         moves[i].size = random_size(&seed);
     }
-}
-
-HOT struct block block_new(size_t size)
-{
-    return (struct block){stamp(block_alloc(size), size), size};
 }
 
 static void fill_blocks(struct worker *worker)

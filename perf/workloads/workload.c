@@ -33,6 +33,24 @@ void worker_free_one(struct worker *worker)
     drain(main_pool, worker->objects, 1);
 }
 
+static size_t doublings(void)
+{
+    return (size_t)(63 - __builtin_clzll(parameters.size / parameters.least | 1));
+}
+
+uint32_t random_size(uint64_t *seed)
+{
+    const uint32_t least = (uint32_t)parameters.least << random_below(seed, doublings());
+
+    return least + random_below(seed, least + 1);
+}
+
+void require_whole_doublings(void)
+{
+    if (doublings() == 0 || parameters.least << doublings() != parameters.size)
+        fail("size=%zu must be least=%zu, doubled once or more", parameters.size, parameters.least);
+}
+
 size_t type_size(size_t type)
 {
     return 64 + type * 104 % 1000;

@@ -17,6 +17,7 @@ struct workload {
     const char *name;
     struct pool_spec spec; /* of `main_pool`; with no size, it has that of the command line */
     bool own_threads;      /* it starts `threads` threads itself, and needs no team */
+    bool once; /* `run` is called once, with no warm-up, and its peak of memory is reported */
     void (*open)(void);
     worker_fn *enter;
     size_t (*run)(struct worker *worker, size_t iterations); /* returns the operations done */
@@ -95,6 +96,22 @@ HOT void drain_at(struct pool pool, void *const *objects, const uint32_t *places
         pool_free(pool, objects[places[i]]);
     }
 }
+
+#ifdef POOL_HAS_BLOCKS
+struct block {
+    void *start;
+    size_t size;
+};
+
+HOT struct block block_new(size_t size)
+{
+    return (struct block){stamp(block_alloc(size), size), size};
+}
+#endif
+
+/* From `least` to `size` bytes, with as many in each doubling as in any other. */
+uint32_t random_size(uint64_t *seed);
+void require_whole_doublings(void);
 
 /* Gives a worker room for `count` objects, and a random order in which to visit them. */
 void worker_equip(struct worker *worker);
