@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Runs one workload on the contender that this program was compiled for, and prints JSON. */
 #include "harness/benchmark.h"
+#include "harness/gauges.h"
 #include "workloads/workload.h"
 
 #include <stdio.h>
@@ -49,16 +50,28 @@ static size_t measured_run(size_t iterations)
     return operations;
 }
 
+static size_t run_once(size_t iterations)
+{
+    const double before = peak_resident_bytes();
+    const size_t operations = measured_run(iterations);
+
+    benchmark_counter("peak", (peak_resident_bytes() - before) / MEBIBYTE);
+    return operations;
+}
+
 static size_t run_survey(size_t iterations)
 {
-    chosen->survey();
+    if (chosen->solo)
+        team_run(chosen->solo);
+    else
+        chosen->survey();
     return iterations;
 }
 
 static void measure(void)
 {
-    if (chosen->survey) {
-        benchmark_run(chosen->name, run_survey, 0, 1);
+    if (!chosen->run || chosen->once) {
+        benchmark_run(chosen->name, chosen->once ? run_once : run_survey, 0, 1);
         return;
     }
     run_team(1); /* a long iteration would otherwise be measured cold */
@@ -70,6 +83,8 @@ int main(int argc, char **argv)
 {
     chosen = find_workload(argc > 1 ? argv[1] : "");
     parameters_parse(argv + 2);
+    if (chosen->solo && parameters.threads != 1)
+        fail("%s is measured on one thread", chosen->name);
     allocator_describe();
 
     struct pool_spec spec = chosen->spec;
@@ -77,7 +92,7 @@ int main(int argc, char **argv)
     if (!spec.size)
         spec.size = parameters.size;
     main_pool = pool_open(spec);
-    workers = team_start(parameters.threads);
+    workers = team_start(chosen->own_threads ? 1 : parameters.threads);
     if (chosen->open)
         chosen->open();
     team_run(chosen->enter);

@@ -6,11 +6,39 @@ from __future__ import annotations
 import random
 import sys
 import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from .cases import Case
 from .contenders import Contender
-from .process import Effort, Job, take_sample
-from .results import Results
+from .machine import core_count
+from .process import Effort, Job, TooOld, take_sample
+from .results import Results, Sample
+
+# A malloc's other settings are dropped once they are this many times slower than the best malloc.
+_OUTCLASSED = 1.2
+# A sample that took seconds, and many times as long as the best, is not taken again.
+_SLOW_SECONDS, _HOPELESS = 1.5, 10
+# Hand-made pools and libslub without its inline path are only shown, and set no target.
+_ROUNDS_OF_ONLOOKERS = 3
+
+
+def _jobs(case: Case, contenders: list[Contender]) -> list[Job]:
+    return [
+        Job(case, contender, setting)
+        for contender in contenders
+        if contender.runs(case)
+        for setting in contender.settings_for(case)
+    ]
+
+
+def _rounds_of(job: Job, rounds: int) -> int:
+    if job.case.repeatable:
+        return 1
+    onlooker = job.contender.name in ("mutex", "ck", "floor", "slub-noinline")
+    if onlooker and job.case.kind == "speed":
+        rounds = min(rounds, _ROUNDS_OF_ONLOOKERS)
+    return min(rounds, job.case.most_rounds or rounds)
 
 
 def _schedule(cases: list[Case], contenders: list[Contender], rounds: int) -> list[Job]:
@@ -19,16 +47,23 @@ def _schedule(cases: list[Case], contenders: list[Contender], rounds: int) -> li
     schedule: list[Job] = []
     for number in range(rounds):
         for case in cases:
-            if number > 0 and case.repeatable:
-                continue
-            jobs = [
-                Job(case, contender, setting)
-                for contender in contenders
-                if contender.runs(case)
-                for setting in contender.settings_for(case)
-            ]
+            jobs = [job for job in _jobs(case, contenders) if number < _rounds_of(job, rounds)]
             schedule += shuffler.sample(jobs, len(jobs))
     return schedule
+
+
+def _is_settled(results: Results, job: Job) -> bool:
+    """Whether the samples so far show that another could change no verdict."""
+    name, contender = job.case.name, job.contender.name
+    samples = results.samples.get(name, {}).get(contender, {}).get(job.setting.name, [])
+    times = [sample["ns"] for sample in samples if "ns" in sample]
+    best, own_best = results.best(name), results.figure(name, contender)
+    if not times or not best or not own_best:
+        return False
+    behind = min(times) / best.value
+    if behind > _HOPELESS and samples[-1]["seconds"] > _SLOW_SECONDS:
+        return True
+    return behind > _OUTCLASSED and own_best.setting != job.setting.name
 
 
 class _Progress:
@@ -36,9 +71,11 @@ class _Progress:
 
     def __init__(self, total: int) -> None:
         self.total = total
+        self.done = 0
         self.start = time.monotonic()
 
-    def show(self, done: int, job: Job) -> None:
+    def advance(self, job: Job) -> None:
+        self.done = done = self.done + 1
         line = f"{done}/{self.total} runs, {time.monotonic() - self.start:.0f} s"
         if sys.stderr.isatty():
             print(f"\r\033[K{line}: {job.case.name}, {job.contender.name}", end="", file=sys.stderr)
@@ -51,15 +88,48 @@ class _Progress:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
 
 
+def _attempt(job: Job, effort: Effort) -> tuple[Sample, str] | None:
+    start = time.monotonic()
+    try:
+        sample, version = take_sample(job, effort)
+    except TooOld:
+        return None
+    return sample | {"seconds": time.monotonic() - start}, version
+
+
+def _outcomes(
+    results: Results, schedule: list[Job], effort: Effort, progress: _Progress
+) -> Iterator[tuple[Job, tuple[Sample, str] | None]]:
+    """Jobs that read no clock come last, two at a time. More could run out of memory."""
+    for job in schedule:
+        if not job.case.repeatable:
+            progress.advance(job)
+            if not _is_settled(results, job):
+                yield job, _attempt(job, effort)
+    untimed = [job for job in schedule if job.case.repeatable]
+    pool = ThreadPoolExecutor(min(2, core_count()))
+    try:
+        for job, outcome in zip(untimed, pool.map(lambda job: _attempt(job, effort), untimed)):
+            progress.advance(job)
+            yield job, outcome
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def run_rounds(results: Results, contenders: list[Contender], rounds: int, effort: Effort) -> None:
     schedule = _schedule(results.cases, contenders, rounds)
     progress = _Progress(len(schedule))
+    left_out: dict[str, set[str]] = {}
     try:
-        for done, job in enumerate(schedule, 1):
-            progress.show(done, job)
-            sample, version = take_sample(job, effort)
+        for job, outcome in _outcomes(results, schedule, effort, progress):
+            if not outcome:
+                left_out.setdefault(job.contender.name, set()).add(job.case.workload)
+                continue
+            sample, version = outcome
             results.add(job.case.name, job.contender.name, job.setting.name, sample)
             if job.contender.package or job.contender.role == "ours":
                 results.versions[job.contender.name] = version
     finally:
         progress.clear()
+    for name, workloads in left_out.items():
+        print(f"{name} is too old for {', '.join(sorted(workloads))}", file=sys.stderr)
