@@ -40,6 +40,7 @@ void kmem_set_decay(uint64_t milliseconds)
 {
     runtime_init();
     options.decay_ms = milliseconds;
+    options.decay_is_set = true;
     decay_reschedule();
     background_wake();
 }

@@ -7,6 +7,7 @@
 #include "page/purge.h"
 #include "reclaim/cache_sweep.h"
 #include "reclaim/deferred.h"
+#include "reclaim/growth.h"
 
 #include <slub/reclaim.h>
 
@@ -15,6 +16,10 @@
 #define PASSING_STEP_WORK 4096
 #define CACHE_WORK 16
 #define LOOK_WORK 2
+
+/* Unless the program has chosen a decay, this one holds for a while after a surplus. */
+#define HURRIED_DECAY_MS 125
+#define HURRY_MS 1000
 
 struct step {
     struct sweep sweep;
@@ -62,9 +67,23 @@ static bool continue_pass(struct step *step)
     return true;
 }
 
+/* A load that has fallen shows in the barns first, and then the rest is unlikely to be needed
+ * either. */
+static uint64_t decay_ms(void)
+{
+    static _Atomic uint64_t hurried_until_ms;
+    const uint64_t now_ms = clock_ms();
+
+    if (peek(&options.decay_is_set))
+        return peek(&options.decay_ms);
+    if (has_surplus())
+        poke(&hurried_until_ms, now_ms + HURRY_MS);
+    return now_ms < peek(&hurried_until_ms) ? HURRIED_DECAY_MS : peek(&options.decay_ms);
+}
+
 uint64_t decay_interval_ms(void)
 {
-    return max_size(10, min_size(peek(&options.decay_ms) / 4, 1000));
+    return max_size(10, min_size(decay_ms() / 4, 1000));
 }
 
 static struct decayed take_step(struct step step, size_t work)
@@ -78,7 +97,7 @@ static struct decayed take_step(struct step step, size_t work)
         return (struct decayed){0, false};
     step.sweep = (struct sweep){.hand = HAND_DECAY,
                                 .now = moment_now(),
-                                .age_ms = peek(&options.decay_ms),
+                                .age_ms = decay_ms(),
                                 .trims = true,
                                 .releases = true,
                                 .purges = true,
@@ -97,7 +116,10 @@ struct decayed decay_step(void)
 
 void decay_if_due(const struct cache *own, bool may_destruct)
 {
-    if (unlikely(clock_ms() >= peek(&due_ms)))
+    const uint64_t now_ms = clock_ms(), due = peek(&due_ms);
+
+    if (unlikely(now_ms >= due) || (due - now_ms > HURRIED_DECAY_MS && barns_bytes() > BARN_SLACK &&
+                                    decay_interval_ms() < HURRIED_DECAY_MS))
         take_step((struct step){.in_passing = true, .may_destruct = may_destruct, .own = own},
                   PASSING_STEP_WORK);
 }

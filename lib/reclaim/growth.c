@@ -13,10 +13,9 @@
  * dirty pages may hold these bytes and a part of all that is in use. A thread or slab is left alone
  * until the process has asked for IDLE_BYTES since its last use.
  */
-#define BARN_SLACK (4 * MIB)
 #define DIRTY_SLACK MIB
 #define SLACK_SHARE 64
-#define IDLE_BYTES (4 * MIB)
+#define IDLE_BYTES (2 * MIB)
 
 /* Objects that were freed at random empty no slab until most are back, so it may move many. */
 #define BYTES_PER_WORK 8
@@ -47,6 +46,14 @@ static bool purge_surplus(struct sweep *sweep, size_t owed, struct pages_usage u
     if (usage.dirty_bytes > slack)
         pages_purge(sweep, min_size(owed - paid(sweep), usage.dirty_bytes - slack));
     return sweep->purged != before;
+}
+
+bool has_surplus(void)
+{
+    const struct pages_usage usage = pages_usage();
+
+    return barns_bytes() + usage.dirty_bytes >
+           BARN_SLACK + DIRTY_SLACK + usage.used_bytes / SLACK_SHARE;
 }
 
 /* The hand stays with a cache for as long as that has something. False at the registry's end. */

@@ -12,6 +12,12 @@
 /* For memory that no free run of pages can stand in for. */
 #define NO_ARENA (~0U)
 
+/* What barns may hold in any case. */
+#define BARN_SLACK (4 * MIB)
+
+/* Whether barns and dirty pages hold more than the slack that growth leaves them. */
+bool has_surplus(void);
+
 /*
  * Call it before asking `arena` for a run of `bytes`, with no lock held. Its work is in proportion
  * to `bytes`. Unless `gfp` has __GFP_NORETRY, it may run the destructors of any cache.

@@ -34,8 +34,8 @@ static unsigned bin_for(const struct slab *slab)
     const size_t unused = slab->objects - counters_inuse(seen.word);
 
     if (slab->absent && !seen.freelist && slab->carved == slab->carve_end &&
-        is_constructed(slab->cache))
-        return UNBUILT_BIN;
+        restores_last(slab, unused))
+        return BARE_BIN;
     /* Its share of 512, rounded up, which gives the bins 0 to 31. */
     return quarter_log2((unused * 512 + slab->objects - 1) / slab->objects) - 1;
 }
@@ -153,12 +153,12 @@ static struct slab *fullest(struct kmem_cache_node *lists, size_t *refiles)
 }
 
 /* One of them may have had objects freed to it since. */
-static struct slab *built_among_unbuilt(struct kmem_cache_node *lists)
+static struct slab *stocked_among_bare(struct kmem_cache_node *lists)
 {
-    for (size_t i = 0; i < min_size(SLABS_PER_HOLD, peek(&lists->partial_count)); i++) {
-        struct slab *const slab = list_first(&lists->partial[UNBUILT_BIN], struct slab, link);
+    for (size_t i = 0; i < REFILES_PER_TAKE; i++) {
+        struct slab *const slab = list_first(&lists->partial[BARE_BIN], struct slab, link);
 
-        if (!slab || bin_for(slab) != UNBUILT_BIN)
+        if (!slab || bin_for(slab) != BARE_BIN)
             return slab;
         refile(slab, false);
     }
@@ -173,11 +173,11 @@ struct slab *node_take(struct slab_cache *cache, unsigned node, unsigned take_fl
     if (!node_has_slabs(cache, node) || !lock_get(&lists->lock, !(take_flags & TAKE_NO_WAIT)))
         return NULL;
     struct slab *slab = fullest(lists, &refiles);
-    if (slab && slab->bin == UNBUILT_BIN && (take_flags & TAKE_NO_GROWTH))
-        slab = built_among_unbuilt(lists);
+    if (slab && slab->bin == BARE_BIN)
+        slab = stocked_among_bare(lists) ?: list_first(&lists->empty, struct slab, link) ?: slab;
     if (!slab)
         slab = list_first(&lists->empty, struct slab, link);
-    if (slab && (take_flags & TAKE_NO_GROWTH) && bin_for(slab) == UNBUILT_BIN)
+    if (slab && (take_flags & TAKE_NO_GROWTH) && is_constructed(cache) && bin_for(slab) == BARE_BIN)
         slab = NULL;
     if (slab) {
         freeze(slab);
@@ -395,10 +395,13 @@ static void *pop_partial(struct slab *slab)
         if (pair_cmpxchg(&slab->state, seen, rest, seen.word + 1))
             break;
     }
-    if (place_of(seen.word + 1) == ON_PARTIAL)
-        add_to_bin(slab, true);
-    else
+    if (place_of(seen.word + 1) != ON_PARTIAL) {
         poke(&node->partial_count, peek(&node->partial_count) - 1);
+    } else {
+        if (bin_for(slab) == BARE_BIN && slab_dropped(slab)) /* so that it stays the target */
+            slab_reopen(slab);
+        add_to_bin(slab, true);
+    }
     return carved ? carved : seen.freelist;
 }
 

@@ -116,6 +116,15 @@ static inline bool slabs_have_absent_parts(const struct slab_cache *cache)
     return false;
 }
 
+/*
+ * Whether a slab's dropped objects should wait until the free objects on other slabs' resident
+ * pages have been used. If it is mostly full it will stay anyway, so it is filled first.
+ */
+static inline bool restores_last(const struct slab *slab, size_t unused)
+{
+    return is_constructed(slab->cache) || unused > slab->objects / 2;
+}
+
 /* The run of absent parts that comes back next. The slab has dropped objects. */
 static inline struct range slab_next_absent(const struct slab *slab)
 {

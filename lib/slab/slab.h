@@ -86,10 +86,10 @@ static inline size_t counters_objects(uint64_t counters)
 
 /*
  * Partial slabs are kept in bins by how much of them is free, the fullest first. The last bin has
- * those that can give no object before a constructor has run.
+ * the bare ones, whose free objects are all dropped and should wait for the others to be used.
  */
-#define UNBUILT_BIN 32
-#define BINS (UNBUILT_BIN + 1)
+#define BARE_BIN 32
+#define BINS (BARE_BIN + 1)
 
 struct kmem_cache_node {
     _Alignas(CACHE_LINE) struct lock lock;

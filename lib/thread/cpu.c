@@ -227,15 +227,15 @@ static bool is_down_to_dropped(const struct slab *slab)
 }
 
 /*
- * Whether the caller should cpu_restore() this slab, and pay for that, before it moves on. Dropped
- * objects come before those of emptier slabs, unless they need a constructor: then only if the node
- * had nothing better to give than this slab. A handler may be unable to give the slab up.
+ * Whether the caller should cpu_restore() this slab, and pay for that, before it moves on. A bare
+ * slab is restored only if the node had nothing better to give. A handler may be unable to give the
+ * slab up.
  */
-static bool awaits_restore(const struct slab_cache *cache, bool is_last_resort, unsigned flags)
+static bool awaits_restore(const struct slab *slab, bool is_last_resort, unsigned flags)
 {
     if (flags & TAKE_NO_GROWTH)
         return flags & TAKE_NO_WAIT;
-    return !is_constructed(cache) || is_last_resort;
+    return is_last_resort || !restores_last(slab, slab_dropped(slab));
 }
 
 size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **objects, size_t count,
@@ -265,7 +265,7 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
             continue;
         }
         if (is_down_to_dropped(cpu->slab) &&
-            awaits_restore(cache, is_new && taken == before, flags))
+            awaits_restore(cpu->slab, is_new && taken == before, flags))
             return taken;
         give_up_slab(cpu, flags & TAKE_NO_WAIT ? PUT_NO_WAIT : 0);
         /* Borrowing stands in for a new slab, and a refill that has something makes none. */

@@ -7,7 +7,7 @@
 #define SHARES_PER_HOLD 32
 
 /* Growth leaves a share that holds less: many small ones that take turns would rob each other. */
-#define WORTH_ROBBING (32 * KIB)
+#define WORTH_ROBBING (8 * KIB)
 #define WORTH_ROBBING_LIGHT KIB
 
 /* The hand of a limit, which has no use for the threads' slabs. */
