@@ -8,13 +8,15 @@ EXTRA_DIST += \
 	stress/model/cpu.pml \
 	stress/model/machine.pml \
 	stress/model/node.pml \
+	stress/model/relocate.pml \
 	stress/model/run.sh \
 	stress/model/sheaf.pml \
+	stress/model/shrinker.pml \
 	stress/model/slabs.pml \
 	stress/numa/init.sh \
 	stress/numa/run.sh
 
-guest_programs = stress/numa/placement stress/numa/huge_pages
+guest_programs = stress/numa/placement stress/numa/huge_pages stress/numa/pressure
 guest_sources = stress/numa/check.c stress/numa/check.h
 EXTRA_PROGRAMS += $(guest_programs)
 CLEANFILES += $(guest_programs)
@@ -26,6 +28,10 @@ stress_numa_placement_LDFLAGS = -no-install
 stress_numa_huge_pages_SOURCES = stress/numa/huge_pages.c $(guest_sources)
 stress_numa_huge_pages_LDADD = libslub.la
 stress_numa_huge_pages_LDFLAGS = -no-install
+
+stress_numa_pressure_SOURCES = stress/numa/pressure.c $(guest_sources)
+stress_numa_pressure_LDADD = libslub.la
+stress_numa_pressure_LDFLAGS = -no-install
 
 AARCH64_SECONDS = 0.2
 

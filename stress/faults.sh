@@ -142,7 +142,7 @@ edit lib/slab/node.c node_enrol '{/lock_/d}'
 by_stress tsan-clang local "$race"
 
 fault 'no barn lock'
-edit lib/thread/barn.c barn_trade_for_empty '{/lock_/d}'
+edit lib/thread/barn.c barn_trade_for_empty '{s/open_barn(barn)/0/;/close_barn/d}'
 by_stress tsan-gcc cross "$race"
 
 fault 'a thread that sleeps on a lock is not woken'
@@ -156,6 +156,59 @@ by_stress optimised threads 'objects in use'
 fault 'a limit is one too high'
 edit lib/reclaim/limit.c kmem_cache_set_limit 's/LONG_MAX)/& + (max_objects != 0)/'
 by_stress optimised limits 'over its limit'
+
+fault 'a trim takes a page that has a live object'
+edit lib/slab/trim.c find_free_parts 's/held\[part\] == 0/held[part] <= 1/'
+by_pause 'trim against a free' "$stamp|pages are kept|killed by"
+by_stress optimised growth "$stamp|not a constructed object|killed by"
+
+fault 'a trim does not freeze its slab'
+edit lib/slab/node.c node_next_sparse 's/(uint32_t)freeze(slab)/(uint32_t)counters_inuse(counters)/'
+by_stress optimised growth "$stamp|double free|lost objects|killed by"
+
+fault 'a TYPESAFE page goes without a grace period'
+edit lib/slab/trim.c slabs_trim 's/cache->layout.flags & SLAB_TYPESAFE_BY_RCU/false/'
+by_stress optimised growth 'not a constructed object'
+
+fault 'pages come back without their constructor'
+edit lib/slab/life.c slab_restore 's/!construct(slab, objects_on(slab, run))/false/'
+by_stress optimised growth 'not a constructed object'
+
+fault 'relocation pops without the lock of the node'
+edit lib/slab/node.c node_take_from_fuller '{/lock_/d}'
+by_pause 'relocation against a refill' "no lock kept|$stamp"
+
+fault 'growth does not pin the cache that pays'
+edit lib/reclaim/growth.c sweep_next_cache '{/cache_unpin/d;s/PAUSE(PAUSE_GROWTH);/cache_unpin(cache); &/}'
+by_pause 'growth against the destroy' 'was destroyed under'
+
+fault 'a share leaves its old table open'
+edit lib/thread/share.c follow_table '{/share->slot = (struct/d}'
+by_stress optimised crowd "$stamp|killed by|objects in use|lost objects"
+
+fault 'a batch is charged before it is whole'
+edit lib/alloc/alloc.c take_within_limit 's/PAUSE(PAUSE_CHARGE);/cache->depot.charged += batch->taken; & depot_refund(\&cache->depot, batch->taken);/'
+by_pause 'a bulk call that fails against an allocation, no' 'an allocation failed'
+
+fault 'a limit refuses without a last drain'
+edit lib/reclaim/retry.c retry_at_limit 's/!request->tried.drained && tighten(request)/false/'
+by_pause 'drain overtakes' 'an allocation failed'
+
+fault 'a shrinker is called without a second look'
+edit lib/reclaim/shrinker.c call_if_active 's/if (shrinker->state == ACTIVE)/if (true)/'
+by_pause 'against its removal' 'after its removal'
+
+fault "the fork handlers leave out the barn's lock"
+edit lib/thread/drain.c each_inner_lock 's/action(&depot->nodes\[node\].barn.lock)/continue/'
+by_stress optimised fork 'lockdep: the fork handlers leave out'
+
+fault 'locks are taken out of order'
+edit lib/thread/barn.c close_barn 's/tally(/struct lock first = LOCK_INIT(RANK_CACHE); lock_acquire(\&first); &/'
+by_stress optimised cross 'lockdep: a lock is taken out of order'
+
+fault 'a destructor runs under a lock'
+edit lib/thread/drain.c pause_sweep 's/if (sweep_is_whole/slabs_release(\&depot->slabs, sweep); &/'
+by_stress optimised shrink 'lockdep: foreign code is called under a lock'
 
 fault 'a failed mapping is not noticed'
 edit lib/report/snapshot.c snapshot_take 's/if (!snapshot->caches)/if (false)/'

@@ -22,8 +22,10 @@ stress_harness_sources = \
 	stress/harness/worker.h \
 	stress/scenarios/caches.c \
 	stress/scenarios/churn.c \
+	stress/scenarios/crowd.c \
 	stress/scenarios/debug.c \
 	stress/scenarios/fork.c \
+	stress/scenarios/growth.c \
 	stress/scenarios/kfree_rcu.c \
 	stress/scenarios/kmalloc.c \
 	stress/scenarios/limits.c \
@@ -41,7 +43,9 @@ stress_pauses_sources = \
 	stress/pauses/grace.c \
 	stress/pauses/ledger.c \
 	stress/pauses/ledger.h \
+	stress/pauses/limit.c \
 	stress/pauses/main.c \
+	stress/pauses/pages.c \
 	stress/pauses/pause.c \
 	stress/pauses/pause.h \
 	stress/pauses/sheaf.c \

@@ -37,7 +37,7 @@ EXTRA_DIST += \
 if BUILD_TESTS
 unit_tests = \
 	tests/base.test tests/os.test tests/rcu.test tests/debug.test tests/slab.test \
-	tests/cache.test tests/check.test tests/reclaim.test tests/alloc.test tests/kmalloc.test \
+	tests/thread.test tests/cache.test tests/check.test tests/reclaim.test tests/alloc.test tests/kmalloc.test \
 	tests/report.test tests/runtime.test tests/api.test
 check_PROGRAMS += $(unit_tests)
 TESTS += $(unit_tests)
@@ -82,7 +82,8 @@ tests_debug_test_SOURCES = \
 	tests/debug/failslab.c \
 	tests/debug/faults.c \
 	tests/debug/flags.h \
-	tests/debug/survival.c
+	tests/debug/survival.c \
+	tests/debug/unlocked.c
 tests_debug_test_CPPFLAGS = $(test_cppflags)
 tests_debug_test_LDFLAGS = $(test_ldflags)
 tests_debug_test_LDADD = $(test_libs) $(URCU_LIBS)
@@ -91,10 +92,18 @@ tests_slab_test_SOURCES = \
 	tests/slab/constructors.c \
 	tests/slab/dma.c \
 	tests/slab/freelist_random.c \
-	tests/slab/states.c
+	tests/slab/states.c \
+	tests/slab/trim.c
 tests_slab_test_CPPFLAGS = $(test_cppflags)
 tests_slab_test_LDFLAGS = $(test_ldflags)
-tests_slab_test_LDADD = $(test_libs) $(URING_LIBS)
+tests_slab_test_LDADD = $(test_libs) $(URCU_LIBS) $(URING_LIBS)
+
+tests_thread_test_SOURCES = \
+	tests/thread/costs.c \
+	tests/thread/nodes.c
+tests_thread_test_CPPFLAGS = $(test_cppflags)
+tests_thread_test_LDFLAGS = $(test_ldflags)
+tests_thread_test_LDADD = $(test_libs)
 
 tests_cache_test_SOURCES = \
 	tests/cache/arguments.c \
@@ -113,8 +122,11 @@ tests_check_test_LDADD = $(test_libs) $(URCU_LIBS)
 
 tests_reclaim_test_SOURCES = \
 	tests/reclaim/decay.c \
+	tests/reclaim/eviction.c \
 	tests/reclaim/flags.c \
+	tests/reclaim/growth.c \
 	tests/reclaim/limits.c \
+	tests/reclaim/pressure.c \
 	tests/reclaim/shrink.c \
 	tests/reclaim/shrinkers.c
 tests_reclaim_test_CPPFLAGS = $(test_cppflags)
@@ -124,7 +136,8 @@ tests_reclaim_test_LDADD = $(test_libs) $(URCU_LIBS)
 tests_alloc_test_SOURCES = \
 	tests/alloc/inline.c \
 	tests/alloc/model.c \
-	tests/alloc/objects.c
+	tests/alloc/objects.c \
+	tests/alloc/relocate.c
 tests_alloc_test_CPPFLAGS = $(test_cppflags)
 tests_alloc_test_LDFLAGS = $(test_ldflags)
 tests_alloc_test_LDADD = $(test_libs)
@@ -145,7 +158,8 @@ tests_kmalloc_test_LDADD = $(test_libs) $(TEST_FLAVORS_LIBS)
 tests_report_test_SOURCES = \
 	tests/report/counts.c \
 	tests/report/file.c \
-	tests/report/formats.c
+	tests/report/formats.c \
+	tests/report/memory.c
 tests_report_test_CPPFLAGS = $(test_cppflags)
 tests_report_test_LDFLAGS = $(test_ldflags)
 tests_report_test_LDADD = $(test_libs)

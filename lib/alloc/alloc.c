@@ -270,7 +270,7 @@ NOINLINE static void *alloc_slowly(const struct kmem_cache *handle, gfp_t gfp, i
 {
     void *object = NULL;
     struct request request = {handle->cache, gfp,    os_node,
-                              handle->size,  caller, .batch = {&object, 1, 0}};
+                              handle->size,  caller, .batch = {.objects = &object, .wanted = 1}};
 
     return cache_alloc(&request) ? object : NULL;
 }
@@ -349,7 +349,8 @@ size_t kmem_cache_alloc_bulk(struct kmem_cache *handle, gfp_t gfp, size_t count,
         memcpy(objects, entries, count * sizeof(void *));
         return count;
     }
-    struct request request = {handle->cache, gfp,      NUMA_NO_NODE,
-                              handle->size,  CALLER(), .batch = {objects, count, 0}};
+    struct request request = {handle->cache, gfp,
+                              NUMA_NO_NODE,  handle->size,
+                              CALLER(),      .batch = {.objects = objects, .wanted = count}};
     return count && cache_alloc(&request) ? count : 0;
 }

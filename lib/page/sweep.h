@@ -36,10 +36,10 @@ struct sweep {
     /* A thing is stale when it has reached both ages. */
     uint64_t age_ms;
     size_t age_bytes;
-    bool spares_barns;
-    bool trims;    /* it gives back the free pages of slabs that are in use */
-    bool releases; /* the slabs that it empties, which runs destructors */
-    bool purges;   /* and their pages go straight back to the system */
+    bool empties_barns; /* of sheaves that are not stale too */
+    bool trims;         /* it gives back the free pages of slabs that are in use */
+    bool releases;      /* the slabs that it empties, which runs destructors */
+    bool purges;        /* and their pages go straight back to the system */
 
     size_t work;      /* still allowed */
     size_t look_work; /* charged for each thread or slab that it looks at */

@@ -10,8 +10,8 @@
 
 /*
  * The slack, without which two caches that take turns would rob each other for ever. Barns and
- * dirty pages may hold these bytes and a part of all that is in use. A thread or slab is left alone
- * until the process has asked for IDLE_BYTES since its last use.
+ * dirty pages may hold these bytes and a part of all that is in use. Within that, a sheaf, thread
+ * or slab is left alone until the process has asked for IDLE_BYTES since its last use.
  */
 #define DIRTY_SLACK MIB
 #define SLACK_SHARE 64
@@ -57,7 +57,7 @@ bool has_surplus(void)
 }
 
 /* The hand stays with a cache for as long as that has something. False at the registry's end. */
-static bool sweep_next_cache(struct sweep *sweep, gfp_t gfp)
+static bool sweep_next_cache(struct sweep *sweep, const struct cache *grower, gfp_t gfp)
 {
     struct cache *const cache = cache_pin_from(peek(&hand));
 
@@ -66,6 +66,7 @@ static bool sweep_next_cache(struct sweep *sweep, gfp_t gfp)
         return false;
     }
     PAUSE(PAUSE_GROWTH);
+    sweep->trims = cache != grower; /* which is about to need those pages */
     const bool is_spared = slabs_of(cache)->dtor && (gfp & __GFP_NORETRY);
     poke(&hand, slabs_of(cache)->slot + (is_spared || cache_sweep(cache, sweep)));
     cache_unpin(cache);
@@ -73,12 +74,12 @@ static bool sweep_next_cache(struct sweep *sweep, gfp_t gfp)
 }
 
 /* Ends once `arena` has the pages, or `owed` bytes have gone back. Returns how many have. */
-static size_t collect(unsigned arena, size_t bytes, size_t owed, gfp_t gfp)
+static size_t collect(unsigned arena, size_t bytes, size_t owed, const struct cache *grower,
+                      gfp_t gfp)
 {
     struct sweep sweep = {.hand = HAND_GROWTH,
                           .now = moment_now(),
                           .age_bytes = IDLE_BYTES,
-                          .trims = true,
                           .releases = true,
                           .look_work = LOOK_WORK};
     size_t work = owed / BYTES_PER_WORK;
@@ -87,31 +88,36 @@ static size_t collect(unsigned arena, size_t bytes, size_t owed, gfp_t gfp)
         const struct pages_usage usage = pages_usage();
 
         sweep.work = SLICE_WORK;
-        sweep.spares_barns = barns_bytes() <= BARN_SLACK + usage.used_bytes / SLACK_SHARE;
+        sweep.empties_barns = barns_bytes() > BARN_SLACK + usage.used_bytes / SLACK_SHARE;
         if (!purge_surplus(&sweep, owed, usage))
-            laps += !sweep_next_cache(&sweep, gfp);
+            laps += !sweep_next_cache(&sweep, grower, gfp);
         work -= min_size(work, max_size(CACHE_WORK, SLICE_WORK - sweep.work));
     }
     return paid(&sweep);
 }
 
-void growth_pay(unsigned arena, size_t bytes, gfp_t gfp)
+static void pay(const struct cache *grower, unsigned arena, size_t bytes, gfp_t gfp)
 {
     struct thread_state *const state = thread_state();
 
     bytes = min_size(bytes, LONG_MAX / 1024);
     if (!state->in_sweep && !can_reuse(arena, bytes) &&
-        (debt += (long)bytes) >= (long)GROWTH_TICK) {
+        atomic_fetch_add(&debt, (long)bytes) + (long)bytes >= (long)GROWTH_TICK) {
         const long taken = atomic_exchange(&debt, 0);
         const size_t owed = taken > 0 ? (size_t)taken : 0;
 
         state->in_sweep = true;
-        const size_t collected = collect(arena, bytes, owed, gfp);
+        const size_t collected = collect(arena, bytes, owed, grower, gfp);
         state->in_sweep = false;
         if (collected > owed)
             debt -= (long)min_size(collected - owed, MAX_CREDIT);
     }
     tally(&growth_clock, bytes);
+}
+
+void growth_pay(unsigned arena, size_t bytes, gfp_t gfp)
+{
+    pay(NULL, arena, bytes, gfp);
 }
 
 enum shortage cache_grow(struct cache *cache, struct kmem_cache_cpu *cpu, unsigned node, gfp_t gfp)
@@ -122,14 +128,14 @@ enum shortage cache_grow(struct cache *cache, struct kmem_cache_cpu *cpu, unsign
         slabs_have_absent_parts(slabs) ? cpu_restore(cpu, &bytes) : SHORT_OF_SLABS;
 
     if (!shortage)
-        growth_pay(NO_ARENA, bytes, gfp);
+        pay(cache, NO_ARENA, bytes, gfp);
     if (shortage != SHORT_OF_SLABS)
         return shortage;
     bytes = slab_next_bytes(slabs, node);
     if (!bytes)
         return SHORT_OF_BUDGET;
     const bool had_slabs = node_has_slabs(slabs, node);
-    growth_pay(slab_arena(slabs, node), bytes, gfp);
+    pay(cache, slab_arena(slabs, node), bytes, gfp);
     if (!had_slabs && node_has_slabs(slabs, node)) /* the cache's own sleeping threads have paid */
         return SHORT_OF_NOTHING;
     return cpu_grow(slabs, cpu, node);

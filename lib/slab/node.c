@@ -426,7 +426,7 @@ void *node_take_from_fuller(struct slab *source)
         lock_acquire(&lists->lock);
         struct slab *const target = fullest(lists, &refiles);
         if (refiles && target != source && is_sparse(source)) {
-            if (slab_inuse(target) >= slab_inuse(source))
+            if (slab_inuse(target) * source->objects >= slab_inuse(source) * target->objects)
                 object = pop_partial(target);
             else /* it makes the better target */
                 refile(source, true);

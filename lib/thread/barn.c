@@ -112,7 +112,8 @@ static struct sheaf *oldest_if_stale(struct list *sheaves, const struct sweep *s
 {
     struct sheaf *const oldest = list_last(sheaves, struct sheaf, link);
 
-    return oldest && has_aged(oldest->stored.ms, sweep->now.ms, sweep->age_ms) ? oldest : NULL;
+    return oldest && (sweep->empties_barns || sweep_finds_stale(sweep, oldest->stored)) ? oldest
+                                                                                        : NULL;
 }
 
 struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep)

@@ -39,7 +39,7 @@ void barn_store(struct barn *barn, struct sheaf *sheaf, struct moment now);
 /* The barn was empty, so a sheaf has been refilled from a cache of this size. */
 void barn_note_refill(struct barn *barn, size_t cache_bytes);
 
-/* The oldest sheaf of either kind, if it has lain there for the sweep's time; or NULL. */
+/* The oldest sheaf of either kind, if the sweep wants it; or NULL. */
 struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep);
 
 /* For a thread that wants no whole sheaf. Returns how many it got. */

@@ -45,7 +45,7 @@ static bool dissolve_oldest(struct depot *depot, struct barn *barn, struct sweep
 
 bool depot_sweep_barns(struct depot *depot, struct sweep *sweep)
 {
-    for (unsigned node = 0; !sweep->spares_barns && node < node_count; node++) {
+    for (unsigned node = 0; node < node_count; node++) {
         struct barn *const barn = &depot->nodes[node].barn;
 
         /* What is stored from now on is not this sweep's business, or it might never end. */

@@ -19,15 +19,20 @@ declare -A models=(
     [handler]="slabs THREADS=2 CPUS=1 SLABS=1 PER_SLAB=3 HANDLER"
     [tid]="slabs THREADS=2 CPUS=1 SLABS=1 PER_SLAB=3"
     [freezing]="slabs THREADS=2 CPUS=2 SLABS=1 PER_SLAB=3"
+    [relocate]="relocate"
+    [shrinker]="shrinker CALLERS=2"
 )
 # The largest first, so that the cores finish together.
-order=(sheaf two-slabs three-threads handler tid freezing)
+order=(sheaf two-slabs three-threads handler tid freezing relocate shrinker)
 
 faults=(
     tid:NO_TID_IN_REFILL
     tid:NO_TID_IN_DEACTIVATION
     handler:NO_TID_IN_DEACTIVATION
     freezing:NO_NODE_LOCK
+    relocate:POP_WITHOUT_LOCK
+    relocate:LEAVES_BIN_LATE
+    shrinker:COUNT_AFTER_LOOK
     sheaf:NO_MEMBARRIER
     sheaf:FLOOR_BEFORE_TOP
     sheaf:RELAXED_TOP

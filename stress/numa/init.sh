@@ -35,6 +35,12 @@ in_cpuset() (
         shift 2 && exec "$@"
 )
 
+# under_memory_high BYTES COMMAND...
+under_memory_high() (
+    cd /sys/fs/cgroup && echo +memory >cgroup.subtree_control && mkdir -p tight && cd tight &&
+        echo "$1" >memory.high && echo 0 >cgroup.procs && shift && exec "$@"
+)
+
 # On a topology that is not this machine's the library binds nothing, and pages lie where touched.
 notices_unbound_memory() {
     HWLOC_THISSYSTEM=0 placement unbound 01334 0133 0134 alloc_node | grep -q '^FAIL.* lies on node'
@@ -50,6 +56,8 @@ run numactl --membind=1,4 placement membind=1,4 11144 1114 14
 run numactl --preferred=3 placement preferred=3 01334 3333 3
 run numactl --interleave=0,3 placement interleave=0,3 01334 interleaved 03
 run in_cpuset 1-2 0,3 placement cpuset 00333 -03- 03
+
+run under_memory_high 16M pressure
 
 cd /sys/kernel/mm/transparent_hugepage || exit
 echo always >enabled

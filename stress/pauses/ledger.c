@@ -121,6 +121,11 @@ void give_nolock(void *object)
         kmem_cache_free_nolock(cache, strike(object));
 }
 
+void *relocate(void *object)
+{
+    return enter(kmem_relocate(strike(object)));
+}
+
 void shrink(void)
 {
     kmem_cache_shrink(cache);

@@ -24,6 +24,9 @@ void give_bulk(void **objects, size_t count);
 void *take_nolock(void);
 void give_nolock(void *object);
 
+/* Returns where the object is now. */
+void *relocate(void *object);
+
 void shrink(void);
 uint64_t counter(enum kmem_counter which);
 

@@ -91,7 +91,6 @@ static void free_against_deactivation(void)
     expect_slabs(0, 0, 0);
 }
 
-/* A thread's first ordinary call would wait for the drain. */
 static void free_second_nolock(void)
 {
     give_nolock(objects[1]);

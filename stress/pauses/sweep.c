@@ -69,7 +69,7 @@ static void free_in_handler(void)
         give_nolock(bait[i]);
 }
 
-/* So that its first call, which waits for any drain, is not the intrusion. */
+/* So that the intruder has a share of the cache. */
 static void attach(void)
 {
     give(take());

@@ -38,6 +38,7 @@ static void prepare(void)
     pool_add((struct shape){"contested", 200, SLAB_RECLAIM_ACCOUNT, .cramped = true});
     pool_add((struct shape){"changing", 1024, .cramped = true});
     pool_add((struct shape){"budgeted", 512, .flags = SLAB_ACCOUNT | SLAB_RECLAIM_ACCOUNT});
+    library_log_only_faults();
     set_limit(&pools[RATIONED], (size_t)QUOTA * run.threads);
     set_limit(&pools[CONTESTED], CONTESTED_LIMIT);
     kmem_set_budget(budget());
@@ -57,6 +58,8 @@ static void change(struct worker *worker)
 
     must(kmem_cache_set_limit(pools[CHANGING].cache, one_in(worker, 2) ? pick(worker, 512) : 0));
     must(kmem_cache_reserve(pools[CHANGING].cache, pick(worker, RESERVE)));
+    if (kmem_cache_remove_shrinker(pools[BUDGETED].cache, evict, &pools[BUDGETED]) == 0)
+        must(kmem_cache_add_shrinker(pools[BUDGETED].cache, evict, &pools[BUDGETED]));
     must(kmem_get_totals(NUMA_NO_NODE, &totals));
     expect(totals.accounted_bytes <= budget(), "%zu bytes exceed the budget",
            totals.accounted_bytes);

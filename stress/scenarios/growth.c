@@ -1,0 +1,99 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Types take turns to fill megabytes and free nearly all of them, so that each one's growth takes
+ * the others' barns, threads, slabs and pages. The survivors are moved about meanwhile, and readers
+ * look at TYPESAFE objects that have just been freed.
+ */
+#include "harness/flavor.h"
+#include "scenarios/scenarios.h"
+
+#include <sched.h>
+
+#define WAVE 600
+#define SURVIVORS_ONE_IN 24
+#define GLIMPSES 16
+
+enum {
+    SMALL,
+    STRADDLING,
+    CONSTRUCTED,
+    TYPESAFE
+};
+
+static void prepare(void)
+{
+    flavor_choose(&urcu_memb_flavor);
+    pool_add((struct shape){"small", 264, .flags = 0});
+    pool_add((struct shape){"straddling", 5000, .flags = SLAB_FREELIST_RANDOM});
+    pool_add((struct shape){"constructed", 3000, .constructed = true});
+    pool_add((struct shape){"typesafe", 2040, SLAB_TYPESAFE_BY_RCU, .constructed = true});
+}
+
+static void relocate(struct hand *hand)
+{
+    const size_t size = hand->pool->stamped_bytes;
+
+    for (size_t i = 0; i < hand->count; i++) {
+        const ticket_t ticket = hand->tickets[i];
+        void *const copy = kmem_relocate(pool_surrender(hand->pool, ticket));
+
+        stamp_check_copy(ticket, copy, size);
+        hand->tickets[i] = pool_accept(hand->pool, copy, i);
+    }
+}
+
+static void thin_out(struct worker *worker, struct hand *hand)
+{
+    for (size_t i = 0; i < hand->count; i++) {
+        const size_t other = pick(worker, i + 1);
+        const ticket_t ticket = hand->tickets[i];
+
+        hand->tickets[i] = hand->tickets[other];
+        hand->tickets[other] = ticket;
+    }
+    while (hand->count > WAVE / SURVIVORS_ONE_IN)
+        hand_give(worker, hand, &single_calls, 1);
+}
+
+/* They must stay constructed until the read section ends, whoever wants their pages. */
+static void thin_out_under_a_reader(struct worker *worker, struct hand *hand)
+{
+    const void *glimpses[GLIMPSES];
+
+    for (size_t i = 0; i < GLIMPSES; i++)
+        glimpses[i] = ticket_address(hand->tickets[pick(worker, hand->count)]);
+    flavor.read_lock();
+    thin_out(worker, hand);
+    if (one_in(worker, 4))
+        kmem_cache_shrink(hand->pool->cache);
+    sched_yield();
+    for (size_t i = 0; i < GLIMPSES; i++)
+        pool_check_constructed(hand->pool, glimpses[i]);
+    flavor.read_unlock();
+}
+
+static void step(struct worker *worker)
+{
+    struct hand *const hand = any_hand(worker);
+
+    while (hand->count < WAVE)
+        hand_take(worker, hand, one_in(worker, 4) ? &bulk_calls : &single_calls, MAX_BURST / 2);
+    hand_trade(worker, hand);
+    if (hand->pool == &pools[TYPESAFE])
+        thin_out_under_a_reader(worker, hand);
+    else
+        thin_out(worker, hand);
+    if (one_in(worker, 8))
+        worker_disturb(worker);
+    if (one_in(worker, 2))
+        relocate(any_hand(worker));
+}
+
+const struct scenario growth_scenario = {
+    .name = "growth",
+    .summary = "types take each other's memory; pages go back, and survivors move",
+    .prepare = prepare,
+    .enter = flavor_enter,
+    .step = step,
+    .leave = flavor_leave,
+};
