@@ -68,6 +68,13 @@ typedef unsigned int gfp_t;
 #define __GFP_RECLAIMABLE 0x080U /* from a SLAB_RECLAIM_ACCOUNT cache: kmalloc-rcl-N */
 #define GFP_DMA 0x100U           /* from a SLAB_CACHE_DMA cache: dma-kmalloc-N */
 
+#define __GFP_HIGH 0x002U          /* may use the reserve */
+#define __GFP_RETRY_MAYFAIL 0x200U /* reclaim, and wait a little for memory before failing */
+#define __GFP_ACCOUNT 0x400U       /* from a SLAB_ACCOUNT cache: kmalloc-cg-N */
+#define __GFP_HARDWALL 0x800U      /* a thread that is bound to a node uses no other */
+#define GFP_KERNEL_ACCOUNT (GFP_KERNEL | __GFP_ACCOUNT)
+#define GFP_USER (GFP_KERNEL | __GFP_HARDWALL)
+
 #ifndef NUMA_NO_NODE
 #define NUMA_NO_NODE (-1)
 #endif

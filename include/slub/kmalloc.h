@@ -8,10 +8,11 @@
 
 #include <slub/base.h>
 #include <slub/inline.h>
+#include <stdarg.h>
 
 SLUB_BEGIN_DECLS
 
-/* The largest size class. Larger blocks are whole pages. */
+/* The largest size class that kmalloc_cache() knows. Larger blocks are whole pages. */
 #define KMALLOC_MAX_CACHE_SIZE 8192U
 
 /* What a size of 0 gives: not NULL, not usable, and safe to free. */
@@ -23,20 +24,36 @@ SLUB_BEGIN_DECLS
 SLUB_API SLUB_ALLOCATES(1) void *kmalloc(size_t size, gfp_t gfp);
 SLUB_API SLUB_ALLOCATES(1) void *kzalloc(size_t size, gfp_t gfp);
 SLUB_API SLUB_ALLOCATES(1) void *kmalloc_node(size_t size, gfp_t gfp, int node);
+SLUB_API SLUB_ALLOCATES(1) void *kzalloc_node(size_t size, gfp_t gfp, int node);
+/* `align` is any power of two; anything else gives EINVAL. krealloc() does not keep it. */
+SLUB_API SLUB_ALLOCATES(1) void *kmalloc_aligned(size_t size, size_t align, gfp_t gfp);
 SLUB_API SLUB_ALLOCATES(1, 2) void *kmalloc_array(size_t count, size_t size, gfp_t gfp);
 SLUB_API SLUB_ALLOCATES(1, 2) void *kcalloc(size_t count, size_t size, gfp_t gfp);
 SLUB_API SLUB_ALLOCATES(2) void *kmemdup(const void *source, size_t size, gfp_t gfp);
 /* NULL gives NULL. */
 SLUB_API SLUB_MUST_USE char *kstrdup(const char *string, gfp_t gfp);
+/* Copies at most `max_length` bytes, and adds a terminator. */
+SLUB_API SLUB_MUST_USE char *kstrndup(const char *string, size_t max_length, gfp_t gfp);
+SLUB_API SLUB_MUST_USE char *kasprintf(gfp_t gfp, const char *format, ...)
+    __attribute__((__format__(__printf__, 2, 3)));
+SLUB_API SLUB_MUST_USE char *kvasprintf(gfp_t gfp, const char *format, va_list arguments)
+    __attribute__((__format__(__printf__, 2, 0)));
+
+/* The size of the block that kmalloc(size) hands out. Ask for that to be able to use all of it. */
+SLUB_API size_t kmalloc_size_roundup(size_t size);
 
 /*
  * On failure the old block stays whole. Size 0 frees it and gives ZERO_SIZE_PTR. __GFP_ZERO clears
- * the new part, if every earlier call for the block had it too.
+ * the new part, if every earlier call for the block had it too. A block of a set stays in it.
  */
 SLUB_API SLUB_ALLOCATES(2) void *krealloc(const void *block, size_t size, gfp_t gfp);
+SLUB_API SLUB_ALLOCATES(2, 3) void *krealloc_array(const void *block, size_t count, size_t size,
+                                                   gfp_t gfp);
 
-/* These three take an object of any cache too. */
+/* These four take an object of any cache too. */
 SLUB_API void kfree(const void *block);
+/* Frees each entry as kfree() does, and leaves the array as it is. */
+SLUB_API void kfree_bulk(size_t count, void **blocks);
 /* Clears the block first, unless it is constructed or TYPESAFE: then it logs that it cannot. */
 SLUB_API void kfree_sensitive(const void *block);
 /*

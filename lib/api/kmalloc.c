@@ -2,56 +2,29 @@
 /* kmalloc and its relatives. */
 #define SLUB_NO_INLINE
 
-#include "alloc/alloc.h"
-#include "alloc/free.h"
 #include "base/log.h"
-#include "cache/request.h"
-#include "kmalloc/classes.h"
 #include "kmalloc/kfree.h"
 #include "kmalloc/kfree_rcu.h"
 #include "kmalloc/large.h"
-#include "reclaim/retry.h"
+#include "kmalloc/resize.h"
 #include "runtime/init.h"
 
 #include <errno.h>
 #include <slub/kmalloc.h>
 #include <slub/rcu.h>
+#include <stdio.h>
 #include <string.h>
 
-#define FAMILY_GFP (GFP_DMA | __GFP_RECLAIMABLE)
-
-static struct cache *find_or_make_class(struct request *request)
+NOINLINE static void *alloc_placed(size_t size, size_t align, gfp_t gfp, int os_node,
+                                   const void *caller)
 {
-    for (;;) {
-        struct cache *const cache = class_cache(kmem_size_class(request->size), request->gfp);
-
-        if (cache)
-            return cache;
-        if (!retry_after(request, SHORT_OF_MEMORY, 1)) {
-            retry_give_up(request, SHORT_OF_MEMORY);
-            return NULL;
-        }
-    }
-}
-
-NOINLINE static void *alloc_slowly(size_t size, gfp_t gfp, int os_node, const void *caller)
-{
-    void *block;
-    struct request request = {NULL, gfp, os_node, size, caller, .batch = {&block, 1, 0}};
-
     runtime_init();
-    if (size == 0)
-        return request_check(&request) ? ZERO_SIZE_PTR : NULL;
-    if (size > KMALLOC_MAX_CACHE_SIZE)
-        return large_alloc(&request);
-    request.cache = find_or_make_class(&request);
-    return request.cache && cache_alloc(&request) ? block : NULL;
-}
-
-/* Of the right class and family, that is. */
-static bool any_block_will_do(gfp_t gfp)
-{
-    return kmem_gfp_is_plain(gfp & ~(__GFP_ZERO | FAMILY_GFP)) && (gfp & FAMILY_GFP) != FAMILY_GFP;
+    return block_alloc(&(struct block_request){.buckets = kmalloc_set(gfp),
+                                               .size = size,
+                                               .align = align,
+                                               .gfp = gfp,
+                                               .os_node = os_node,
+                                               .caller = caller});
 }
 
 /* Zeroing clears the whole class, so that krealloc() can grow a block in place. */
@@ -59,14 +32,17 @@ NOINLINE static void *alloc(size_t size, gfp_t gfp, const void *caller)
 {
     void *block;
 
-    if (size - 1 < KMALLOC_MAX_CACHE_SIZE && any_block_will_do(gfp)) {
-        const size_t class = kmem_size_class(size);
-        struct kmem_slot *const slot = kmem_slot_at(class_slot(class, gfp) * sizeof(*slot));
+    if (likely(size - 1 < MAX_LARGE_CLASS && kmem_gfp_is_plain(gfp & ~__GFP_ZERO))) {
+        if (size <= KMALLOC_MAX_CACHE_SIZE) {
+            const size_t class = kmem_size_class(size);
 
-        if (kmem_slot_pop(slot, &block) || (block = alloc_lock_free(slot)))
-            return gfp & __GFP_ZERO ? memset(block, 0, class_size(class)) : block;
+            if (kmem_slot_pop(kmem_slot_at(class * sizeof(struct kmem_slot)), &block))
+                return gfp & __GFP_ZERO ? memset(block, 0, class_size(class)) : block;
+        } else if ((block = large_pop(&kmalloc_sets[FAMILY_PLAIN], size, gfp))) {
+            return block;
+        }
     }
-    return alloc_slowly(size, gfp, NUMA_NO_NODE, caller);
+    return alloc_placed(size, 0, gfp, NUMA_NO_NODE, caller);
 }
 
 void *kmalloc(size_t size, gfp_t gfp)
@@ -86,7 +62,30 @@ void *kzalloc(size_t size, gfp_t gfp)
 
 void *kmalloc_node(size_t size, gfp_t gfp, int os_node)
 {
-    return alloc_slowly(size, gfp, os_node, CALLER());
+    return alloc_placed(size, 0, gfp, os_node, CALLER());
+}
+
+void *kzalloc_node(size_t size, gfp_t gfp, int os_node)
+{
+    return alloc_placed(size, 0, gfp | __GFP_ZERO, os_node, CALLER());
+}
+
+void *kmalloc_aligned(size_t size, size_t align, gfp_t gfp)
+{
+    if (is_power_of_two(align))
+        return alloc_placed(size, align, gfp, NUMA_NO_NODE, CALLER());
+    errno = -refuse(EINVAL, "kmalloc", "alignment %zu is not a power of two", align);
+    return NULL;
+}
+
+size_t kmalloc_size_roundup(size_t size)
+{
+    if (size <= KMALLOC_MAX_CACHE_SIZE)
+        return size ? class_size(kmem_size_class(size)) : 0;
+    runtime_init();
+    if (size <= MAX_LARGE_CLASS)
+        return large_class_size(size);
+    return size <= SIZE_MAX - page_size ? align_up(size, page_size) : size;
 }
 
 /* What overflows becomes a size that cannot be had. */
@@ -107,47 +106,77 @@ void *kcalloc(size_t count, size_t size, gfp_t gfp)
     return alloc(product(count, size), gfp | __GFP_ZERO, CALLER());
 }
 
-static void *duplicate(const void *source, size_t size, gfp_t gfp, const void *caller)
+void *kmemdup(const void *source, size_t size, gfp_t gfp)
 {
-    void *const copy = alloc(size, gfp, caller);
+    void *const copy = alloc(size, gfp, CALLER());
 
     return ZERO_OR_NULL_PTR(copy) ? copy : memcpy(copy, source, size);
 }
 
-void *kmemdup(const void *source, size_t size, gfp_t gfp)
+static char *copy_string(const char *string, size_t length, gfp_t gfp, const void *caller)
 {
-    return duplicate(source, size, gfp, CALLER());
+    char *const copy = alloc(length + 1, gfp, caller);
+
+    if (!copy)
+        return NULL;
+    copy[length] = '\0';
+    return memcpy(copy, string, length);
 }
 
 char *kstrdup(const char *string, gfp_t gfp)
 {
-    return string ? duplicate(string, strlen(string) + 1, gfp, CALLER()) : NULL;
+    return string ? copy_string(string, strlen(string), gfp, CALLER()) : NULL;
 }
 
-/* The kernel's interface frees through a const pointer. */
-static void *writable(const void *block)
+char *kstrndup(const char *string, size_t max_length, gfp_t gfp)
 {
-    return (void *)(uintptr_t)block;
+    return string ? copy_string(string, strnlen(string, max_length), gfp, CALLER()) : NULL;
 }
 
-NOINLINE static void free_missed(void *block, const struct kmem_slot *slot, const void *caller)
+/* Most strings are short, and are formatted only once. */
+PRINTF(2, 0)
+static char *format_string(gfp_t gfp, const char *format, va_list arguments, const void *caller)
 {
-    if (!ZERO_OR_NULL_PTR(block) && !free_lock_free(slot, block))
-        kfree_block(block, caller);
+    const int saved_errno = errno;
+    char start[256], *string = NULL;
+    va_list again;
+
+    va_copy(again, arguments);
+    const int length = vsnprintf(start, sizeof(start), format, arguments);
+    if (length >= 0 && (size_t)length < sizeof(start)) {
+        string = copy_string(start, (size_t)length, gfp, caller);
+    } else if (length >= 0 && (string = alloc((size_t)length + 1, gfp, caller))) {
+        errno = saved_errno; /* for "%m" */
+        vsnprintf(string, (size_t)length + 1, format, again);
+    }
+    va_end(again);
+    return string;
 }
 
-/* Whatever is in no slab has slot 0, which is always closed. */
-static inline void release(const void *block, const void *caller)
+char *kvasprintf(gfp_t gfp, const char *format, va_list arguments)
 {
-    struct kmem_slot *const slot = kmem_slot_at(map_slot(map_get(block)) * sizeof(*slot));
+    return format_string(gfp, format, arguments, CALLER());
+}
 
-    if (!kmem_is_home(block) || !kmem_slot_push(slot, writable(block)))
-        free_missed(writable(block), slot, caller);
+char *kasprintf(gfp_t gfp, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    char *const string = format_string(gfp, format, arguments, CALLER());
+    va_end(arguments);
+    return string;
 }
 
 void kfree(const void *block)
 {
-    release(block, CALLER());
+    kfree_at_once(block, CALLER());
+}
+
+void kfree_bulk(size_t count, void **blocks)
+{
+    for (size_t i = 0; i < count; i++)
+        kfree_at_once(blocks[i], CALLER());
 }
 
 size_t ksize(const void *block)
@@ -168,7 +197,7 @@ void kfree_sensitive(const void *block)
                "kfree_sensitive() cannot clear a constructed or TYPESAFE object");
     else if (!layout || !layout->record || record_of(layout, block)->state == OBJECT_LIVE)
         explicit_bzero(writable(block), size);
-    release(block, CALLER());
+    kfree_at_once(block, CALLER());
 }
 
 int kfree_rcu(const void *object)
@@ -180,53 +209,30 @@ int kfree_rcu(const void *object)
     return error;
 }
 
-/* Whether a new block of this size and kind would be just like the old. */
-static bool suits(const void *block, size_t usable, size_t size, gfp_t gfp)
-{
-    const struct slab *const slab = slab_of(block);
-
-    if (size > usable || !any_block_will_do(gfp))
-        return false;
-    if (slab)
-        return size <= KMALLOC_MAX_CACHE_SIZE && !slab->cache->layout.record &&
-               slab->cache->slot == class_slot(kmem_size_class(size), gfp);
-    return size > usable / 2 && size > KMALLOC_MAX_CACHE_SIZE &&
-           usable == extent_of(block)->bytes &&
-           (!is_power_of_two(size) || (uintptr_t)block % size == 0) &&
-           (extent_of(block)->gfp & FAMILY_GFP) == (gfp & FAMILY_GFP);
-}
-
 void *krealloc(const void *block, size_t size, gfp_t gfp)
 {
-    const size_t usable = ksize(block);
+    runtime_init();
+    return block_resize(NULL, block, size, gfp, CALLER());
+}
 
-    if (!usable && !ZERO_OR_NULL_PTR(block)) { /* a fault, under on_error=continue */
-        errno = EINVAL;
-        return NULL;
-    }
-    if (size && usable && suits(block, usable, size, gfp)) {
-        if (gfp & __GFP_ZERO)
-            memset((char *)writable(block) + size, 0, usable - size);
-        return writable(block);
-    }
-    void *const moved = alloc(size, gfp, CALLER());
-    if (moved && usable) {
-        if (size)
-            memcpy(moved, block, min_size(size, usable));
-        release(block, CALLER());
-    }
-    return moved;
+void *krealloc_array(const void *block, size_t count, size_t size, gfp_t gfp)
+{
+    runtime_init();
+    return block_resize(NULL, block, product(count, size), gfp, CALLER());
 }
 
 struct kmem_cache *kmalloc_cache(size_t size, gfp_t gfp)
 {
-    struct request request = {.gfp = gfp, .os_node = NUMA_NO_NODE, .size = size};
+    const struct block_request wanted = {
+        .buckets = kmalloc_set(gfp), .size = size, .gfp = gfp, .os_node = NUMA_NO_NODE};
+    struct request request;
 
     runtime_init();
     if (size == 0 || size > KMALLOC_MAX_CACHE_SIZE) {
         errno = -refuse(EINVAL, "kmalloc", "no size class holds %zu bytes", size);
         return NULL;
     }
-    struct cache *const cache = request_check(&request) ? find_or_make_class(&request) : NULL;
+    struct cache *const cache =
+        block_check(&wanted, &request) ? block_small_cache(wanted.buckets, size, &request) : NULL;
     return cache ? container_of(cache->handles.next, struct kmem_cache, link) : NULL;
 }

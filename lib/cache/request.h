@@ -5,14 +5,19 @@
 
 #include "cache/cache.h"
 
+/* The flags that ask for one kind of memory. Each names a family of kmalloc's caches. */
+#define FAMILY_GFP (GFP_DMA | __GFP_RECLAIMABLE | __GFP_ACCOUNT)
+
 struct request {
     /* What the program asked for. */
-    struct cache *cache; /* NULL for a large block */
+    struct cache *cache; /* NULL for an extent */
     gfp_t gfp;
     int os_node;        /* or NUMA_NO_NODE */
     size_t size;        /* what the program may use of each object */
     const void *caller; /* the return address into the program */
     struct batch batch;
+
+    struct cache_set *set; /* of a block; NULL for an object of the program's own cache */
 
     unsigned node; /* the library's number for `os_node`, or NO_NODE if any will do */
 
@@ -26,6 +31,17 @@ struct request {
 
 /* Checks the flags and sets `node`. On failure it says why and sets errno. */
 bool request_check(struct request *request);
+
+/* Those of FAMILY_GFP that every object of a cache with these flags meets. */
+static inline gfp_t family_gfp(slab_flags_t flags)
+{
+    return (flags & SLAB_CACHE_DMA ? GFP_DMA : 0) |
+           (flags & SLAB_RECLAIM_ACCOUNT ? __GFP_RECLAIMABLE : 0) |
+           (flags & SLAB_ACCOUNT ? __GFP_ACCOUNT : 0);
+}
+
+/* As kmem_gfp_is_plain(), but it also knows the flags that the inline path sends out of line. */
+bool request_is_plain(gfp_t gfp);
 
 static inline bool request_may_map(const struct request *request)
 {

@@ -1,11 +1,32 @@
 /* SPDX-License-Identifier: MIT */
-/* kmalloc's caches: three families of thirteen size classes, each made on first use. */
+/*
+ * kmalloc's four families. Each has thirteen size classes, which are made on first use, and a set
+ * for its large blocks.
+ */
 #ifndef KMALLOC_CLASSES_H
 #define KMALLOC_CLASSES_H
 
-#include "cache/cache.h"
+#include "cache/request.h"
+#include "kmalloc/buckets.h"
 
 #define SIZE_CLASSES 13
+
+enum family {
+    FAMILY_PLAIN,
+    FAMILY_RECLAIMABLE,
+    FAMILY_DMA,
+    FAMILY_ACCOUNTED,
+    FAMILIES
+};
+
+extern struct kmem_buckets kmalloc_sets[FAMILIES];
+
+static inline enum family family_of(gfp_t gfp)
+{
+    if (likely(!(gfp & FAMILY_GFP)))
+        return FAMILY_PLAIN;
+    return gfp & GFP_DMA ? FAMILY_DMA : gfp & __GFP_ACCOUNT ? FAMILY_ACCOUNTED : FAMILY_RECLAIMABLE;
+}
 
 static inline size_t class_size(size_t class)
 {
@@ -17,7 +38,7 @@ static inline size_t class_size(size_t class)
 
 static inline size_t class_slot(size_t class, gfp_t gfp)
 {
-    return class + (gfp & GFP_DMA ? 2 * SIZE_CLASSES : gfp & __GFP_RECLAIMABLE ? SIZE_CLASSES : 0);
+    return class + (size_t)family_of(gfp) * SIZE_CLASSES;
 }
 
 /* NULL if there is no memory to make it. */

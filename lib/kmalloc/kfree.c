@@ -3,40 +3,67 @@
 
 #include "alloc/free.h"
 #include "debug/fault.h"
+#include "kmalloc/extents.h"
 #include "kmalloc/large.h"
 
 #include <errno.h>
+
+static size_t refuse_pointer(const void *pointer, bool in_large_block)
+{
+    fault_raise(NULL,
+                &(struct fault){.what = in_large_block
+                                            ? "free of an interior pointer of a large block"
+                                            : "free of a pointer that the library does not own",
+                                .pointer = pointer});
+    return 0;
+}
 
 size_t ksize_of_block(const void *block)
 {
     const struct slab *const slab = slab_of(block);
     const struct extent *const extent = extent_of(block);
 
-    if (slab) {
-        const struct layout *const layout = &slab->cache->layout;
+    if (!slab)
+        return extent && extent_start(extent) == block ? extent->usable
+                                                       : refuse_pointer(block, extent != NULL);
+    if (slab->cache->large)
+        return slab->start == block && slab_is_held(slab)
+                   ? slab->bytes
+                   : refuse_pointer(block, slab_is_held(slab));
+    const struct layout *const layout = &slab->cache->layout;
+    if (!slab_for_free(slab->cache, block))
+        return 0;
+    return layout->record ? record_of(layout, block)->requested : layout->size;
+}
 
-        if (!slab_for_free(slab->cache, block))
-            return 0;
-        return layout->record ? record_of(layout, block)->requested : layout->size;
-    }
-    if (extent && extent_start(extent) == block)
-        return extent->usable;
-    fault_raise(NULL,
-                &(struct fault){.what = extent ? "free of an interior pointer of a large block"
-                                               : "free of a pointer that the library does not own",
-                                .pointer = block});
-    return 0;
+bool kfree_accepts(struct slab *slab, const void *block)
+{
+    return !slab->cache->large || large_disown(slab, block) ||
+           refuse_pointer(block, slab_is_held(slab));
 }
 
 void kfree_block(void *block, const void *caller)
 {
-    const struct slab *const slab = slab_of(block);
+    struct slab *const slab = slab_of(block);
     const int saved_errno = errno;
 
-    if (slab) {
+    if (slab && kfree_accepts(slab, block))
         cache_free(cache_of(slab), &block, 1, caller);
-    } else if (ksize_of_block(block)) {
-        large_free(extent_of(block), caller);
-    }
+    else if (!slab && ksize_of_block(block))
+        extents_free(extent_of(block), caller);
     errno = saved_errno;
+}
+
+void kfree_missed(void *block, uint64_t entry, const void *caller)
+{
+    struct slab *const slab = map_descriptor(entry);
+
+    if (map_slot(entry) == LARGE_SLOT && large_disown(slab, block)) {
+        if (!kmem_is_home(block) ||
+            !kmem_slot_push(kmem_slot_at(slab->cache->slot * sizeof(struct kmem_slot)), block))
+            cache_free(cache_of(slab), &block, 1, caller);
+    } else if (!ZERO_OR_NULL_PTR(block) &&
+               !free_lock_free(kmem_slot_at(map_slot(entry) * sizeof(struct kmem_slot)), block)) {
+        kfree_block(block, caller);
+    }
 }

@@ -1,87 +1,87 @@
 /* SPDX-License-Identifier: MIT */
 #include "kmalloc/large.h"
 
-#include "base/options.h"
-#include "cache/request.h"
-#include "debug/inspect.h"
-#include "debug/track.h"
-#include "os/process.h"
-#include "reclaim/decay.h"
-#include "reclaim/retry.h"
+#include "alloc/alloc.h"
+#include "kmalloc/extents.h"
 
-/* An inspected block is the only object of a layout of its own. */
-static bool is_inspected(size_t size, struct layout *layout)
+#include <string.h>
+
+bool large_find(const void *address, struct large_place *place)
 {
-    return layout_init_large(layout, LARGE_NAME, size, options_debug_flags(&options, LARGE_NAME));
+    const uint64_t entry = map_get(address);
+    const struct slab *const slab = map_descriptor(entry);
+
+    if (map_slot(entry) != LARGE_SLOT)
+        return false;
+    *place = (struct large_place){slab->start, slab->bytes, slab->node}; /* it stays mapped */
+    return slab_is_held(slab) && map_get(address) == entry && place->node < node_count &&
+           (uintptr_t)address - (uintptr_t)place->start < place->bytes;
 }
 
-static enum shortage take_from_nearest(const struct request *request, size_t trailer,
-                                       unsigned first, void **block)
+/* Pages that have never been handed out are clear, apart from the link of a free list. */
+static ALWAYS_INLINE void *hand_over(void *block, gfp_t gfp)
 {
-    const unsigned ranks = request->gfp & __GFP_THISNODE ? 1 : node_count;
-    enum shortage shortage = SHORT_OF_MEMORY;
+    struct slab *const slab = map_descriptor(map_get(block));
 
-    for (unsigned rank = 0; shortage && rank < ranks; rank++)
-        shortage = extent_alloc(request->size, trailer, request->gfp,
-                                topology_neighbour(first, rank), block);
-    return shortage;
-}
-
-static void begin_inspection(struct layout *layout, void *block, const struct request *request)
-{
-    const struct track track = track_now(layout, request->caller);
-
-    layout->keeps_contents = request->gfp & __GFP_ZERO; /* a checker must know the zeros */
-    inspect_init(layout, block);
-    inspect_alloc(layout, block, request->size, &track);
-}
-
-void *large_alloc(struct request *request)
-{
-    static atomic_uint spread_turn;
-    struct layout layout;
-    enum shortage shortage;
-    void *block = NULL;
-
-    if (!request_check(request))
-        return NULL;
-    unsigned node = request->node;
-    if (node == NO_NODE)
-        node = topology_interleaves() ? topology_spread_node(spread_turn++)
-                                      : thread_node(thread_state()->record);
-    const size_t trailer = is_inspected(request->size, &layout) ? layout.stride - layout.size : 0;
-    while ((shortage = take_from_nearest(request, trailer, node, &block))) {
-        /* Nothing is evicted for a size that no amount of memory would meet. */
-        if (request->size > os_memory_bytes() || !retry_after(request, shortage, 1)) {
-            retry_give_up(request, shortage);
-            return NULL;
-        }
-    }
-    if (trailer)
-        begin_inspection(&layout, block, request);
-    if (!(request->gfp & GFP_NOWAIT))
-        decay_if_due(NULL, false);
+    if (unlikely(gfp & __GFP_ZERO))
+        memset(block, 0, peek(&slab->holder) == HOLDER_NONE_YET ? sizeof(void *) : slab->bytes);
+    poke(&slab->holder, HOLDER_PROGRAM);
     return block;
 }
 
-void large_free(struct extent *extent, const void *caller)
+void *large_pop(struct kmem_buckets *buckets, size_t size, gfp_t gfp)
 {
-    struct layout layout;
+    struct cache *const cache = buckets->large[large_class(size)];
+    void *block;
 
-    if (is_inspected(extent->usable, &layout)) {
-        const struct track track = track_now(&layout, caller);
-
-        if (inspect_free(&layout, extent_start(extent), &track) != VERDICT_FREED)
-            return;
-    }
-    extent_free(extent);
-    decay_if_due(NULL, false);
+    if (unlikely(!cache) ||
+        !kmem_slot_pop(kmem_slot_at(slabs_of(cache)->slot * sizeof(struct kmem_slot)), &block))
+        return NULL;
+    return hand_over(block, gfp);
 }
 
-void large_print_tracks(struct text *text, const struct extent *extent)
+static bool fits_a_class(const struct block_request *wanted)
 {
-    struct layout layout;
+    const size_t size = wanted->size;
 
-    if (is_inspected(extent->usable, &layout))
-        tracks_print(text, &layout, extent_start(extent));
+    return size <= (wanted->growing ? GROWING_EXTENT_BYTES : MAX_LARGE_CLASS) &&
+           size > max_small_size(wanted->buckets) &&
+           (!wanted->align || wanted->align <= bucket_align(large_class_size(size)));
+}
+
+void *large_take_at_hand(const struct block_request *wanted)
+{
+    return fits_a_class(wanted) ? large_pop(wanted->buckets, wanted->size, wanted->gfp) : NULL;
+}
+
+static struct cache *class_for(const struct block_request *wanted)
+{
+    struct kmem_buckets *const buckets = wanted->buckets;
+
+    if (!fits_a_class(wanted))
+        return NULL;
+    if (!buckets->large[large_class(wanted->size)] && set_wants_extents(&buckets->set))
+        return NULL;
+    return buckets_large_cache(buckets, wanted->size);
+}
+
+/* Works on a copy of the request, which may yet go to an extent. */
+static void *take_from_class(struct request request, struct cache *cache)
+{
+    const gfp_t gfp = request.gfp;
+
+    request.cache = cache;
+    request.gfp = (gfp & ~__GFP_ZERO) | (gfp & GFP_NOWAIT ? __GFP_NOWARN : 0);
+    return cache_alloc(&request) ? hand_over(request.batch.objects[0], gfp) : NULL;
+}
+
+void *large_alloc(const struct block_request *wanted, struct request *request)
+{
+    struct cache *const cache = class_for(wanted);
+    void *const block = cache ? take_from_class(*request, cache) : NULL;
+
+    /* GFP_NOWAIT makes no slab, but may have any pages that are mapped already. */
+    if (block || (cache && request_may_map(request)))
+        return block;
+    return extents_alloc(wanted, request);
 }

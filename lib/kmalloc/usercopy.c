@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Whether a range may be sent or received. */
 #include "base/log.h"
-#include "cache/cache.h"
+#include "kmalloc/large.h"
 #include "page/extent.h"
 
 #include <errno.h>
@@ -29,7 +29,7 @@ static int check_in_slab(const struct slab *slab, const char *start, size_t leng
         return refuse(EFAULT, layout->name, "usercopy at %p is in no object", (const void *)start);
     if (layout->record && record_of(layout, object)->state != OBJECT_LIVE)
         return refuse(EFAULT, layout->name, "usercopy in the free object %p", (const void *)object);
-    if (layout->record && cache->permanent)
+    if (layout->record && (cache->permanent || cache->set))
         size = record_of(layout, object)->requested;
     return check_region(layout->name, start - object, length, cache->useroffset, size);
 }
@@ -41,10 +41,12 @@ int kmem_check_usercopy(const void *start, size_t length)
 
     if (length == 0)
         return 0;
+    if (slab && slab->cache->large && !slab_is_held(slab))
+        return -ENOENT;
     if (slab)
         return check_in_slab(slab, start, length);
     if (extent)
-        return check_region(LARGE_NAME, (const char *)start - extent_start(extent), length, 0,
-                            extent->usable);
+        return check_region(extent->set->name, (const char *)start - extent_start(extent), length,
+                            0, extent->usable);
     return -ENOENT;
 }

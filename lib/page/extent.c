@@ -1,186 +1,208 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/extent.h"
 
+#include "page/mapping.h"
 #include "page/meta.h"
 #include "page/pages.h"
-#include "page/zone.h"
 
 #include <string.h>
 
-#define MAX_LARGE_BYTES ((size_t)1 << (ADDRESS_BITS - 2))
+/* From this size on a growing extent has a mapping of its own, so it is never copied again. */
+#define GROWING_MAPPING_BYTES MIB
 
-#define QUARANTINE_BYTES (64 * MIB)
-
-static struct lock kept_lock = LOCK_INIT(RANK_EXTENTS);
-static struct list kept = {&kept, &kept}; /* newest first */
+static struct list tracked = {&tracked, &tracked};
 
 static struct {
-    atomic_size_t blocks, bytes, reclaimable_bytes, kept_bytes;
+    atomic_size_t bytes, reclaimable_bytes, kmalloc_blocks, kmalloc_bytes;
 } usage[MAX_NODES];
 
-static bool has_own_mapping(const struct extent *extent)
+/* Room in proportion makes the cost of growing step by step linear. Nothing touches the room. */
+static size_t with_room(size_t bytes)
 {
-    return extent->bytes > CHUNK_BYTES;
+    return align_up(bytes + bytes / 4, page_size);
 }
 
-static size_t mapping_align(size_t size)
+/* At this alignment, no size that fits in a mapping makes it move. */
+static size_t align_for_growth(size_t bytes)
 {
-    return is_power_of_two(size) ? size : page_size;
+    return (size_t)1 << ceil_log2(bytes);
 }
 
-static void forget_kept(struct extent *extent)
+static bool take_run(struct extent *extent, size_t bytes, size_t align)
 {
-    list_remove(&extent->link);
-    untally(&usage[extent->node].kept_bytes, extent->bytes);
+    const struct pages pages =
+        pages_alloc(ARENA_OF(extent->node, (extent->gfp & GFP_DMA) != 0), bytes, align,
+                    extent->gfp & GFP_NOWAIT ? 0 : PAGES_MAY_MAP);
+
+    extent->start = pointer_hide(pages.start);
+    extent->bytes = bytes;
+    extent->touched = pages.zeroed ? 0 : bytes;
+    return pages.start != NULL;
 }
 
-static struct extent *reuse_mapping(size_t bytes, size_t align, unsigned node)
+static bool take_mapping(struct extent *extent, const struct extent_spec *spec)
 {
-    struct extent *found = NULL;
+    const size_t roomy = with_room(spec->bytes);
 
-    lock_acquire(&kept_lock);
-    list_for_each (extent, &kept, struct extent, link) {
-        if (extent->node == node && extent->bytes >= bytes && extent->bytes - bytes <= bytes / 4 &&
-            (uintptr_t)extent_start(extent) % align == 0) {
-            found = extent;
-            break;
-        }
+    if (mapping_reuse(extent, spec->bytes, spec->align, spec->growing)) {
+        if ((spec->gfp & __GFP_ZERO) && os_purge(extent_start(extent), extent->bytes))
+            extent->touched = 0;
+        return true;
     }
-    if (found)
-        forget_kept(found);
-    lock_release(&kept_lock);
-    return found;
+    if (spec->gfp & GFP_NOWAIT)
+        return false;
+    return (spec->growing && mapping_create(extent, roomy, align_for_growth(roomy))) ||
+           mapping_create(extent, spec->bytes, spec->align);
 }
 
-static void release(struct extent *extent)
+static bool take_pages(struct extent *extent, const struct extent_spec *spec)
 {
-    if (has_own_mapping(extent))
-        zone_unmap(extent->node, extent_start(extent), extent->bytes);
-    else
-        pages_free(extent_start(extent), extent->bytes, false);
+    const bool fits_chunk = max_size(spec->bytes, spec->align) <= CHUNK_BYTES;
+
+    extent->own_mapping = !fits_chunk || (spec->growing && spec->bytes >= GROWING_MAPPING_BYTES);
+    if (extent->own_mapping && take_mapping(extent, spec))
+        return true;
+    if (!fits_chunk)
+        return false;
+    extent->own_mapping = false;
+    return (spec->growing && spec->bytes < GROWING_MAPPING_BYTES &&
+            take_run(extent, with_room(spec->bytes), spec->align)) ||
+           take_run(extent, spec->bytes, spec->align);
+}
+
+/* Under a memory checker every extent waits, since reuse would hide a use after free. */
+static void give_back(struct extent *extent)
+{
+    if (extent->own_mapping || sanitizer_checks_memory()) {
+        mapping_keep(extent);
+        return;
+    }
+    pages_free(extent_start(extent), extent->bytes, false);
     meta_free(extent, sizeof(*extent));
 }
 
-/* Unmaps the oldest, until at least `enough` bytes are gone. Returns the bytes. */
-static size_t unmap_kept(uint64_t now_ms, uint64_t age_ms, size_t enough)
+/* Both are changes, which may be negative numbers as a size_t. */
+static void count(const struct extent *extent, size_t blocks, size_t bytes)
 {
-    size_t bytes = 0;
-
-    while (bytes < enough) {
-        lock_acquire(&kept_lock);
-        struct extent *const oldest = list_last(&kept, struct extent, link);
-        const bool aged = oldest && has_aged(oldest->freed_ms, now_ms, age_ms);
-        if (aged)
-            forget_kept(oldest);
-        lock_release(&kept_lock);
-        if (!aged)
-            break;
-        bytes += oldest->bytes;
-        release(oldest);
-    }
-    return bytes;
-}
-
-size_t extent_decay(uint64_t now_ms, uint64_t decay_ms)
-{
-    return unmap_kept(now_ms, decay_ms, SIZE_MAX);
-}
-
-/* A block that grows can reuse none of its old mappings: they must not list up behind it. */
-static char *map_in_exchange(size_t bytes, size_t align, unsigned node)
-{
-    if (!sanitizer_checks_memory()) /* then give_back() bounds them */
-        unmap_kept(0, 0, bytes);
-    return zone_map(node, bytes, align, false);
-}
-
-static struct extent *obtain(size_t size, size_t trailer, gfp_t gfp, unsigned node, bool *zeroed)
-{
-    const size_t bytes = align_up(size + trailer, page_size);
-    const bool may_map = !(gfp & GFP_NOWAIT);
-    struct extent *extent = bytes > CHUNK_BYTES && !sanitizer_checks_memory()
-                                ? reuse_mapping(bytes, mapping_align(size), node)
-                                : NULL;
-    struct pages pages = {NULL, true};
-
-    if (extent) {
-        *zeroed = (gfp & __GFP_ZERO) && os_purge(extent_start(extent), extent->bytes);
-        return extent;
-    }
-    extent = meta_alloc(sizeof(*extent), may_map);
-    if (!extent)
-        return NULL;
-    if (bytes <= CHUNK_BYTES)
-        pages = pages_alloc(ARENA_OF(node, (gfp & GFP_DMA) != 0), bytes, mapping_align(size),
-                            may_map ? PAGES_MAY_MAP : 0);
-    else if (may_map)
-        pages.start = map_in_exchange(bytes, mapping_align(size), node);
-    if (!pages.start) {
-        meta_free(extent, sizeof(*extent));
-        return NULL;
-    }
-    *extent = (struct extent){.start = pointer_hide(pages.start), .bytes = bytes, .node = node};
-    *zeroed = pages.zeroed;
-    return extent;
-}
-
-static void give_back(struct extent *extent)
-{
-    /* Under a memory checker the list is a quarantine too: reuse would hide a use after free. */
-    if (!has_own_mapping(extent) && !sanitizer_checks_memory()) {
-        release(extent);
-        return;
-    }
-    const size_t kept_bytes = peek(&usage[extent->node].kept_bytes);
-    if (sanitizer_checks_memory() && kept_bytes > QUARANTINE_BYTES)
-        unmap_kept(0, 0, kept_bytes - QUARANTINE_BYTES);
-    extent->freed_ms = clock_ms();
-    tally(&usage[extent->node].kept_bytes, extent->bytes);
-    lock_acquire(&kept_lock);
-    list_add(&kept, &extent->link);
-    lock_release(&kept_lock);
-}
-
-/* `sign` is 1, or -1 as a size_t. */
-static void count(const struct extent *extent, size_t sign)
-{
-    tally(&usage[extent->node].blocks, sign);
-    tally(&usage[extent->node].bytes, sign * extent->bytes);
+    tally(&usage[extent->node].bytes, bytes);
     if (extent->gfp & __GFP_RECLAIMABLE)
-        tally(&usage[extent->node].reclaimable_bytes, sign * extent->bytes);
+        tally(&usage[extent->node].reclaimable_bytes, bytes);
+    if (extent->of_kmalloc) {
+        tally(&usage[extent->node].kmalloc_blocks, blocks);
+        tally(&usage[extent->node].kmalloc_bytes, bytes);
+    }
 }
 
-enum shortage extent_alloc(size_t size, size_t trailer, gfp_t gfp, unsigned node, void **block)
+/* With __GFP_ZERO, what the program gains is cleared, unless it is known to be clear. */
+static void hold(struct extent *extent, size_t bytes, gfp_t gfp)
 {
-    bool zeroed = false;
-    struct extent *const extent =
-        size <= MAX_LARGE_BYTES ? obtain(size, trailer, gfp, node, &zeroed) : NULL;
+    const size_t stale_end = min_size(bytes, extent->touched);
+
+    if ((gfp & __GFP_ZERO) && stale_end > extent->held)
+        memset(extent_start(extent) + extent->held, 0, stale_end - extent->held);
+    count(extent, extent->held == 0, bytes - extent->held);
+    extent->usable = extent->held = bytes;
+    extent->touched = min_size(max_size(extent->touched, bytes), extent->bytes);
+}
+
+enum shortage extent_alloc(const struct extent_spec *spec, struct extent **created)
+{
+    const enum shortage failure = spec->gfp & GFP_NOWAIT ? SHORT_OF_SLABS : SHORT_OF_MEMORY;
+    struct extent *const extent = meta_alloc(sizeof(*extent), !(spec->gfp & GFP_NOWAIT));
 
     if (!extent)
-        return gfp & GFP_NOWAIT ? SHORT_OF_SLABS : SHORT_OF_MEMORY;
-    if ((gfp & GFP_DMA) && !os_pin(extent_start(extent), extent->bytes)) {
+        return failure;
+    *extent = (struct extent){
+        .set = spec->set, .gfp = spec->gfp, .node = spec->node, .of_kmalloc = spec->of_kmalloc};
+    if (!take_pages(extent, spec)) {
+        meta_free(extent, sizeof(*extent));
+        return failure;
+    }
+    if ((spec->gfp & GFP_DMA) && !os_pin(extent_start(extent), spec->bytes)) {
         give_back(extent);
         return SHORT_OF_MEMLOCK;
     }
-    extent->gfp = gfp;
-    extent->usable = trailer ? size : extent->bytes;
-    count(extent, 1);
+    sanitizer_allow(extent_start(extent), spec->bytes);
+    hold(extent, spec->bytes, spec->gfp);
     map_set(extent_start(extent), extent->bytes, extent, 0);
-    sanitizer_allow(extent_start(extent), extent->usable + trailer);
-    if ((gfp & __GFP_ZERO) && !zeroed)
-        memset(extent_start(extent), 0, extent->usable);
-    *block = extent_start(extent);
+    *created = extent;
     return SHORT_OF_NOTHING;
 }
 
 void extent_free(struct extent *extent)
 {
+    if (extent->tracked) {
+        lock_acquire(&kept_lock);
+        list_remove(&extent->link);
+        lock_release(&kept_lock);
+    }
     sanitizer_forbid(extent_start(extent), extent->bytes);
     map_set(extent_start(extent), extent->bytes, NULL, 0);
-    count(extent, SIZE_MAX);
+    count(extent, SIZE_MAX, -extent->held);
     if (extent->gfp & GFP_DMA)
-        os_unpin(extent_start(extent), extent->bytes);
+        os_unpin(extent_start(extent), extent->held);
     give_back(extent);
+}
+
+static bool extend_run(struct extent *extent, size_t bytes)
+{
+    if (bytes > CHUNK_BYTES ||
+        !pages_extend(extent_start(extent), extent->bytes, bytes - extent->bytes))
+        return false;
+    extent->touched = extent->bytes = bytes;
+    return true;
+}
+
+static bool grow_mapping(struct extent *extent, size_t bytes, size_t align, gfp_t gfp)
+{
+    const size_t roomy = max_size(with_room(bytes), extent->bytes);
+    const bool may_stay = (uintptr_t)extent_start(extent) % align == 0;
+
+    if (may_stay && mapping_absorb(extent, bytes, roomy))
+        return true;
+    return !(gfp & GFP_NOWAIT) && (mapping_grow(extent, roomy, align) ||
+                                   mapping_grow(extent, max_size(bytes, extent->bytes), align));
+}
+
+/* A run that is copied to a mapping early has cost less than one that outgrows its chunk. */
+static bool grow(struct extent *extent, size_t bytes, size_t align, gfp_t gfp)
+{
+    if (extent->own_mapping)
+        return grow_mapping(extent, bytes, align, gfp);
+    if (extent->held < GROWING_MAPPING_BYTES && bytes >= GROWING_MAPPING_BYTES)
+        return false;
+    return (uintptr_t)extent_start(extent) % align == 0 &&
+           (extend_run(extent, with_room(bytes)) || extend_run(extent, bytes));
+}
+
+static void trim(struct extent *extent, size_t bytes)
+{
+    if (extent->own_mapping) {
+        mapping_trim(extent, bytes);
+        return;
+    }
+    pages_free(extent_start(extent) + bytes, extent->bytes - bytes, false);
+    extent->bytes = bytes;
+}
+
+bool extent_resize(struct extent *extent, size_t size, gfp_t gfp)
+{
+    const size_t bytes = align_up(size, page_size), align = extent_align(size);
+    const bool must_grow = bytes > extent->bytes || (uintptr_t)extent_start(extent) % align != 0;
+    const bool should_trim = bytes < extent->held && extent->bytes > with_room(bytes);
+    bool done = true;
+
+    if (must_grow || should_trim) {
+        /* First, because another thread may get these addresses as soon as they are given up. */
+        map_set(extent_start(extent), extent->bytes, NULL, 0);
+        done = !must_grow || grow(extent, bytes, align, gfp);
+        if (done && should_trim)
+            trim(extent, bytes);
+        map_set(extent_start(extent), extent->bytes, extent, 0);
+    }
+    if (done && bytes != extent->held)
+        hold(extent, bytes, gfp);
+    return done;
 }
 
 bool extent_copy(const void *address, struct extent *copy)
@@ -191,14 +213,31 @@ bool extent_copy(const void *address, struct extent *copy)
         return false;
     *copy = *extent; /* descriptors stay mapped */
     return extent_of(address) == extent && copy->node < node_count &&
-           (uintptr_t)address - (uintptr_t)extent_start(copy) < copy->bytes;
+           (uintptr_t)address - (uintptr_t)extent_start(copy) < copy->held;
+}
+
+void extent_track(struct extent *extent, uint32_t stack)
+{
+    extent->stack = stack;
+    extent->tracked = true;
+    lock_acquire(&kept_lock);
+    list_add(&tracked, &extent->link);
+    lock_release(&kept_lock);
+}
+
+void extent_each_tracked(void (*visit)(const struct extent *extent, void *context), void *context)
+{
+    lock_acquire(&kept_lock);
+    list_for_each (extent, &tracked, struct extent, link)
+        visit(extent, context);
+    lock_release(&kept_lock);
 }
 
 struct extent_usage extent_usage(unsigned node)
 {
-    return (struct extent_usage){peek(&usage[node].blocks), peek(&usage[node].bytes),
-                                 peek(&usage[node].reclaimable_bytes),
-                                 peek(&usage[node].kept_bytes)};
+    return (struct extent_usage){peek(&usage[node].bytes), peek(&usage[node].reclaimable_bytes),
+                                 mapping_kept_bytes(node), peek(&usage[node].kmalloc_blocks),
+                                 peek(&usage[node].kmalloc_bytes)};
 }
 
 void extent_each_lock(lock_action *action)

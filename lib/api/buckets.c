@@ -1,0 +1,142 @@
+/* SPDX-License-Identifier: MIT */
+/* The calls on a set of buckets. */
+#define SLUB_NO_INLINE
+
+#include "base/log.h"
+#include "check/sites.h"
+#include "kmalloc/large.h"
+#include "kmalloc/resize.h"
+#include "reclaim/deferred.h"
+#include "reclaim/quota.h"
+#include "runtime/init.h"
+#include "thread/drain.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+static int create(const char *name, slab_flags_t flags, struct kmem_buckets **created)
+{
+    if (flags & (SLAB_TYPESAFE_BY_RCU | SLAB_MERGEABLE))
+        return refuse(EINVAL, name, "buckets cannot be SLAB_TYPESAFE_BY_RCU or SLAB_MERGEABLE");
+    struct kmem_buckets *const buckets = meta_zalloc(sizeof(*buckets), true);
+    if (!buckets)
+        return refuse(ENOMEM, name, "out of memory");
+    const int error = buckets_init(buckets, name, flags);
+    if (error)
+        meta_free(buckets, sizeof(*buckets));
+    else
+        *created = buckets;
+    return error;
+}
+
+struct kmem_buckets *kmem_buckets_create(const char *name, slab_flags_t flags)
+{
+    struct kmem_buckets *buckets = NULL;
+
+    runtime_init();
+    const int error = create(name, flags, &buckets);
+    if (error && (flags & SLAB_PANIC)) {
+        log_line(KMEM_LOG_FAULT, NULL, "a SLAB_PANIC set of buckets could not be made");
+        abort();
+    }
+    if (error)
+        errno = -error;
+    return buckets;
+}
+
+/* With the sheaves bypassed and drained, no block is counted as cached that is held. */
+static size_t count_held(struct cache_set *set)
+{
+    size_t held = set->extents;
+
+    sanitizer_acquire(set);
+    set_for_each (member, set) {
+        struct census census;
+
+        member->depot.bypass |= BYPASS_DESTROY;
+        deferred_flush(member);
+        depot_drain_sheaves(&member->depot);
+        depot_census(&member->depot, &census);
+        member->depot.bypass &= ~(unsigned)BYPASS_DESTROY;
+        held += census.held;
+    }
+    return held;
+}
+
+static int check_unused(struct cache_set *set)
+{
+    size_t held = count_held(set);
+
+    if (held && rcu_is_pending() && !rcu_is_suspended() && !rcu_may_wait())
+        return refuse(EDEADLK, set->name, "cannot be destroyed inside a read section");
+    if (held && rcu_finish_all()) /* they may be waiting in kfree_rcu() */
+        held = count_held(set);
+    if (!held)
+        return 0;
+    refuse(EBUSY, set->name, "cannot be destroyed: %zu object%s still in use", held,
+           held == 1 ? "" : "s");
+    sites_log_leaks(set_find(set, SMALLEST_BUCKET), set->name);
+    return -EBUSY;
+}
+
+static void destroy_member(struct cache *member)
+{
+    kmem_cache_destroy(container_of(member->handles.next, struct kmem_cache, link));
+}
+
+int kmem_buckets_destroy(struct kmem_buckets *buckets)
+{
+    const int error = buckets ? check_unused(&buckets->set) : 0;
+
+    if (!buckets || error)
+        return error;
+    struct cache *const anchor = set_find(&buckets->set, SMALLEST_BUCKET);
+    destroy_member(anchor);
+    for (struct cache *member = buckets->set.members, *next; member != anchor; member = next) {
+        next = member->next_in_set;
+        destroy_member(member);
+    }
+    meta_free(buckets, sizeof(*buckets));
+    return 0;
+}
+
+NOINLINE static void *alloc_missed(struct kmem_buckets *buckets, size_t size, gfp_t gfp,
+                                   const void *caller)
+{
+    return block_alloc(&(struct block_request){
+        .buckets = buckets, .size = size, .gfp = gfp, .os_node = NUMA_NO_NODE, .caller = caller});
+}
+
+void *kmem_buckets_alloc(struct kmem_buckets *buckets, size_t size, gfp_t gfp)
+{
+    void *block;
+
+    if (likely(size - 1 < KMEM_BUCKETS_INLINE_SIZE && kmem_gfp_is_plain(gfp))) {
+        /* Pairs with the thread that made the cache. */
+        const size_t offset =
+            __atomic_load_n(&buckets->head.slot_offsets[kmem_buckets_step(size)], __ATOMIC_ACQUIRE);
+
+        if (kmem_slot_pop(kmem_slot_at(offset), &block))
+            return block;
+    } else if (size - 1 < MAX_LARGE_CLASS && kmem_gfp_is_plain(gfp) &&
+               (block = large_pop(buckets, size, gfp))) {
+        return block;
+    }
+    return alloc_missed(buckets, size, gfp, CALLER());
+}
+
+void *kmem_buckets_realloc(struct kmem_buckets *buckets, const void *block, size_t size, gfp_t gfp)
+{
+    if (buckets)
+        return block_resize(buckets, block, size, gfp, CALLER());
+    errno = -refuse(EINVAL, NULL, "kmem_buckets_realloc() was given no set");
+    return NULL;
+}
+
+int kmem_buckets_set_limit(struct kmem_buckets *buckets, size_t bytes)
+{
+    if (!buckets)
+        return refuse(EINVAL, NULL, "kmem_buckets_set_limit() was given no set");
+    quota_set_limit(&buckets->set, bytes);
+    return 0;
+}

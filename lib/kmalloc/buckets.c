@@ -1,0 +1,114 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Small sizes start out in eight classes for each doubling. Finer classes waste less of each block,
+ * but every class has slabs and sheaves that are partly empty. So a step gets a class of its own
+ * only when the class above it has grown so large that the rounding costs more than that.
+ */
+#include "kmalloc/buckets.h"
+
+#include "cache/create.h"
+
+#include <string.h>
+
+/* What a class of its own would have to save, if all blocks of the wider class were of its size. */
+#define WORTHWHILE_BYTES (256 * KIB)
+
+/* A thread uses many classes at once, so these are bounds for one sheaf of each. */
+#define SMALL_SHEAF_BYTES (64 * KIB)
+#define LARGE_SHEAF_BYTES MIB
+#define FEWEST_SMALL 8
+#define MOST_SMALL 492
+#define MOST_LARGE 32
+
+static size_t sheaf_capacity_for(size_t size, bool large)
+{
+    return large ? min_size(LARGE_SHEAF_BYTES / size, MOST_LARGE)
+                 : max_size(min_size(SMALL_SHEAF_BYTES / size, MOST_SMALL), FEWEST_SMALL);
+}
+
+static int create_class(struct cache_set *set, size_t size, bool large)
+{
+    const struct cache_spec spec = {
+        .name = set->name,
+        .size = size,
+        .flags = set->flags,
+        .args = {.align = bucket_align(size),
+                 .usersize = size,
+                 .sheaf_capacity =
+                     set->flags & SLAB_NO_SHEAVES ? 0 : sheaf_capacity_for(size, large)},
+        .set = set,
+        .large = large,
+    };
+    struct kmem_cache *handle;
+
+    return cache_create(&spec, &handle);
+}
+
+int buckets_init(struct kmem_buckets *buckets, const char *name, slab_flags_t flags)
+{
+    buckets->set.name = name;
+    buckets->set.flags = flags;
+    const int error = create_class(&buckets->set, SMALLEST_BUCKET, false);
+    if (error)
+        return error;
+    buckets->set.name = memcpy(buckets->name, name, strlen(name) + 1);
+    return 0;
+}
+
+static struct cache *find_or_create(struct cache_set *set, size_t size, bool large)
+{
+    if (!set_find(set, size))
+        create_class(set, size, large); /* another thread may have been first */
+    return set_find(set, size);
+}
+
+static size_t step_size(size_t size)
+{
+    return align_up(size, max_size(((size_t)1 << ceil_log2(size)) / 64, SMALLEST_BUCKET));
+}
+
+static bool deserves_own_class(struct cache *wider, size_t size)
+{
+    const long objects = peek(&wider->depot.charged);
+
+    return objects * (long)(layout_of(wider)->size - size) >= (long)WORTHWHILE_BYTES;
+}
+
+/* Two threads may store different caches here. Either will do, and a later call refines it again.
+ */
+static void publish(struct kmem_buckets *buckets, size_t step, struct cache *cache)
+{
+    const size_t offset = slabs_of(cache)->slot * sizeof(struct kmem_slot);
+
+    buckets->small[step] = cache;
+    /* Pairs with kmem_buckets_alloc_inline(). */
+    __atomic_store_n(&buckets->head.slot_offsets[step], (uint32_t)offset, __ATOMIC_RELEASE);
+}
+
+struct cache *buckets_small_cache(struct kmem_buckets *buckets, size_t size)
+{
+    const size_t step = kmem_buckets_step(size);
+    struct cache *cache = buckets->small[step], *better = NULL;
+
+    if (!cache)
+        better = find_or_create(&buckets->set, small_class_size(size), false);
+    else if (deserves_own_class(cache, step_size(size)))
+        better = find_or_create(&buckets->set, step_size(size), false);
+    if (better)
+        publish(buckets, step, cache = better);
+    if (cache)
+        sanitizer_acquire(cache);
+    return cache;
+}
+
+struct cache *buckets_large_cache(struct kmem_buckets *buckets, size_t size)
+{
+    struct cache *_Atomic *const place = &buckets->large[large_class(size)];
+    struct cache *cache = *place;
+
+    if (!cache && (cache = find_or_create(&buckets->set, large_class_size(size), true)))
+        *place = cache;
+    if (cache)
+        sanitizer_acquire(cache);
+    return cache;
+}

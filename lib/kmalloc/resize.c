@@ -1,0 +1,140 @@
+/* SPDX-License-Identifier: MIT */
+#include "kmalloc/resize.h"
+
+#include "kmalloc/extents.h"
+#include "kmalloc/kfree.h"
+#include "kmalloc/large.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The block as it is. One of `cache` and `extent` is NULL, and both are if there is no block. */
+struct old_block {
+    char *start;
+    size_t usable;
+    struct cache *cache;
+    struct extent *extent;
+    struct cache_set *set;
+};
+
+static bool look_up(const void *block, struct old_block *old)
+{
+    *old = (struct old_block){.start = writable(block)};
+    if (ZERO_OR_NULL_PTR(block))
+        return true;
+    old->usable = ksize_of_block(block);
+    if (!old->usable)
+        return false;
+    old->extent = extent_of(block);
+    old->cache = old->extent ? NULL : cache_of(slab_of(block));
+    old->set = old->extent ? old->extent->set : old->cache->set;
+    return true;
+}
+
+/* An inspected block always moves, so that a pointer to the old one is caught. */
+static bool may_stay(const struct old_block *old, const struct block_request *wanted)
+{
+    if (!old->cache || layout_of(old->cache)->record || wanted->size - 1 >= old->usable ||
+        !any_block_will_do(wanted->buckets, wanted->gfp))
+        return false;
+    if (wanted->buckets->set.of_kmalloc && wanted->size <= KMALLOC_MAX_CACHE_SIZE)
+        return slabs_of(old->cache)->slot == class_slot(kmem_size_class(wanted->size), wanted->gfp);
+    return old->set == &wanted->buckets->set &&
+           (uintptr_t)old->start % bucket_align(wanted->size) == 0;
+}
+
+/* Whether a smaller block would save too little to be worth a copy. */
+static bool is_snug(const struct old_block *old, const struct block_request *wanted)
+{
+    if (wanted->size > max_small_size(wanted->buckets))
+        return wanted->size > old->usable / 2;
+    return wanted->buckets->set.of_kmalloc || small_class_size(wanted->size) >= old->usable;
+}
+
+/* What lies past the size must be clear, since a later call may grow the block in place. */
+static void *stay(char *start, size_t usable, const struct block_request *wanted)
+{
+    if (wanted->gfp & __GFP_ZERO)
+        memset(start + wanted->size, 0, usable - wanted->size);
+    return start;
+}
+
+/* An extent that shrinks to a small part of itself moves, and gives up its place and descriptor. */
+static bool may_resize_extent(const struct old_block *old, const struct block_request *wanted)
+{
+    return old->extent && old->set == &wanted->buckets->set && wanted->size <= MAX_EXTENT_BYTES &&
+           wanted->size > max_small_size(wanted->buckets) &&
+           any_block_will_do(wanted->buckets, wanted->gfp) && !set_wants_extents(old->set);
+}
+
+static void *resize_extent(const struct old_block *old, const struct block_request *wanted,
+                           bool *must_copy)
+{
+    struct request request;
+
+    *must_copy = false;
+    char *const start =
+        block_check(wanted, &request) ? extents_resize(old->extent, &request, must_copy) : NULL;
+    return start && wanted->size < old->usable ? stay(start, old->extent->usable, wanted) : start;
+}
+
+/* A large class has no room to grow into, so a growing block takes a larger class than it needs. */
+static size_t size_with_room(const struct old_block *old, const struct block_request *wanted)
+{
+    const struct cache_set *const set = &wanted->buckets->set;
+    const size_t roomy = min_size(old->usable + old->usable / 2, GROWING_EXTENT_BYTES);
+
+    if (!wanted->growing || wanted->size <= max_small_size(wanted->buckets) ||
+        wanted->size >= roomy || is_power_of_two(wanted->size) || set->quota.limit ||
+        set_wants_extents(set))
+        return wanted->size;
+    return roomy;
+}
+
+static void *move(const struct old_block *old, struct block_request wanted)
+{
+    const size_t kept = min_size(wanted.size, old->usable);
+
+    wanted.growing = old->usable && wanted.size > old->usable;
+    wanted.size = size_with_room(old, &wanted);
+    void *const moved = block_alloc(&wanted);
+    if (moved && old->usable) {
+        if (kept)
+            memcpy(moved, old->start, kept);
+        kfree_at_once(old->start, wanted.caller);
+    }
+    return moved;
+}
+
+/* In a set, a block that cannot move to a smaller class stays, so it shrinks even at the limit. */
+static void *shrink(const struct old_block *old, const struct block_request *wanted)
+{
+    struct block_request attempt = *wanted;
+
+    attempt.gfp &= ~(__GFP_NOFAIL | __GFP_RETRY_MAYFAIL);
+    attempt.gfp |= __GFP_NORETRY | __GFP_NOWARN;
+    void *const moved = QUIETLY(move(old, attempt));
+    return moved ? moved : stay(old->start, old->usable, wanted);
+}
+
+void *block_resize(struct kmem_buckets *buckets, const void *block, size_t size, gfp_t gfp,
+                   const void *caller)
+{
+    struct old_block old;
+    bool must_copy = true;
+
+    if (!look_up(block, &old)) { /* a fault, under on_error=continue */
+        errno = EINVAL;
+        return NULL;
+    }
+    if (!buckets)
+        buckets = old.set && !old.set->of_kmalloc ? buckets_of(old.set) : kmalloc_set(gfp);
+    const struct block_request wanted = {
+        .buckets = buckets, .size = size, .gfp = gfp, .os_node = NUMA_NO_NODE, .caller = caller};
+    if (may_stay(&old, &wanted))
+        return is_snug(&old, &wanted) ? stay(old.start, old.usable, &wanted)
+                                      : shrink(&old, &wanted);
+    void *const resized =
+        may_resize_extent(&old, &wanted) ? resize_extent(&old, &wanted, &must_copy) : NULL;
+    return must_copy ? move(&old, wanted) : resized;
+}
