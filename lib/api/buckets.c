@@ -75,7 +75,7 @@ static int check_unused(struct cache_set *set)
         return 0;
     refuse(EBUSY, set->name, "cannot be destroyed: %zu object%s still in use", held,
            held == 1 ? "" : "s");
-    sites_log_leaks(set_find(set, SMALLEST_BUCKET), set->name);
+    sites_log_leaks(set->anchor, set->name);
     return -EBUSY;
 }
 
@@ -90,7 +90,7 @@ int kmem_buckets_destroy(struct kmem_buckets *buckets)
 
     if (!buckets || error)
         return error;
-    struct cache *const anchor = set_find(&buckets->set, SMALLEST_BUCKET);
+    struct cache *const anchor = buckets->set.anchor;
     destroy_member(anchor);
     for (struct cache *member = buckets->set.members, *next; member != anchor; member = next) {
         next = member->next_in_set;

@@ -17,6 +17,7 @@ struct cache_set {
     const char *name;
     slab_flags_t flags;
     bool of_kmalloc; /* it has no anchor and no limit, and reports show it only in the totals */
+    struct cache *anchor;
     struct cache *_Atomic members; /* the newest; caches join under the registry's lock */
     atomic_size_t extents, extent_bytes;
 
@@ -31,7 +32,7 @@ struct cache_set {
 
 static inline bool cache_is_anchor(const struct cache *cache)
 {
-    return cache->set && !cache->set->of_kmalloc && !cache->next_in_set;
+    return cache->set && cache->set->anchor == cache;
 }
 
 /* The member whose objects have this size, or NULL. */
@@ -47,6 +48,8 @@ static inline struct cache *set_find(const struct cache_set *set, size_t size)
 /* With the registry's lock held. The new member starts loose, even if the others are tight. */
 static inline void set_join(struct cache_set *set, struct cache *cache)
 {
+    if (!set->members && !set->of_kmalloc)
+        set->anchor = cache;
     set->members = cache;
     set->loosenings++;
 }

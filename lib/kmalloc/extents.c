@@ -48,10 +48,10 @@ static void refund(struct cache_set *set, size_t bytes)
 /* The anchor stands for the whole set. kmalloc's large blocks have none, and never fail so. */
 static bool fails_on_purpose(struct request *request)
 {
-    if (request->set->of_kmalloc || (request->gfp & __GFP_NOFAIL))
-        return false;
-    struct cache *const anchor = set_find(request->set, SMALLEST_BUCKET);
-    if (!cache_has(anchor, SLAB_FAILSLAB) || !failslab_strikes(&anchor->failslab))
+    struct cache *const anchor = request->set->anchor;
+
+    if (!anchor || !cache_has(anchor, SLAB_FAILSLAB) || (request->gfp & __GFP_NOFAIL) ||
+        !failslab_strikes(&anchor->failslab))
         return false;
     request->gfp |= __GFP_NOWARN;
     return true;

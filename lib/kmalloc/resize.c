@@ -59,23 +59,11 @@ static void *stay(char *start, size_t usable, const struct block_request *wanted
     return start;
 }
 
-/* An extent that shrinks to a small part of itself moves, and gives up its place and descriptor. */
 static bool may_resize_extent(const struct old_block *old, const struct block_request *wanted)
 {
-    return old->extent && old->set == &wanted->buckets->set && wanted->size <= MAX_EXTENT_BYTES &&
-           wanted->size > max_small_size(wanted->buckets) &&
-           any_block_will_do(wanted->buckets, wanted->gfp) && !set_wants_extents(old->set);
-}
-
-static void *resize_extent(const struct old_block *old, const struct block_request *wanted,
-                           bool *must_copy)
-{
-    struct request request;
-
-    *must_copy = false;
-    char *const start =
-        block_check(wanted, &request) ? extents_resize(old->extent, &request, must_copy) : NULL;
-    return start && wanted->size < old->usable ? stay(start, old->extent->usable, wanted) : start;
+    return old->extent && old->set == &wanted->buckets->set &&
+           wanted->size - 1 < MAX_EXTENT_BYTES && any_block_will_do(wanted->buckets, wanted->gfp) &&
+           !set_wants_extents(old->set);
 }
 
 /* A large class has no room to grow into, so a growing block takes a larger class than it needs. */
@@ -106,22 +94,44 @@ static void *move(const struct old_block *old, struct block_request wanted)
     return moved;
 }
 
-/* In a set, a block that cannot move to a smaller class stays, so it shrinks even at the limit. */
-static void *shrink(const struct old_block *old, const struct block_request *wanted)
+/* For a block that can do without the move: nothing is reclaimed for it, or logged. */
+static void *move_if_easy(const struct old_block *old, struct block_request wanted)
 {
-    struct block_request attempt = *wanted;
+    wanted.gfp &= ~(__GFP_NOFAIL | __GFP_RETRY_MAYFAIL);
+    wanted.gfp |= __GFP_NORETRY | __GFP_NOWARN;
+    return QUIETLY(move(old, wanted));
+}
 
-    attempt.gfp &= ~(__GFP_NOFAIL | __GFP_RETRY_MAYFAIL);
-    attempt.gfp |= __GFP_NORETRY | __GFP_NOWARN;
-    void *const moved = QUIETLY(move(old, attempt));
+static void *resize_in_cache(const struct old_block *old, const struct block_request *wanted)
+{
+    if (!may_stay(old, wanted))
+        return move(old, *wanted);
+    void *const moved = is_snug(old, wanted) ? NULL : move_if_easy(old, *wanted);
     return moved ? moved : stay(old->start, old->usable, wanted);
+}
+
+/* A small size belongs in a class. Only a set lets an extent stand in for one, at its limit. */
+static void *resize_extent(const struct old_block *old, const struct block_request *wanted)
+{
+    const bool small = wanted->size <= max_small_size(wanted->buckets);
+    struct request request;
+    bool must_copy;
+
+    if (!may_resize_extent(old, wanted) || (small && old->set->of_kmalloc))
+        return move(old, *wanted);
+    char *start = small ? move_if_easy(old, *wanted) : NULL;
+    if (start || !block_check(wanted, &request))
+        return start;
+    start = extents_resize(old->extent, &request, &must_copy);
+    if (must_copy)
+        return move(old, *wanted);
+    return start && wanted->size < old->usable ? stay(start, old->extent->usable, wanted) : start;
 }
 
 void *block_resize(struct kmem_buckets *buckets, const void *block, size_t size, gfp_t gfp,
                    const void *caller)
 {
     struct old_block old;
-    bool must_copy = true;
 
     if (!look_up(block, &old)) { /* a fault, under on_error=continue */
         errno = EINVAL;
@@ -131,10 +141,5 @@ void *block_resize(struct kmem_buckets *buckets, const void *block, size_t size,
         buckets = old.set && !old.set->of_kmalloc ? buckets_of(old.set) : kmalloc_set(gfp);
     const struct block_request wanted = {
         .buckets = buckets, .size = size, .gfp = gfp, .os_node = NUMA_NO_NODE, .caller = caller};
-    if (may_stay(&old, &wanted))
-        return is_snug(&old, &wanted) ? stay(old.start, old.usable, &wanted)
-                                      : shrink(&old, &wanted);
-    void *const resized =
-        may_resize_extent(&old, &wanted) ? resize_extent(&old, &wanted, &must_copy) : NULL;
-    return must_copy ? move(&old, wanted) : resized;
+    return old.extent ? resize_extent(&old, &wanted) : resize_in_cache(&old, &wanted);
 }

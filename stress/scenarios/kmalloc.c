@@ -12,7 +12,7 @@ static void prepare(void)
 /* Mostly within the size classes; some take whole pages, and a few a mapping of their own. */
 static size_t any_size(struct worker *worker)
 {
-    const size_t bits = pick(worker, one_in(worker, 64) ? 24 : 14);
+    const size_t bits = pick(worker, one_in(worker, 64) ? 24 : one_in(worker, 4) ? 18 : 14);
 
     return sizeof(uint64_t) + pick(worker, (size_t)1 << bits);
 }

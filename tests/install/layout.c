@@ -36,6 +36,12 @@ FROZEN(__GFP_ZERO, 0x020);
 FROZEN(__GFP_THISNODE, 0x040);
 FROZEN(__GFP_RECLAIMABLE, 0x080);
 FROZEN(GFP_DMA, 0x100);
+FROZEN(__GFP_HIGH, 0x002);
+FROZEN(__GFP_RETRY_MAYFAIL, 0x200);
+FROZEN(__GFP_ACCOUNT, 0x400);
+FROZEN(GFP_KERNEL_ACCOUNT, 0x400);
+FROZEN(__GFP_HARDWALL, 0x800);
+FROZEN(GFP_USER, 0x800);
 
 FROZEN(NUMA_NO_NODE, -1);
 FROZEN(KMEM_DECAY_NEVER, UINT64_MAX);
@@ -53,6 +59,9 @@ FROZEN(offsetof(struct kmem_thread, slots), 0);
 FROZEN(offsetof(struct kmem_thread, home), 8);
 FROZEN(offsetof(struct kmem_thread, span), 16);
 FROZEN(offsetof(struct kmem_cache_head, slot_offset), 0);
+FROZEN(KMEM_BUCKETS_INLINE_SIZE, 32768);
+FROZEN(KMEM_BUCKETS_STEPS, 224);
+FROZEN(sizeof(struct kmem_buckets_head), 896);
 
 FROZEN(sizeof(struct kmem_cache_args), 128);
 FROZEN(sizeof(struct kmem_cache_stats), 872);
@@ -71,6 +80,17 @@ int main(void)
         slot += size > largest[slot];
         if (kmem_size_class(size) != slot) {
             fprintf(stderr, "the size class of %zu bytes changed\n", size);
+            return 1;
+        }
+    }
+    for (size_t size = 1, step = 0, end = 16, width = 16; size <= 32768; size++) {
+        if (size > end) {
+            width *= end == 64 * width ? 2 : 1;
+            end += width;
+            step++;
+        }
+        if (kmem_buckets_step(size) != step) {
+            fprintf(stderr, "the step of %zu bytes changed\n", size);
             return 1;
         }
     }

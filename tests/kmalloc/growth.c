@@ -1,0 +1,115 @@
+/* SPDX-License-Identifier: MIT */
+/* What growing and shrinking a large block costs, counted in copies and in pages. */
+#include "kmalloc/sets.h"
+
+#include <sys/resource.h>
+
+#define PART (4 * KIB)
+
+static size_t page_faults(void)
+{
+    struct rusage usage;
+
+    require(getrusage(RUSAGE_SELF, &usage) == 0);
+    return (size_t)usage.ru_minflt;
+}
+
+/* With `crowded`, other blocks keep taking the pages next to it. Returns the bytes that moved. */
+static size_t append(size_t total, gfp_t gfp, bool crowded)
+{
+    unsigned char *block = NULL;
+    size_t moved = 0;
+
+    for (size_t size = PART; size <= total; size += PART) {
+        unsigned char *const grown = krealloc(block, size, gfp);
+
+        require(grown && is_aligned_for(grown, size));
+        require(!(gfp & __GFP_ZERO) || is_filled(grown + size - PART, 0, PART));
+        moved += grown != block ? size - PART : 0;
+        block = grown;
+        memset(block + size - PART, (int)(size / PART % 251), PART);
+        require(!crowded || size > MIB || kmalloc(20 * KIB, GFP_KERNEL));
+    }
+    for (size_t size = PART; size <= total; size += PART)
+        require(is_filled(block + size - PART, (int)(size / PART % 251), PART));
+    kfree(block);
+    return moved;
+}
+
+TEST(growth, appending_moves_a_linear_amount)
+{
+    for (int round = 0; round < 4; round++)
+        assert_count(append(10 * MIB, round % 2 ? __GFP_ZERO : 0, round / 2), <, 70 * MIB);
+}
+
+TEST(growth, appending_again_reuses_the_pages)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    append(10 * MIB, GFP_KERNEL, false);
+    const size_t before = page_faults();
+    append(10 * MIB, GFP_KERNEL, false);
+    assert_count((page_faults() - before) * page_size(), <, 2 * MIB);
+}
+
+TEST(growth, a_block_grows_in_place_where_the_next_pages_are_free)
+{
+    char *const block = kmalloc(MIB + PART, GFP_KERNEL);
+
+    cr_assert(krealloc(block, MIB + MIB / 2, GFP_KERNEL) == block);
+    assert_count(totals_of(NUMA_NO_NODE).large_bytes, ==, MIB + MIB / 2);
+}
+
+TEST(growth, the_largest_blocks_move_without_a_copy)
+{
+    char *block = memset(kmalloc(20 * MIB, GFP_KERNEL), 3, 20 * MIB);
+    const size_t before = page_faults();
+
+    for (size_t size = 32 * MIB; size <= 512 * MIB; size *= 2) {
+        block = krealloc(block, size, __GFP_ZERO);
+        cr_assert(block && is_aligned_for(block, size));
+    }
+    assert_count((page_faults() - before) * page_size(), <, 5 * MIB);
+    cr_assert(is_filled(block, 3, 20 * MIB) && is_filled(block + 511 * MIB, 0, MIB));
+    kfree(block);
+    kmem_cache_shrink(NULL);
+    assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, ==, 0);
+}
+
+TEST(growth, shrinking_gives_pages_back)
+{
+    for (size_t size = 3 * MIB; size <= 48 * MIB; size *= 4) {
+        char *const block = memset(kmalloc(size, GFP_KERNEL), 4, size);
+        const size_t before = resident_bytes();
+
+        cr_assert(krealloc(block, size / 5, GFP_KERNEL) == block);
+        assert_count(totals_of(NUMA_NO_NODE).large_bytes, <, size / 5 + page_size());
+        kmem_cache_shrink(NULL);
+        assert_count(resident_bytes() + size * 3 / 4, <, before);
+        cr_assert(is_filled(block, 4, size / 5));
+        kfree(block);
+        kmem_cache_shrink(NULL);
+    }
+}
+
+TEST(growth, a_failure_leaves_a_mapped_block_whole)
+{
+    char *block = memset(kmalloc(40 * MIB, GFP_KERNEL), 6, 40 * MIB);
+    const rlim_t room = proc_number("/proc/self/status", "VmSize:") * KIB + 100 * MIB;
+
+    cr_assert(setrlimit(RLIMIT_AS, &(struct rlimit){room, room}) == 0);
+    assert_fails(krealloc(block, 200 * MIB, __GFP_NOWARN), ENOMEM);
+    assert_fails(krealloc(block, 50 * MIB, __GFP_NOWARN | GFP_NOWAIT), ENOMEM);
+    assert_count(totals_of(NUMA_NO_NODE).large_bytes, ==, 40 * MIB);
+    block = krealloc(block, 90 * MIB, GFP_KERNEL); /* there is no space for room to grow */
+    cr_assert(block && is_filled(block, 6, 40 * MIB));
+}
+
+TEST(growth, a_block_stays_on_its_node)
+{
+    use_nodes(3);
+    void *block = kmalloc_node(9 * MIB, GFP_KERNEL, 2);
+
+    block = krealloc(block, 64 * MIB, GFP_KERNEL);
+    cr_assert(kmem_object_node((char *)block + 63 * MIB) == 2);
+    assert_count(totals_of(2).large_bytes, ==, 64 * MIB);
+}
