@@ -119,7 +119,7 @@ void *kmem_buckets_alloc(struct kmem_buckets *buckets, size_t size, gfp_t gfp)
         if (kmem_slot_pop(kmem_slot_at(offset), &block))
             return block;
     } else if (size - 1 < MAX_LARGE_CLASS && kmem_gfp_is_plain(gfp) &&
-               (block = large_pop(buckets, size, gfp))) {
+               large_pop(buckets, size, &block)) {
         return block;
     }
     return alloc_missed(buckets, size, gfp, CALLER());

@@ -27,21 +27,23 @@ NOINLINE static void *alloc_placed(size_t size, size_t align, gfp_t gfp, int os_
                                                .caller = caller});
 }
 
+static ALWAYS_INLINE bool pop(size_t size, void **block)
+{
+    if (likely(size - 1 < KMALLOC_MAX_CACHE_SIZE))
+        return kmem_slot_pop(kmem_slot_at(kmem_size_class(size) * sizeof(struct kmem_slot)), block);
+    return size - 1 < MAX_LARGE_CLASS && large_pop(&kmalloc_sets[FAMILY_PLAIN], size, block);
+}
+
 /* Zeroing clears the whole class, so that krealloc() can grow a block in place. */
 NOINLINE static void *alloc(size_t size, gfp_t gfp, const void *caller)
 {
     void *block;
 
-    if (likely(size - 1 < MAX_LARGE_CLASS && kmem_gfp_is_plain(gfp & ~__GFP_ZERO))) {
-        if (size <= KMALLOC_MAX_CACHE_SIZE) {
-            const size_t class = kmem_size_class(size);
-
-            if (kmem_slot_pop(kmem_slot_at(class * sizeof(struct kmem_slot)), &block))
-                return gfp & __GFP_ZERO ? memset(block, 0, class_size(class)) : block;
-        } else if ((block = large_pop(&kmalloc_sets[FAMILY_PLAIN], size, gfp))) {
-            return block;
-        }
-    }
+    if (kmem_gfp_is_plain(gfp) && pop(size, &block))
+        return block;
+    if (size - 1 < KMALLOC_MAX_CACHE_SIZE && (gfp & __GFP_ZERO) &&
+        kmem_gfp_is_plain(gfp & ~__GFP_ZERO) && pop(size, &block))
+        return memset(block, 0, class_size(kmem_size_class(size)));
     return alloc_placed(size, 0, gfp, NUMA_NO_NODE, caller);
 }
 
@@ -49,10 +51,7 @@ void *kmalloc(size_t size, gfp_t gfp)
 {
     void *block;
 
-    if (likely(size - 1 < KMALLOC_MAX_CACHE_SIZE && kmem_gfp_is_plain(gfp)) &&
-        kmem_slot_pop(kmem_slot_at(kmem_size_class(size) * sizeof(struct kmem_slot)), &block))
-        return block;
-    return alloc(size, gfp, CALLER());
+    return kmem_gfp_is_plain(gfp) && pop(size, &block) ? block : alloc(size, gfp, CALLER());
 }
 
 void *kzalloc(size_t size, gfp_t gfp)

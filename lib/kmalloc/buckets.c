@@ -14,9 +14,9 @@
 #define WORTHWHILE_BYTES (256 * KIB)
 
 /* A thread uses many classes at once, so these are bounds for one sheaf of each. */
-#define SMALL_SHEAF_BYTES (64 * KIB)
+#define SMALL_SHEAF_BYTES (256 * KIB)
 #define LARGE_SHEAF_BYTES MIB
-#define FEWEST_SMALL 8
+#define FEWEST_SMALL 16
 #define MOST_SMALL 492
 #define MOST_LARGE 32
 
@@ -74,15 +74,18 @@ static bool deserves_own_class(struct cache *wider, size_t size)
     return objects * (long)(layout_of(wider)->size - size) >= (long)WORTHWHILE_BYTES;
 }
 
+static uint32_t slot_offset(struct cache *cache)
+{
+    return (uint32_t)(slabs_of(cache)->slot * sizeof(struct kmem_slot));
+}
+
 /* Two threads may store different caches here. Either will do, and a later call refines it again.
  */
 static void publish(struct kmem_buckets *buckets, size_t step, struct cache *cache)
 {
-    const size_t offset = slabs_of(cache)->slot * sizeof(struct kmem_slot);
-
     buckets->small[step] = cache;
     /* Pairs with kmem_buckets_alloc_inline(). */
-    __atomic_store_n(&buckets->head.slot_offsets[step], (uint32_t)offset, __ATOMIC_RELEASE);
+    __atomic_store_n(&buckets->head.slot_offsets[step], slot_offset(cache), __ATOMIC_RELEASE);
 }
 
 struct cache *buckets_small_cache(struct kmem_buckets *buckets, size_t size)
@@ -106,8 +109,10 @@ struct cache *buckets_large_cache(struct kmem_buckets *buckets, size_t size)
     struct cache *_Atomic *const place = &buckets->large[large_class(size)];
     struct cache *cache = *place;
 
-    if (!cache && (cache = find_or_create(&buckets->set, large_class_size(size), true)))
+    if (!cache && (cache = find_or_create(&buckets->set, large_class_size(size), true))) {
+        buckets->large_offsets[large_class(size)] = slot_offset(cache);
         *place = cache;
+    }
     if (cache)
         sanitizer_acquire(cache);
     return cache;

@@ -15,6 +15,7 @@
 
 struct kmem_buckets {
     struct kmem_buckets_head head;
+    _Atomic uint32_t large_offsets[LARGE_CLASSES];   /* of slots, as in the head */
     struct cache *_Atomic small[KMEM_BUCKETS_STEPS]; /* unused in kmalloc's sets */
     struct cache *_Atomic large[LARGE_CLASSES];
     struct cache_set set;

@@ -6,8 +6,7 @@
 #include "cache/registry.h"
 #include "page/extent.h"
 
-_Static_assert(FAMILIES *SIZE_CLASSES < LARGE_SLOT && LARGE_SLOT < FIRST_FREE_SLOT,
-               "kmalloc's slots are set aside");
+_Static_assert((FAMILIES * SIZE_CLASSES) < FIRST_FREE_SLOT, "kmalloc's slots are set aside");
 
 #define LARGE_SET(set_flags)                                                                       \
     {                                                                                              \

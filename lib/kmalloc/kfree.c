@@ -54,16 +54,13 @@ void kfree_block(void *block, const void *caller)
     errno = saved_errno;
 }
 
-void kfree_missed(void *block, uint64_t entry, const void *caller)
+void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller)
 {
-    struct slab *const slab = map_descriptor(entry);
-
-    if (map_slot(entry) == LARGE_SLOT && large_disown(slab, block)) {
-        if (!kmem_is_home(block) ||
-            !kmem_slot_push(kmem_slot_at(slab->cache->slot * sizeof(struct kmem_slot)), block))
-            cache_free(cache_of(slab), &block, 1, caller);
-    } else if (!ZERO_OR_NULL_PTR(block) &&
-               !free_lock_free(kmem_slot_at(map_slot(entry) * sizeof(struct kmem_slot)), block)) {
+    if (ZERO_OR_NULL_PTR(block) || free_lock_free(slot, block))
+        return;
+    const struct slab *const slab = slab_of(block);
+    if (slab) /* a large block has been accepted already */
+        cache_free(cache_of(slab), &block, 1, caller);
+    else
         kfree_block(block, caller);
-    }
 }

@@ -3,7 +3,7 @@
 #ifndef KMALLOC_KFREE_H
 #define KMALLOC_KFREE_H
 
-#include "cache/cache.h"
+#include "kmalloc/large.h"
 
 /* The kernel's interface frees through a const pointer. */
 static inline void *writable(const void *block)
@@ -19,17 +19,20 @@ bool kfree_accepts(struct slab *slab, const void *block);
 
 void kfree_block(void *block, const void *caller);
 
-/* What is left of kfree_at_once(). `entry` is the block's, in the page map. */
-void kfree_missed(void *block, uint64_t entry, const void *caller);
+/* What is left of kfree_at_once(). */
+void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller);
 
-/* Large blocks, and whatever is in no slab, have slots that are always closed. */
+/* Whatever is in no slab has slot 0, which is always closed. */
 static ALWAYS_INLINE void kfree_at_once(const void *block, const void *caller)
 {
     const uint64_t entry = map_get(block);
     struct kmem_slot *const slot = kmem_slot_at(map_slot(entry) * sizeof(*slot));
+    const bool is_home = kmem_is_home(block);
 
-    if (!kmem_is_home(block) || !kmem_slot_push(slot, writable(block)))
-        kfree_missed(writable(block), entry, caller);
+    if (unlikely(entry & MAP_LARGE) && !large_disown(map_descriptor(entry), block))
+        kfree_block(writable(block), caller); /* it reports the fault */
+    else if (!is_home || !kmem_slot_push(slot, writable(block)))
+        kfree_missed(writable(block), slot, caller);
 }
 
 #endif

@@ -11,7 +11,7 @@ bool large_find(const void *address, struct large_place *place)
     const uint64_t entry = map_get(address);
     const struct slab *const slab = map_descriptor(entry);
 
-    if (map_slot(entry) != LARGE_SLOT)
+    if (!(entry & MAP_LARGE))
         return false;
     *place = (struct large_place){slab->start, slab->bytes, slab->node}; /* it stays mapped */
     return slab_is_held(slab) && map_get(address) == entry && place->node < node_count &&
@@ -19,25 +19,14 @@ bool large_find(const void *address, struct large_place *place)
 }
 
 /* Pages that have never been handed out are clear, apart from the link of a free list. */
-static ALWAYS_INLINE void *hand_over(void *block, gfp_t gfp)
+static void *hand_over(void *block, gfp_t gfp)
 {
     struct slab *const slab = map_descriptor(map_get(block));
 
-    if (unlikely(gfp & __GFP_ZERO))
+    if (gfp & __GFP_ZERO)
         memset(block, 0, peek(&slab->holder) == HOLDER_NONE_YET ? sizeof(void *) : slab->bytes);
     poke(&slab->holder, HOLDER_PROGRAM);
     return block;
-}
-
-void *large_pop(struct kmem_buckets *buckets, size_t size, gfp_t gfp)
-{
-    struct cache *const cache = buckets->large[large_class(size)];
-    void *block;
-
-    if (unlikely(!cache) ||
-        !kmem_slot_pop(kmem_slot_at(slabs_of(cache)->slot * sizeof(struct kmem_slot)), &block))
-        return NULL;
-    return hand_over(block, gfp);
 }
 
 static bool fits_a_class(const struct block_request *wanted)
@@ -51,7 +40,11 @@ static bool fits_a_class(const struct block_request *wanted)
 
 void *large_take_at_hand(const struct block_request *wanted)
 {
-    return fits_a_class(wanted) ? large_pop(wanted->buckets, wanted->size, wanted->gfp) : NULL;
+    void *block;
+
+    if (!fits_a_class(wanted) || !large_pop_unmarked(wanted->buckets, wanted->size, &block))
+        return NULL;
+    return hand_over(block, wanted->gfp);
 }
 
 static struct cache *class_for(const struct block_request *wanted)

@@ -4,8 +4,9 @@
  * a set, and so pass through sheaves like any object. The others are extents: those that are larger
  * still, or are growing, pinned, debugged or aligned to more than their class.
  *
- * The page map sends the free of every large block out of line, where its address is checked, and
- * its slab records whether the program holds it. That catches interior pointers and double frees.
+ * The page map marks the slabs of large classes, so that each free checks the block's address, and
+ * such a slab records whether the program holds its block. That catches interior pointers and
+ * double frees.
  */
 #ifndef KMALLOC_LARGE_H
 #define KMALLOC_LARGE_H
@@ -39,10 +40,23 @@ struct large_place {
  */
 bool large_find(const void *address, struct large_place *place);
 
-/* Pops the main sheaf of a large class. NULL if it is empty, or the class has no cache yet. */
-void *large_pop(struct kmem_buckets *buckets, size_t size, gfp_t gfp);
+/* Takes a block from the main sheaf of its class. It is not the program's until it is marked. */
+static ALWAYS_INLINE bool large_pop_unmarked(struct kmem_buckets *buckets, size_t size,
+                                             void **block)
+{
+    return kmem_slot_pop(kmem_slot_at(buckets->large_offsets[large_class(size)]), block);
+}
 
-/* The same for any request whose flags are harmless. */
+/* The fast path of a large class, for plain flags. It takes no lock and makes no call. */
+static ALWAYS_INLINE bool large_pop(struct kmem_buckets *buckets, size_t size, void **block)
+{
+    if (!large_pop_unmarked(buckets, size, block))
+        return false;
+    poke(&((struct slab *)map_descriptor(map_get(*block)))->holder, HOLDER_PROGRAM);
+    return true;
+}
+
+/* The same for any request whose flags are harmless. NULL if the sheaf cannot serve it. */
 void *large_take_at_hand(const struct block_request *wanted);
 
 /* The request has been checked. NULL and errno on failure. */
