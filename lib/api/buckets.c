@@ -9,6 +9,7 @@
 #include "reclaim/deferred.h"
 #include "reclaim/quota.h"
 #include "runtime/init.h"
+#include "thread/census.h"
 #include "thread/drain.h"
 
 #include <errno.h>

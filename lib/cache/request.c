@@ -21,12 +21,10 @@ static unsigned walled_node(gfp_t gfp)
     return self && node_count > 1 ? self->bound_node : NO_NODE;
 }
 
-bool request_is_plain(gfp_t gfp)
+gfp_t request_idle_flags(gfp_t gfp)
 {
-    const gfp_t harmless = (gfp & OTHER_EFFORTS ? 0 : __GFP_RETRY_MAYFAIL) |
-                           (walled_node(gfp) == NO_NODE ? __GFP_HARDWALL : 0);
-
-    return kmem_gfp_is_plain(gfp & ~harmless);
+    return (gfp & OTHER_EFFORTS ? 0 : __GFP_RETRY_MAYFAIL) |
+           (walled_node(gfp) == NO_NODE ? __GFP_HARDWALL : 0);
 }
 
 static int check_combination(gfp_t gfp, const char *name)

@@ -25,7 +25,7 @@ struct request {
     struct {
         bool flushed, shrunk, drained, awaits_grace;
         uint64_t limit_token; /* from before the last try */
-        unsigned shrinker_rounds, pauses;
+        unsigned shrinker_rounds, pauses, waits;
     } tried;
 };
 
@@ -40,8 +40,14 @@ static inline gfp_t family_gfp(slab_flags_t flags)
            (flags & SLAB_ACCOUNT ? __GFP_ACCOUNT : 0);
 }
 
+/* The flags that make no difference to this call while a sheaf has an object. */
+gfp_t request_idle_flags(gfp_t gfp);
+
 /* As kmem_gfp_is_plain(), but it also knows the flags that the inline path sends out of line. */
-bool request_is_plain(gfp_t gfp);
+static inline bool request_is_plain(gfp_t gfp)
+{
+    return kmem_gfp_is_plain(gfp) || kmem_gfp_is_plain(gfp & ~request_idle_flags(gfp));
+}
 
 static inline bool request_may_map(const struct request *request)
 {

@@ -20,9 +20,7 @@ struct cache_set {
     struct cache *anchor;
     struct cache *_Atomic members; /* the newest; caches join under the registry's lock */
     atomic_size_t extents, extent_bytes;
-
-    /* How often a member has begun to use its sheaves, and that count at the last full drain. */
-    _Atomic uint64_t loosenings, drained_at;
+    _Atomic uint64_t loosenings; /* how often a member has begun to use its sheaves */
 };
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `name` is declared */

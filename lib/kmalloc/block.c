@@ -73,7 +73,7 @@ NOINLINE static void *alloc_slowly(const struct block_request *wanted)
         return NULL;
     if (size == 0)
         return ZERO_SIZE_PTR;
-    request.batch = (struct batch){&block, 1, 0};
+    request.batch = (struct batch){.objects = &block, .wanted = 1};
     if (size > max_small_size(wanted->buckets))
         return large_alloc(wanted, &request);
     request.cache = block_small_cache(wanted->buckets, size, &request);

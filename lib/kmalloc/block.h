@@ -31,7 +31,7 @@ static inline bool any_block_will_do(const struct kmem_buckets *buckets, gfp_t g
 {
     const gfp_t harmless = __GFP_ZERO | family_gfp(buckets->set.flags);
 
-    return kmem_gfp_is_plain(gfp & ~harmless) || request_is_plain(gfp & ~harmless);
+    return request_is_plain(gfp & ~harmless);
 }
 
 /* Starts the request for a block, and checks it. On failure it says why and sets errno. */

@@ -2,7 +2,7 @@
 /*
  * Small sizes start out in eight classes for each doubling. Finer classes waste less of each block,
  * but every class has slabs and sheaves that are partly empty. So a step gets a class of its own
- * only when the class above it has grown so large that the rounding costs more than that.
+ * only when the rounding to the wider class has come to cost more than that.
  */
 #include "kmalloc/buckets.h"
 
@@ -10,13 +10,18 @@
 
 #include <string.h>
 
-/* What a class of its own would have to save, if all blocks of the wider class were of its size. */
-#define WORTHWHILE_BYTES (256 * KIB)
+/*
+ * What a class of its own must save, if all blocks of the wider class were of its size. That is
+ * near the truth for a size that dominates the class, and far too much to expect of any other.
+ */
+#define DOMINANT_SAVING (64 * KIB)
+#define SHARED_SAVING (4 * MIB)
+#define DOMINANT_STREAK 16
 
 /* A thread uses many classes at once, so these are bounds for one sheaf of each. */
-#define SMALL_SHEAF_BYTES (256 * KIB)
-#define LARGE_SHEAF_BYTES MIB
-#define FEWEST_SMALL 16
+#define SMALL_SHEAF_BYTES (128 * KIB)
+#define LARGE_SHEAF_BYTES (2 * MIB)
+#define FEWEST_SMALL 8
 #define MOST_SMALL 492
 #define MOST_LARGE 32
 
@@ -67,11 +72,26 @@ static size_t step_size(size_t size)
     return align_up(size, max_size(((size_t)1 << ceil_log2(size)) / 64, SMALLEST_BUCKET));
 }
 
-static bool deserves_own_class(struct cache *wider, size_t size)
+/* Whether the last misses of the class have all been for this step. A lost count does no harm. */
+static bool dominates(struct kmem_buckets *buckets, struct cache *wider, size_t step)
 {
-    const long objects = peek(&wider->depot.charged);
+    _Atomic uint16_t *const place = &buckets->streaks[kmem_buckets_step(layout_of(wider)->size)];
+    const size_t seen = peek(place);
+    const size_t streak = seen % 256 == step ? min_size(seen / 256 + 1, DOMINANT_STREAK) : 1;
 
-    return objects * (long)(layout_of(wider)->size - size) >= (long)WORTHWHILE_BYTES;
+    poke(place, (uint16_t)(streak * 256 + step));
+    return streak == DOMINANT_STREAK;
+}
+
+static bool deserves_own_class(struct kmem_buckets *buckets, struct cache *wider, size_t size)
+{
+    const size_t objects = (size_t)peek(&wider->depot.charged);
+    const size_t saving = layout_of(wider)->size - step_size(size);
+
+    if (objects * (layout_of(wider)->size / 8) < DOMINANT_SAVING) /* no step could save as much */
+        return false;
+    const bool is_dominant = dominates(buckets, wider, kmem_buckets_step(size));
+    return objects * saving >= (is_dominant ? DOMINANT_SAVING : SHARED_SAVING);
 }
 
 static uint32_t slot_offset(struct cache *cache)
@@ -95,7 +115,7 @@ struct cache *buckets_small_cache(struct kmem_buckets *buckets, size_t size)
 
     if (!cache)
         better = find_or_create(&buckets->set, small_class_size(size), false);
-    else if (deserves_own_class(cache, step_size(size)))
+    else if (deserves_own_class(buckets, cache, size))
         better = find_or_create(&buckets->set, step_size(size), false);
     if (better)
         publish(buckets, step, cache = better);

@@ -18,6 +18,7 @@ struct kmem_buckets {
     _Atomic uint32_t large_offsets[LARGE_CLASSES];   /* of slots, as in the head */
     struct cache *_Atomic small[KMEM_BUCKETS_STEPS]; /* unused in kmalloc's sets */
     struct cache *_Atomic large[LARGE_CLASSES];
+    _Atomic uint16_t streaks[KMEM_BUCKETS_STEPS]; /* by class: a count of misses, and their step */
     struct cache_set set;
     char name[KMEM_MAX_NAME + 1];
 };

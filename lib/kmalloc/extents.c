@@ -6,6 +6,7 @@
 #include "debug/track.h"
 #include "os/process.h"
 #include "reclaim/decay.h"
+#include "reclaim/growth.h"
 #include "reclaim/retry.h"
 #include "slab/life.h"
 
@@ -118,6 +119,15 @@ static size_t bytes_for(const struct block_request *wanted)
                                                                : align_up(wanted->size, page_size);
 }
 
+/* A size that cannot be had pays nothing, and neither does one that a kept mapping can serve. */
+static void pay_for(const struct extent_spec *spec, unsigned node)
+{
+    if (!extent_wants_mapping(spec))
+        growth_pay(ARENA_OF(node, (spec->gfp & GFP_DMA) != 0), spec->bytes, spec->gfp);
+    else if (extent_usage(node).kept_bytes < spec->bytes && spec->bytes <= os_memory_bytes())
+        growth_pay(NO_ARENA, spec->bytes, spec->gfp);
+}
+
 void *extents_alloc(const struct block_request *wanted, struct request *request)
 {
     struct cache_set *const set = request->set;
@@ -139,6 +149,8 @@ void *extents_alloc(const struct block_request *wanted, struct request *request)
         .of_kmalloc = set->of_kmalloc,
     };
     const unsigned node = first_node(request);
+    if (request_may_map(request))
+        pay_for(&spec, node);
     while ((shortage = take_from_nearest(request, &spec, node, &extent))) {
         if (!may_retry(request, shortage,
                        shortage == SHORT_OF_MEMORY ? max_size(spec.bytes, spec.align) : spec.bytes))
@@ -149,7 +161,7 @@ void *extents_alloc(const struct block_request *wanted, struct request *request)
     if (inspected)
         begin_inspection(&layout, extent, request);
     if (request_may_map(request))
-        decay_if_due(NULL);
+        decay_if_due(NULL, !(request->gfp & __GFP_NORETRY));
     return extent_start(extent);
 }
 
@@ -164,7 +176,11 @@ void *extents_resize(struct extent *extent, struct request *request, bool *must_
         if (!may_retry(request, shortage, after))
             return NULL;
     }
+    const size_t touched = extent->touched;
     *must_copy = !extent_resize(extent, request->size, request->gfp);
+    if (extent->held > max_size(before, touched) && extent->touched == extent->held &&
+        request_may_map(request)) /* the program is about to touch new pages */
+        growth_pay(NO_ARENA, extent->held - max_size(before, touched), request->gfp);
     const size_t charged = max_size(before, after);
     if (charged != extent->held)
         refund(set, charged - extent->held);
@@ -189,7 +205,7 @@ void extents_free(struct extent *extent, const void *caller)
     untally(&set->extent_bytes, bytes);
     sanitizer_release(set);
     set->extents--; /* last: at zero the set may be destroyed */
-    decay_if_due(NULL);
+    decay_if_due(NULL, false);
 }
 
 void extents_print_tracks(struct text *text, const struct extent *extent)

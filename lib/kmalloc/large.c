@@ -21,7 +21,7 @@ bool large_find(const void *address, struct large_place *place)
 /* Pages that have never been handed out are clear, apart from the link of a free list. */
 static void *hand_over(void *block, gfp_t gfp)
 {
-    struct slab *const slab = map_descriptor(map_get(block));
+    struct slab *const slab = large_slab_of(block);
 
     if (gfp & __GFP_ZERO)
         memset(block, 0, peek(&slab->holder) == HOLDER_NONE_YET ? sizeof(void *) : slab->bytes);

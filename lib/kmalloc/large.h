@@ -21,6 +21,15 @@ static inline bool slab_is_held(const struct slab *slab)
     return peek(&slab->holder) == HOLDER_PROGRAM;
 }
 
+/* For the start of a block that is known to be of a large class. */
+static inline struct slab *large_slab_of(const void *block)
+{
+    /* Whoever passed the block on has ordered these loads. */
+    struct map_leaf *const leaf = peek(&map_root[(uintptr_t)block >> MAP_LEAF_SHIFT]);
+
+    return map_descriptor(peek(&leaf->fine[(uintptr_t)block % MAP_LEAF_SPAN >> MAP_PAGE_SHIFT]));
+}
+
 /* Marks the block of a large class as free. False, with nothing done, if that would be a fault. */
 static inline bool large_disown(struct slab *slab, const void *block)
 {
@@ -52,7 +61,7 @@ static ALWAYS_INLINE bool large_pop(struct kmem_buckets *buckets, size_t size, v
 {
     if (!large_pop_unmarked(buckets, size, block))
         return false;
-    poke(&((struct slab *)map_descriptor(map_get(*block)))->holder, HOLDER_PROGRAM);
+    poke(&large_slab_of(*block)->holder, HOLDER_PROGRAM);
     return true;
 }
 

@@ -55,14 +55,22 @@ static bool take_mapping(struct extent *extent, const struct extent_spec *spec)
            mapping_create(extent, spec->bytes, spec->align);
 }
 
+static bool fits_chunk(const struct extent_spec *spec)
+{
+    return max_size(spec->bytes, spec->align) <= CHUNK_BYTES;
+}
+
+bool extent_wants_mapping(const struct extent_spec *spec)
+{
+    return !fits_chunk(spec) || (spec->growing && spec->bytes >= GROWING_MAPPING_BYTES);
+}
+
 static bool take_pages(struct extent *extent, const struct extent_spec *spec)
 {
-    const bool fits_chunk = max_size(spec->bytes, spec->align) <= CHUNK_BYTES;
-
-    extent->own_mapping = !fits_chunk || (spec->growing && spec->bytes >= GROWING_MAPPING_BYTES);
+    extent->own_mapping = extent_wants_mapping(spec);
     if (extent->own_mapping && take_mapping(extent, spec))
         return true;
-    if (!fits_chunk)
+    if (!fits_chunk(spec))
         return false;
     extent->own_mapping = false;
     return (spec->growing && spec->bytes < GROWING_MAPPING_BYTES &&
@@ -146,10 +154,15 @@ void extent_free(struct extent *extent)
 
 static bool extend_run(struct extent *extent, size_t bytes)
 {
-    if (bytes > CHUNK_BYTES ||
-        !pages_extend(extent_start(extent), extent->bytes, bytes - extent->bytes))
+    if (bytes > CHUNK_BYTES)
         return false;
-    extent->touched = extent->bytes = bytes;
+    const struct pages more =
+        pages_extend(extent_start(extent), extent->bytes, bytes - extent->bytes);
+    if (!more.start)
+        return false;
+    extent->bytes = bytes;
+    if (!more.zeroed)
+        extent->touched = bytes;
     return true;
 }
 

@@ -65,6 +65,9 @@ struct extent_spec {
     bool of_kmalloc;
 };
 
+/* Whether it is to have a mapping of its own, rather than a run of pages. */
+bool extent_wants_mapping(const struct extent_spec *spec);
+
 enum shortage extent_alloc(const struct extent_spec *spec, struct extent **created);
 void extent_free(struct extent *extent);
 
@@ -80,6 +83,9 @@ void extent_each_tracked(void (*visit)(const struct extent *extent, void *contex
 
 /* Unmaps what has been kept for `decay_ms`, and returns the bytes. */
 size_t extent_decay(uint64_t now_ms, uint64_t decay_ms);
+
+/* Unmaps at least `bytes` of the oldest kept mappings, or all there is. Returns the bytes. */
+size_t extent_give_back(size_t bytes);
 
 struct extent_usage {
     size_t bytes, reclaimable_bytes, kept_bytes;

@@ -10,7 +10,7 @@
 /* A search looks at this many of the newest, so that the lock is held for a bounded time. */
 #define MAX_LOOKS 64
 
-struct lock kept_lock;
+struct lock kept_lock = LOCK_INIT(RANK_EXTENTS);
 static struct list kept = {&kept, &kept}; /* newest first */
 static atomic_size_t kept_bytes[MAX_NODES];
 
@@ -106,16 +106,43 @@ bool mapping_reuse(struct extent *extent, size_t bytes, size_t align, bool growi
     return extent->bytes != 0;
 }
 
-/* New pages take the place of kept ones, which would otherwise pile up behind a growing size. */
-static void unmap_in_exchange(size_t bytes)
+/* Unmaps the end of the oldest, if that leaves most of it. The front can still serve a growing
+ * block. */
+static bool trim_oldest(size_t bytes)
 {
-    if (!sanitizer_checks_memory()) /* then mapping_keep() bounds them */
-        unmap_kept(0, 0, bytes);
+    char *end = NULL;
+    unsigned node = 0;
+
+    lock_acquire(&kept_lock);
+    struct extent *const oldest = list_last(&kept, struct extent, link);
+    if (oldest && bytes <= oldest->bytes / 2) {
+        node = oldest->node;
+        oldest->bytes -= bytes;
+        end = extent_start(oldest) + oldest->bytes;
+        untally(&kept_bytes[node], bytes);
+    }
+    lock_release(&kept_lock);
+    if (end)
+        zone_unmap(node, end, bytes);
+    return end != NULL;
+}
+
+size_t extent_give_back(size_t bytes)
+{
+    size_t waiting = 0;
+
+    for (unsigned node = 0; node < node_count; node++)
+        waiting += peek(&kept_bytes[node]);
+    /* Under a memory checker they are a quarantine, which mapping_keep() bounds. */
+    if (!waiting || !bytes || sanitizer_checks_memory())
+        return 0;
+    bytes = align_up(bytes, page_size);
+    return !sanitizer_has_roots() && trim_oldest(bytes) ? bytes : unmap_kept(0, 0, bytes);
 }
 
 bool mapping_create(struct extent *extent, size_t bytes, size_t align)
 {
-    unmap_in_exchange(bytes);
+    extent_give_back(bytes); /* in exchange, or they would pile up behind a growing size */
     char *const start = zone_map(extent->node, bytes, align, false);
     extent->start = pointer_hide(start);
     extent->bytes = bytes;
@@ -136,7 +163,7 @@ bool mapping_absorb(struct extent *extent, size_t least, size_t most)
 
 bool mapping_grow(struct extent *extent, size_t bytes, size_t align)
 {
-    unmap_in_exchange(bytes - extent->bytes);
+    extent_give_back(bytes - extent->bytes);
     char *const start = zone_remap(extent->node, extent_start(extent), extent->bytes, bytes, align);
     if (start) {
         extent->start = pointer_hide(start);

@@ -6,16 +6,19 @@
 #ifndef RECLAIM_QUOTA_H
 #define RECLAIM_QUOTA_H
 
+#include "cache/request.h"
 #include "cache/set.h"
 
-/* Returns a token for quota_stayed_tight(). */
-uint64_t quota_tighten(struct cache_set *set);
-
-/* If so, a charge that has failed since then failed for good reason. */
-static inline bool quota_stayed_tight(const struct cache_set *set, uint64_t token)
+static inline bool request_has_quota(const struct request *request)
 {
-    return set->loosenings + 1 == token;
+    return request->set && !request->set->of_kmalloc;
 }
+
+/* False if the block is larger than the whole limit. */
+bool quota_could_fit(const struct request *request);
+
+/* For a request that the limit has refused. False once that refusal is known to be right. */
+bool quota_retry(struct request *request);
 
 /* A tight member asks this under its lock. If the answer is yes, it has been counted as loose. */
 static inline bool quota_may_loosen(struct cache_set *set)

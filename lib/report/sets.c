@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 #include "report/sets.h"
 
-#include "thread/drain.h"
+#include "check/walk.h"
+#include "kmalloc/large.h"
+#include "thread/census.h"
 
 void set_add_member(struct kmem_cache_stats *line, const struct kmem_cache_stats *member)
 {
@@ -15,6 +17,9 @@ void set_add_member(struct kmem_cache_stats *line, const struct kmem_cache_stats
     line->empty_slabs += member->empty_slabs;
     line->retired_slabs += member->retired_slabs;
     line->bytes += member->bytes;
+    line->resident_bytes += member->resident_bytes;
+    line->thread_bytes += member->thread_bytes;
+    line->barn_bytes += member->barn_bytes;
     for (size_t counter = 0; counter < COUNTERS; counter++)
         line->counters[counter] += member->counters[counter];
 }
@@ -24,7 +29,7 @@ static size_t mean(size_t sum, size_t count, size_t otherwise)
     return count ? max_size(1, (sum + count / 2) / count) : otherwise;
 }
 
-/* An extent counts as a slab of one object. */
+/* An extent counts as a slab of one object, and as resident. */
 void set_finish_line(struct kmem_cache_stats *line, const struct cache_set *set)
 {
     const size_t extents = peek(&set->extents), extent_bytes = peek(&set->extent_bytes);
@@ -34,6 +39,7 @@ void set_finish_line(struct kmem_cache_stats *line, const struct cache_set *set)
     line->slabs += extents;
     line->active_bytes += extent_bytes;
     line->bytes += extent_bytes;
+    line->resident_bytes += extent_bytes;
     line->limit = 0;
     line->limit_bytes = (size_t)set->quota.limit;
     line->object_size = mean(line->active_bytes, line->active_objects, line->object_size);
@@ -42,16 +48,40 @@ void set_finish_line(struct kmem_cache_stats *line, const struct cache_set *set)
     line->pages_per_slab = mean(line->bytes / page_size, line->slabs, line->pages_per_slab);
 }
 
-void large_class_add_totals(struct cache *cache, unsigned node, struct kmem_totals *totals)
+struct held_on_node {
+    unsigned node;
+    size_t blocks;
+};
+
+static void count_if_held(const struct slab *slab, void *context)
 {
-    const size_t size = layout_of(cache)->size, slabs = peek(&slabs_of(cache)->nodes[node].slabs);
-    const size_t held = min_size(slabs, depot_held_on(&cache->depot, node));
+    struct held_on_node *const held = context;
+
+    held->blocks += slab->node == held->node && slab_is_held(slab);
+}
+
+/* A census is cheaper, but does not know which nodes the blocks are on. */
+static size_t count_held(struct cache *cache, unsigned node)
+{
+    struct held_on_node held = {node, 0};
+    struct census census;
+
+    if (node != NO_NODE && node_count > 1) {
+        cache_each_slab(cache, count_if_held, &held);
+        return held.blocks;
+    }
+    depot_census(&cache->depot, &census);
+    return census.held;
+}
+
+size_t large_class_count(struct cache *cache, unsigned node, size_t bytes,
+                         struct kmem_totals *totals)
+{
+    const size_t size = layout_of(cache)->size;
+    const size_t held = bytes ? min_size(bytes / size, count_held(cache, node)) : 0;
 
     totals->large_blocks += held;
     totals->large_bytes += held * size;
-    totals->dirty_bytes += (slabs - held) * size;
-    if (cache_has(cache, SLAB_RECLAIM_ACCOUNT))
-        totals->reclaimable_bytes += held * size;
-    else
-        totals->unreclaimable_bytes += held * size;
+    totals->dirty_bytes += bytes - held * size;
+    return held * size;
 }

@@ -18,7 +18,11 @@ void set_add_member(struct kmem_cache_stats *line, const struct kmem_cache_stats
 /* Adds the extents and the limit, and turns the sizes into means. */
 void set_finish_line(struct kmem_cache_stats *line, const struct cache_set *set);
 
-/* What one of kmalloc's large classes has on a node: held blocks, and the rest as dirty pages. */
-void large_class_add_totals(struct cache *cache, unsigned node, struct kmem_totals *totals);
+/*
+ * Divides the `bytes` that one of kmalloc's large classes has on a node, or on all with NO_NODE,
+ * into large blocks and dirty pages. Returns the bytes of the blocks.
+ */
+size_t large_class_count(struct cache *cache, unsigned node, size_t bytes,
+                         struct kmem_totals *totals);
 
 #endif

@@ -75,6 +75,28 @@ TEST(buckets, a_size_in_heavy_use_gets_a_class_of_its_own)
     cr_assert(are_disjoint(blocks, COUNT, 4368));
 }
 
+TEST(buckets, their_blocks_can_be_relocated)
+{
+    enum {
+        COUNT = 40000,
+        GAP = 100
+    };
+    static void *blocks[COUNT];
+    struct kmem_buckets *const set = make_set("sparse", 0);
+
+    for (size_t i = 0; i < COUNT; i++)
+        blocks[i] = memset(kmem_buckets_alloc(set, 208, GFP_KERNEL), 2, 208);
+    for (size_t i = 0; i < COUNT; i += GAP)
+        kfree_bulk(GAP - 1, blocks + i + 1);
+    kmem_cache_shrink(NULL);
+    const struct kmem_cache_stats before = line_of("sparse");
+    for (size_t i = 0; i < COUNT; i += GAP)
+        require(is_filled(kmem_relocate(blocks[i]), 2, 208));
+    kmem_cache_shrink(NULL);
+    assert_count(line_of("sparse").active_bytes, ==, before.active_bytes);
+    assert_count(line_of("sparse").resident_bytes, <, before.resident_bytes / 4);
+}
+
 TEST(buckets, a_set_that_is_little_used_costs_little)
 {
     enum {

@@ -5,6 +5,7 @@
 #include "support/programs.h"
 
 #include <signal.h>
+#include <sys/resource.h>
 
 #define COUNT 200
 
@@ -66,6 +67,39 @@ TEST(large_classes, what_a_sleeping_thread_keeps_decays)
     for (size_t i = 0; i < COUNT; i++)
         cr_assert_not(is_resident(blocks[i]));
     worker_stop(worker);
+}
+
+TEST(large_classes, a_busy_thread_is_not_robbed_by_its_own_growth)
+{
+    struct rusage before = {0}, after;
+    uint64_t seed = 1;
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (size_t round = 0; round < 400000; round++) {
+        void **const place = &blocks[random_below(&seed, COUNT)];
+
+        require(round != 300000 || getrusage(RUSAGE_SELF, &before) == 0);
+        kfree(*place);
+        *place = memset(kmalloc(9000 + random_below(&seed, 131000), GFP_KERNEL), 1, 1);
+    }
+    require(getrusage(RUSAGE_SELF, &after) == 0);
+    if (stats_of(kmalloc_cache(8, GFP_KERNEL)).sheaf_capacity)
+        assert_count((size_t)(after.ru_minflt - before.ru_minflt), <, 100);
+}
+
+TEST(large_classes, sizes_that_take_turns_reuse_each_others_pages)
+{
+    const size_t before = resident_bytes();
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (size_t size = 200000; size <= MIB; size += size / 4) {
+        const size_t count = 32 * MIB / size;
+
+        for (size_t i = 0; i < count; i++)
+            blocks[i] = memset(kmalloc(size, GFP_KERNEL), 1, size);
+        assert_count(resident_bytes() - before, <, 50 * MIB);
+        kfree_bulk(count, blocks);
+    }
 }
 
 TEST(large_classes, new_pages_are_not_touched_to_clear_them)
