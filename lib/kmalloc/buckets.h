@@ -19,6 +19,7 @@ struct kmem_buckets {
     struct cache *_Atomic small[KMEM_BUCKETS_STEPS]; /* unused in kmalloc's sets */
     struct cache *_Atomic large[LARGE_CLASSES];
     _Atomic uint16_t streaks[KMEM_BUCKETS_STEPS]; /* by class: a count of misses, and their step */
+    _Atomic uint64_t large_asked; /* a bit for each large class that has been asked for */
     struct cache_set set;
     char name[KMEM_MAX_NAME + 1];
 };

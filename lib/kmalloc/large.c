@@ -47,13 +47,22 @@ void *large_take_at_hand(const struct block_request *wanted)
     return hand_over(block, wanted->gfp);
 }
 
+/* A size that is asked for only once is worth no cache, and its pages can then serve anything. */
+static bool is_first_of_its_class(struct kmem_buckets *buckets, size_t size)
+{
+    const uint64_t bit = (uint64_t)1 << large_class(size);
+
+    return !(atomic_fetch_or(&buckets->large_asked, bit) & bit);
+}
+
 static struct cache *class_for(const struct block_request *wanted)
 {
     struct kmem_buckets *const buckets = wanted->buckets;
 
     if (!fits_a_class(wanted))
         return NULL;
-    if (!buckets->large[large_class(wanted->size)] && set_wants_extents(&buckets->set))
+    if (!buckets->large[large_class(wanted->size)] &&
+        (is_first_of_its_class(buckets, wanted->size) || set_wants_extents(&buckets->set)))
         return NULL;
     return buckets_large_cache(buckets, wanted->size);
 }

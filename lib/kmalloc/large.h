@@ -2,7 +2,8 @@
 /*
  * Large blocks, which are whole pages. Up to MAX_LARGE_CLASS they come from the large classes of
  * a set, and so pass through sheaves like any object. The others are extents: those that are larger
- * still, or are growing, pinned, debugged or aligned to more than their class.
+ * still, or are growing, pinned, debugged or aligned to more than their class, and the very
+ * first block of each class.
  *
  * The page map marks the slabs of large classes, so that each free checks the block's address, and
  * such a slab records whether the program holds its block. That catches interior pointers and

@@ -120,8 +120,11 @@ enum shortage extent_alloc(const struct extent_spec *spec, struct extent **creat
 
     if (!extent)
         return failure;
-    *extent = (struct extent){
-        .set = spec->set, .gfp = spec->gfp, .node = spec->node, .of_kmalloc = spec->of_kmalloc};
+    *extent = (struct extent){.set = spec->set,
+                              .gfp = spec->gfp,
+                              .node = spec->node,
+                              .growing = spec->growing,
+                              .of_kmalloc = spec->of_kmalloc};
     if (!take_pages(extent, spec)) {
         meta_free(extent, sizeof(*extent));
         return failure;
@@ -182,7 +185,7 @@ static bool grow(struct extent *extent, size_t bytes, size_t align, gfp_t gfp)
 {
     if (extent->own_mapping)
         return grow_mapping(extent, bytes, align, gfp);
-    if (extent->held < GROWING_MAPPING_BYTES && bytes >= GROWING_MAPPING_BYTES)
+    if (extent->growing && bytes >= GROWING_MAPPING_BYTES)
         return false;
     return (uintptr_t)extent_start(extent) % align == 0 &&
            (extend_run(extent, with_room(bytes)) || extend_run(extent, bytes));

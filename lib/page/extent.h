@@ -31,7 +31,7 @@ struct extent {
     gfp_t gfp;
     uint32_t stack; /* that allocated it, if it is tracked */
     unsigned node;
-    bool own_mapping, tracked, of_kmalloc;
+    bool own_mapping, growing, tracked, of_kmalloc;
 };
 
 static inline char *extent_start(const struct extent *extent)

@@ -69,6 +69,7 @@ static void large_pop_against_drain(void)
     open_set();
     on_partner(take_the_rest);
     must(kmem_buckets_set_limit(set, 8 * UNIT)); /* it loosens the set */
+    take_cached_block();                         /* the first of a class is an extent */
     take_cached_block();
     pause_at(PAUSE_SHEAF_POP_READ, PARTNER, take_the_rest);
     take_cached_block();

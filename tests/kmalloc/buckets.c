@@ -138,11 +138,11 @@ TEST_MODES(buckets, are_destroyed_only_when_no_block_is_left)
 {
     struct kmem_buckets *const set = make_set("busy", mode);
 
-    for (size_t i = 0; i < ASSORTED; i++) {
-        void *const block = kmem_buckets_alloc(set, assorted[i], GFP_KERNEL);
+    for (size_t i = 0; i < 2 * ASSORTED; i++) {
+        void *const block = kmem_buckets_alloc(set, assorted[i / 2], GFP_KERNEL);
 
         log_capture();
-        cr_assert(kmem_buckets_destroy(set) == -EBUSY, "%zu", assorted[i]);
+        cr_assert(kmem_buckets_destroy(set) == -EBUSY, "%zu", assorted[i / 2]);
         assert_logged("\"busy\": cannot be destroyed: 1 object still in use");
         kfree(block);
     }
@@ -156,9 +156,11 @@ TEST(buckets, destroying_waits_for_kfree_rcu)
     struct kmem_buckets *const set = make_set("deferred", 0);
     void *blocks[ASSORTED];
 
-    alloc_assorted(set, blocks);
-    for (size_t i = 0; i < ASSORTED; i++)
-        cr_assert(kfree_rcu(blocks[i]) == 0);
+    for (int round = 0; round < 3; round++) {
+        alloc_assorted(set, blocks);
+        for (size_t i = 0; i < ASSORTED; i++)
+            cr_assert(kfree_rcu(blocks[i]) == 0);
+    }
     cr_assert(kmem_buckets_destroy(set) == 0);
 }
 

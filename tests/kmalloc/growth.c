@@ -2,7 +2,11 @@
 /* What growing and shrinking a large block costs, counted in copies and in pages. */
 #include "kmalloc/sets.h"
 
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 
 #define PART (4 * KIB)
 
@@ -102,6 +106,23 @@ TEST(growth, a_failure_leaves_a_mapped_block_whole)
     assert_count(totals_of(NUMA_NO_NODE).large_bytes, ==, 40 * MIB);
     block = krealloc(block, 90 * MIB, GFP_KERNEL); /* there is no space for room to grow */
     cr_assert(block && is_filled(block, 6, 40 * MIB));
+}
+
+TEST(growth, a_block_is_copied_where_mremap_is_refused)
+{
+    struct sock_filter filter[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_mremap, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    const struct sock_fprog program = {ARRAY_SIZE(filter), filter};
+
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
+        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) != 0)
+        cr_skip_test("this host has no seccomp filters");
+    assert_count(append(10 * MIB, GFP_KERNEL, false), <, 70 * MIB);
+    assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, <, 50 * MIB);
 }
 
 TEST(growth, a_block_stays_on_its_node)

@@ -104,17 +104,19 @@ TEST(large_classes, sizes_that_take_turns_reuse_each_others_pages)
 
 TEST(large_classes, new_pages_are_not_touched_to_clear_them)
 {
-    char *const block = kzalloc(MIB, GFP_KERNEL);
+    for (int i = 0; i < 3; i++) {
+        char *const block = kzalloc(MIB, GFP_KERNEL);
 
-    cr_assert_not(is_resident(block + MIB / 2));
-    cr_assert(is_filled(block, 0, MIB));
+        cr_assert_not(is_resident(block + MIB / 2));
+        cr_assert(is_filled(block, 0, MIB));
+    }
 }
 
 TEST(large_classes, nowait_takes_any_pages_that_are_mapped)
 {
     kfree(kmalloc(100000, GFP_KERNEL));
     log_capture();
-    for (size_t size = 9000; size < MIB; size *= 2)
+    for (size_t size = 9000; size < 300000; size += size / 25)
         assert_count(ksize(kmalloc(size, GFP_NOWAIT)), ==, kmalloc_size_roundup(size));
     assert_quiet();
 }
@@ -134,13 +136,29 @@ static void assert_refused(void *pointer, const char *fault)
 
 TEST(large_classes, every_invalid_free_is_caught)
 {
+    kfree(kmalloc(20000, GFP_KERNEL)); /* that one is an extent */
     char *const first = kmalloc(20000, GFP_KERNEL), *const second = kmalloc(20000, GFP_KERNEL);
 
+    const int fd = output_open();
+    cr_assert(kmem_describe(fd, first + 9000) == 0);
+    assert_contains(output_close(fd), "offset 9000 of large block %p: ", (void *)first);
     assert_refused(first + 16, "interior pointer of a large block");
     kfree(first);
     kfree(second);
     assert_refused(first, "a pointer that the library does not own");
-    cr_assert(kmem_check_usercopy(first, 1) == -ENOENT);
+    cr_assert(kmem_check_usercopy(first, 1) == -ENOENT && kmem_describe(1, first) == -ENOENT);
+}
+
+static void free_to_a_cache(void *block)
+{
+    kmem_cache_free(make_cache(64, SLAB_CONSISTENCY_CHECKS), block);
+}
+
+TEST(large_classes, a_free_to_a_cache_names_the_owner)
+{
+    kfree(kmalloc(20000, GFP_KERNEL));
+    assert_contains(run_child(free_to_a_cache, kmalloc(20000, GFP_KERNEL))->output,
+                    "the object belongs to \"kmalloc-large\"\n  pointer");
 }
 
 TEST(large_classes, leaks_are_reported_with_their_sites)
