@@ -83,7 +83,7 @@ static void contest(struct worker *worker)
         kfree(old);
         return;
     }
-    const size_t held = contested_bytes += ksize(block);
+    const size_t held = atomic_fetch_add(&contested_bytes, ksize(block)) + ksize(block);
     expect(held <= CONTESTED_LIMIT, "a set holds %zu bytes, which is over its limit", held);
     kfree(take_contested(atomic_exchange(place, stamp(worker, block))));
     worker->operations += 2;

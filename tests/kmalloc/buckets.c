@@ -269,6 +269,15 @@ TEST(buckets, fail_on_purpose_at_every_size)
     assert_count(line_of("failing").counters[KMEM_COUNT_ALLOC_FAIL], ==, ASSORTED);
 }
 
+TEST(buckets, count_their_calls_together_for_the_nth_failure)
+{
+    setenv("SLUB_OPTIONS", "fail_nth=4", 1);
+    struct kmem_buckets *const set = make_set("failing", SLAB_FAILSLAB);
+
+    for (size_t i = 0; i < ASSORTED; i++)
+        assert_count(kmem_buckets_alloc(set, assorted[i], GFP_KERNEL) == NULL, ==, i == 3);
+}
+
 TEST(buckets, a_leak_is_reported_by_site_over_all_sizes)
 {
     struct kmem_buckets *const set = make_set("leaky", SLAB_STORE_USER);
