@@ -210,6 +210,14 @@ fault 'a destructor runs under a lock'
 edit lib/thread/drain.c pause_sweep 's/if (sweep_is_whole/slabs_release(\&depot->slabs, sweep); &/'
 by_stress optimised shrink 'lockdep: foreign code is called under a lock'
 
+fault 'a new class does not loosen its set'
+edit lib/cache/set.h set_join '{/loosenings/d}'
+by_pause 'draining a set against a new class' 'below its limit'
+
+fault 'an extent grows without a charge'
+edit lib/kmalloc/extents.c extents_resize 's/while (after > before &&/while (false \&\&/'
+by_stress optimised buckets 'over its limit'
+
 fault 'a failed mapping is not noticed'
 edit lib/report/snapshot.c snapshot_take 's/if (!snapshot->caches)/if (false)/'
 caught_by optimised 'killed by SIGSEGV' slub-mappings 1

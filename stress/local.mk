@@ -20,6 +20,7 @@ stress_harness_sources = \
 	stress/harness/watchdog.h \
 	stress/harness/worker.c \
 	stress/harness/worker.h \
+	stress/scenarios/buckets.c \
 	stress/scenarios/caches.c \
 	stress/scenarios/churn.c \
 	stress/scenarios/crowd.c \
@@ -48,6 +49,7 @@ stress_pauses_sources = \
 	stress/pauses/pages.c \
 	stress/pauses/pause.c \
 	stress/pauses/pause.h \
+	stress/pauses/quota.c \
 	stress/pauses/sheaf.c \
 	stress/pauses/slab.c \
 	stress/pauses/sweep.c \
