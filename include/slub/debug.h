@@ -14,7 +14,7 @@ enum kmem_log_level {
     KMEM_LOG_TRACE    /* SLAB_TRACE */
 };
 
-/* Takes one message of whole lines. It may run under library locks: it must not call back. */
+/* Takes one message of whole lines. It must not call the library. */
 typedef void kmem_log_fn(enum kmem_log_level level, const char *message, void *context);
 
 /* NULL sends messages to stderr again. Call it while no other thread is using the library. */
@@ -40,6 +40,21 @@ SLUB_API int kmem_describe(int fd, const void *address);
  */
 SLUB_API int kmem_cache_set_failures(struct kmem_cache *cache, double probability, uint64_t nth,
                                      uint64_t seed);
+
+/*
+ * Samples about one allocation in each `mean_bytes` for the profile of live memory. 0 stops that;
+ * objects that were sampled stay in the profile until they are freed.
+ */
+SLUB_API int kmem_set_profile(size_t mean_bytes);
+
+/* Writes the profile in the text format that pprof and jeprof read. */
+SLUB_API int kmem_profile_write(int fd);
+
+/*
+ * Puts one object between inaccessible pages every `milliseconds`, so that a use after its free or
+ * past its end is caught at the access. Installs a handler for SIGSEGV. 0 stops the sampling.
+ */
+SLUB_API int kmem_set_guard(uint64_t milliseconds);
 
 SLUB_END_DECLS
 
