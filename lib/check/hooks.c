@@ -8,24 +8,41 @@
 
 bool hook_alloc(struct cache *cache, void *object, size_t requested, const void *caller)
 {
-    const struct track track = track_now(layout_of(cache), caller);
+    struct layout *const layout = layout_of(cache);
+    const struct track track = track_now(layout, caller);
 
-    lock_acquire(&cache->inspect_lock);
-    const bool sound = inspect_alloc(layout_of(cache), object, requested, &track);
-    lock_release(&cache->inspect_lock);
+    inspect_claim(layout, object);
+    const bool sound = inspect_alloc(layout, object, requested, &track);
+    inspect_release(layout, object);
     if (!sound)
         depot_refund(&cache->depot, 1);
     return sound;
 }
 
+static inline enum verdict judge_free(struct layout *layout, void *object, const void *caller)
+{
+    const struct track track = track_now(layout, caller);
+
+    inspect_claim(layout, object);
+    const enum verdict verdict = inspect_free(layout, object, &track);
+    inspect_release(layout, object);
+    return verdict;
+}
+
+bool hook_free_charged(struct cache *cache, void *object, const void *caller)
+{
+    const enum verdict verdict = judge_free(layout_of(cache), object, caller);
+
+    if (verdict == VERDICT_SET_ASIDE)
+        depot_refund(&cache->depot, 1);
+    return verdict == VERDICT_FREED;
+}
+
 void *hook_free(struct cache *cache, void *object, const void *caller, bool *was_held)
 {
-    const struct track track = track_now(layout_of(cache), caller);
-
-    lock_acquire(&cache->inspect_lock);
-    const enum verdict verdict = inspect_free(layout_of(cache), object, &track);
+    const enum verdict verdict = judge_free(layout_of(cache), object, caller);
     void *const reusable = verdict == VERDICT_FREED ? quarantine_exchange(cache, object) : NULL;
-    lock_release(&cache->inspect_lock);
+
     *was_held = verdict != VERDICT_NOT_HELD;
     if (*was_held)
         depot_refund(&cache->depot, 1);
@@ -34,26 +51,24 @@ void *hook_free(struct cache *cache, void *object, const void *caller, bool *was
 
 void hook_note_free(struct cache *cache, void *object, const void *caller)
 {
-    const struct track track = track_now(layout_of(cache), caller);
+    const struct layout *const layout = layout_of(cache);
+    const struct track track = track_now(layout, caller);
 
-    lock_acquire(&cache->inspect_lock);
-    if (record_of(layout_of(cache), object)->state == OBJECT_LIVE)
-        track_store(layout_of(cache), object, EVENT_FREE, &track);
-    lock_release(&cache->inspect_lock);
+    inspect_claim(layout, object);
+    if (record_of(layout, object)->state == OBJECT_LIVE)
+        track_store(tracks_of(layout, object), EVENT_FREE, &track);
+    inspect_release(layout, object);
 }
 
-static void reveal_slab(const struct slab *slab, void *context)
+static void reveal(struct layout *layout, void *object, void *unused)
 {
-    const struct layout *const layout = context;
-
-    for (size_t index = 0; index < slab->objects; index++) {
-        if (record_of(layout, slab_object(slab, index))->state == OBJECT_FREE)
-            sanitizer_allow(slab_object(slab, index), layout->size);
-    }
+    (void)unused;
+    if (record_of(layout, object)->state == OBJECT_FREE)
+        sanitizer_allow(object, layout->size);
 }
 
 void hook_reveal_free(struct cache *cache)
 {
     if (layout_of(cache)->keeps_contents)
-        cache_each_slab(cache, reveal_slab, layout_of(cache));
+        cache_each_object(cache, reveal, NULL);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What each allocation and free of an inspected cache goes through. */
+/* What each allocation and free of an inspected cache goes through, with no lock held. */
 #ifndef CHECK_HOOKS_H
 #define CHECK_HOOKS_H
 
@@ -7,6 +7,9 @@
 
 /* False if the object was damaged. It has then been set aside and refunded. */
 bool hook_alloc(struct cache *cache, void *object, size_t requested, const void *caller);
+
+/* True if the object is now free and still charged, as one that goes into a sheaf must be. */
+bool hook_free_charged(struct cache *cache, void *object, const void *caller);
 
 /*
  * Refunds the object, and returns one that may go back to its slab, or NULL. Under a memory

@@ -21,14 +21,11 @@ static void *take_oldest(struct quarantine *quarantine)
     return object;
 }
 
-void *quarantine_exchange(struct cache *cache, void *object)
+static void *exchange(struct cache *cache, void *object)
 {
     const size_t room =
         min_size(QUARANTINE_OBJECTS, QUARANTINE_BYTES / layout_of(cache)->stride + 1);
 
-    if (!sanitizer_checks_memory() || cache_has(cache, SLAB_TYPESAFE_BY_RCU) ||
-        (cache->depot.bypass & BYPASS_RESERVE))
-        return object;
     if (!cache->quarantine)
         cache->quarantine = meta_zalloc(sizeof(struct quarantine), true);
     struct quarantine *const quarantine = cache->quarantine;
@@ -37,6 +34,17 @@ void *quarantine_exchange(struct cache *cache, void *object)
     void *const oldest = quarantine->count == room ? take_oldest(quarantine) : NULL;
     quarantine->objects[(quarantine->oldest + quarantine->count++) % QUARANTINE_OBJECTS] = object;
     return oldest;
+}
+
+void *quarantine_exchange(struct cache *cache, void *object)
+{
+    if (!sanitizer_checks_memory() || cache_has(cache, SLAB_TYPESAFE_BY_RCU) ||
+        (cache->depot.bypass & BYPASS_RESERVE))
+        return object;
+    lock_acquire(&cache->inspect_lock);
+    void *const reusable = exchange(cache, object);
+    lock_release(&cache->inspect_lock);
+    return reusable;
 }
 
 void *quarantine_take(struct cache *cache)

@@ -5,7 +5,7 @@
 
 #include "cache/cache.h"
 
-/* With the cache's inspect_lock held. Returns an object that may be reused now, or NULL. */
+/* Returns an object that may be reused now, or NULL. */
 void *quarantine_exchange(struct cache *cache, void *object);
 
 /* The oldest object in quarantine, or NULL. */

@@ -19,23 +19,19 @@ struct tally {
     struct site sites[MAX_STACKS];
 };
 
-static void count_slab(const struct slab *slab, void *context)
+static void count_object(struct layout *layout, void *object, void *context)
 {
     struct tally *const tally = context;
+    const struct record *const record = record_of(layout, object);
+    const struct track *const track = &record->tracks[tally->event];
+    const size_t number = track->stack % MAX_STACKS;
 
-    for (size_t index = 0; index < slab->objects; index++) {
-        const void *const object = slab_object(slab, index);
-        const struct record *const record = record_of(tally->layout, object);
-        const struct track *const track = &record->tracks[tally->event];
-        const size_t number = track->stack % MAX_STACKS;
-
-        if (tally->event == EVENT_ALLOC ? record->state != OBJECT_LIVE : !track->thread)
-            continue;
-        tally->sites[number].objects++;
-        tally->sites[number].bytes += record->requested;
-        tally->sites[number].example = object;
-        tally->used = max_size(tally->used, number + 1);
-    }
+    if (tally->event == EVENT_ALLOC ? record->state != OBJECT_LIVE : !track->thread)
+        return;
+    tally->sites[number].objects++;
+    tally->sites[number].bytes += record->requested;
+    tally->sites[number].example = object;
+    tally->used = max_size(tally->used, number + 1);
 }
 
 static size_t busiest(const struct tally *tally)
@@ -53,7 +49,7 @@ static size_t busiest(const struct tally *tally)
 static int print_site(const struct tally *tally, size_t number, int fd)
 {
     const struct site *const site = &tally->sites[number];
-    char buffer[4 * KIB];
+    char buffer[8 * KIB];
     struct text text = text_open(buffer, sizeof(buffer), fd);
 
     if (fd < 0)
@@ -77,7 +73,7 @@ static int print_sites(struct cache *cache, enum event event, int fd)
         return -ENOMEM;
     tally->layout = layout_of(cache);
     tally->event = event;
-    cache_each_slab(cache, count_slab, tally);
+    cache_each_object(cache, count_object, tally);
     for (size_t number; !error && tally->sites[number = busiest(tally)].objects;) {
         error = print_site(tally, number, fd);
         tally->sites[number].objects = 0;

@@ -8,13 +8,17 @@
 #include <limits.h>
 #include <slub/debug.h>
 
-static void check_slab(const struct slab *slab, void *context)
+static void check_object(struct layout *layout, void *object, void *unused)
 {
-    struct layout *const layout = context;
+    (void)unused;
+    inspect_check(layout, object);
+}
 
+static void check_slab(const struct slab *slab, void *unused)
+{
     slab_check_freelist(slab);
-    for (size_t index = 0; layout->record && index < slab->objects; index++)
-        inspect_check(layout, slab_object(slab, index));
+    if (slab->cache->layout.record)
+        visit_objects(slab, &(struct object_walk){check_object, unused});
 }
 
 int kmem_cache_validate(struct kmem_cache *handle)
@@ -24,7 +28,7 @@ int kmem_cache_validate(struct kmem_cache *handle)
 
     fault_tolerate(true);
     depot_drain(&cache->depot); /* checks the threads' lists, and unfreezes the rest */
-    cache_each_slab(cache, check_slab, layout_of(cache));
+    cache_each_slab(cache, check_slab, NULL);
     fault_tolerate(false);
     return (int)min_size(layout_of(cache)->faults - before, INT_MAX);
 }

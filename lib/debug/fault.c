@@ -5,18 +5,31 @@
 #include "base/options.h"
 #include "debug/stack.h"
 #include "debug/track.h"
+#include "debug/unwind.h"
 #include "object/freeptr.h"
+
+#include <string.h>
+
+/* A fault, with copies of what it needs from memory that may be gone when it is reported. */
+struct finding {
+    struct fault fault;
+    size_t object_size; /* 0 if there is no object */
+    struct track tracks[EVENTS];
+    char cache[KMEM_MAX_NAME + 1], other_cache[KMEM_MAX_NAME + 1];
+};
 
 static __thread bool tolerant;
 
-static void print_details(struct text *text, const struct layout *layout, const struct fault *fault)
+static void print_details(struct text *text, const struct fault *fault, size_t object_size)
 {
-    if (layout && fault->object)
-        text_printf(text, "  object %p, %zu bytes\n", fault->object, layout->size);
+    const char *const pointer = fault->instruction ? "address" : "pointer";
+
+    if (object_size)
+        text_printf(text, "  object %p, %zu bytes\n", fault->object, object_size);
     if (fault->pointer && fault->object)
-        text_printf(text, "  pointer %p, at offset %td\n", fault->pointer, fault->offset);
+        text_printf(text, "  %s %p, at offset %td\n", pointer, fault->pointer, fault->offset);
     else if (fault->pointer)
-        text_printf(text, "  pointer %p\n", fault->pointer);
+        text_printf(text, "  %s %p\n", pointer, fault->pointer);
     if (fault->damaged)
         text_printf(text, "  offset %td: expected 0x%02x, found 0x%02x (%zu byte%s damaged)\n",
                     fault->offset, fault->expected, fault->found, fault->damaged,
@@ -24,31 +37,77 @@ static void print_details(struct text *text, const struct layout *layout, const 
     if (fault->in_freeptr)
         text_printf(text, "  offset %td: expected an object of the same slab, found %p\n",
                     fault->offset, fault->decoded);
-    if (layout && fault->object)
-        tracks_print(text, layout, fault->object);
+}
+
+static void send(const struct finding *finding, struct text message)
+{
+    const struct fault *const fault = &finding->fault;
+    const char *const start = fault->instruction ? (const char *)fault->instruction + 1 : NULL;
+    uintptr_t frames[STACK_FRAMES];
+
+    log_begin(&message, finding->cache[0] ? finding->cache : NULL);
+    text_add(&message, fault->what);
+    if (finding->other_cache[0]) {
+        text_add(&message, " \"");
+        text_quote(&message, finding->other_cache, QUOTE_PLAIN);
+        text_add(&message, "\"");
+    }
+    text_add(&message, "\n");
+    print_details(&message, fault, finding->object_size);
+    tracks_print_these(&message, finding->tracks);
+    text_add(&message, fault->instruction ? "  accessed at:\n" : "  detected at:\n");
+    const size_t depth = unwind_slowly(frames, STACK_FRAMES, start ? start : CALLER());
+    stack_print(&message, (struct stack){frames, depth});
+    log_send(&message, KMEM_LOG_FAULT);
+}
+
+NOINLINE static void send_from_stack(const struct finding *finding)
+{
+    char buffer[8 * KIB];
+
+    send(finding, text_open(buffer, sizeof(buffer), -1));
+}
+
+/* A signal handler's stack may be small, so the message is kept off it when that is possible. */
+static void deliver(const void *finding)
+{
+    static char buffer[16 * KIB];
+    static atomic_bool taken;
+
+    if (atomic_exchange(&taken, true)) {
+        send_from_stack(finding);
+        return;
+    }
+    sanitizer_acquire(buffer);
+    send(finding, text_open(buffer, sizeof(buffer), -1));
+    sanitizer_release(buffer);
+    taken = false;
+}
+
+static void copy_name(char *copy, const char *name)
+{
+    if (name)
+        memcpy(copy, name, strnlen(name, KMEM_MAX_NAME));
 }
 
 void fault_report(struct layout *layout, const struct fault *fault)
 {
-    char buffer[8 * KIB];
-    struct text message = text_open(buffer, sizeof(buffer), -1);
-    struct stack here;
+    const struct layout *const owner = fault->owner ? fault->owner : layout;
+    const struct track *tracks = fault->tracks;
+    struct finding finding = {.fault = *fault};
 
     if (layout)
         tally(&layout->faults, 1);
-    log_begin(&message, layout ? layout->name : NULL);
-    text_add(&message, fault->what);
-    if (fault->other_cache) {
-        text_add(&message, " \"");
-        text_quote(&message, fault->other_cache, QUOTE_PLAIN);
-        text_add(&message, "\"");
+    copy_name(finding.cache, layout ? layout->name : NULL);
+    copy_name(finding.other_cache, fault->other_cache);
+    if (owner && fault->object) {
+        finding.object_size = owner->size;
+        tracks = tracks ? tracks : tracks_of(owner, fault->object);
     }
-    text_add(&message, "\n");
-    print_details(&message, fault->owner ? fault->owner : layout, fault);
-    text_add(&message, "  detected at:\n");
-    stack_capture(&here, CALLER());
-    stack_print(&message, &here);
-    log_send(&message, KMEM_LOG_FAULT);
+    if (tracks)
+        memcpy(finding.tracks, tracks, sizeof(finding.tracks));
+    if (!lock_put_off(deliver, &finding, sizeof(finding)))
+        deliver(&finding);
 }
 
 void fault_tolerate(bool tolerate)

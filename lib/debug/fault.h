@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* Reports of corruption and invalid frees. They take no lock of the library and do not allocate. */
+/*
+ * Reports of corruption and invalid frees. They take no lock and do not call malloc. A fault that
+ * is found under a lock is reported, and aborts, when the thread has released its last one.
+ */
 #ifndef DEBUG_FAULT_H
 #define DEBUG_FAULT_H
 
@@ -17,12 +20,14 @@ struct fault {
     uint8_t expected, found;
     bool in_freeptr; /* then `decoded` is what the free pointer says */
     const void *decoded;
+    const struct track *tracks; /* by event, if they are not in the object's record */
+    const void *instruction;    /* that touched `pointer`, if the processor caught the fault */
 };
 
 /* `layout` is NULL if no cache is known. */
 void fault_report(struct layout *layout, const struct fault *fault);
 
-/* Aborts, unless on_error=continue. */
+/* Aborts, unless on_error=continue. Under a lock it returns, so what follows must be safe. */
 void fault_stop(void);
 
 /* While it is set, the calling thread's faults do not abort. */

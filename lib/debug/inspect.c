@@ -1,119 +1,100 @@
 /* SPDX-License-Identifier: MIT */
 #include "debug/inspect.h"
 
+#include "base/clock.h"
 #include "base/log.h"
-#include "base/sanitizer.h"
-#include "debug/fault.h"
+#include "base/testpoint.h"
+#include "debug/pattern.h"
+#include "debug/profile.h"
 #include "debug/track.h"
+#include "page/map.h"
 
-#include <string.h>
 #include <unistd.h>
-
-#define RED_FREE 0xbb
-#define RED_LIVE 0xcc
-#define POISON 0x6b
-#define POISON_END 0xa5
-#define PADDING 0x5a
 
 /* A large alignment leaves whole pages of padding, which are better left untouched. */
 #define MAX_PADDING 256
-#define MAX_AREAS 6
+#define AREAS 5
+#define CLAIM_SPINS 1000
 
-/* Bytes near an object that the program may not touch in its present state. */
-struct area {
-    ptrdiff_t offset;
-    size_t length;
-    uint8_t pattern;
-    bool painted;
-    const char *fault;
+/* Unrolled, the table of areas turns into straight code. */
+#define for_each_area(index) _Pragma("GCC unroll 5") for (size_t index = 0; index < AREAS; index++)
+
+struct areas {
+    struct area at[AREAS]; /* by rising address */
 };
 
-static size_t list_areas(const struct layout *layout, const struct record *record,
-                         struct area *areas)
+static ALWAYS_INLINE struct areas areas_of(const struct layout *layout, bool live, size_t requested)
 {
-    const bool live = record->state == OBJECT_LIVE;
     const bool red = layout->flags & SLAB_RED_ZONE, poison = layout->flags & SLAB_POISON;
+    const bool readable = layout->flags & SLAB_TYPESAFE_BY_RCU;
     const uint8_t red_pattern = live ? RED_LIVE : RED_FREE;
     const size_t size = layout->size;
     const size_t padding = layout->stride - layout->left_red - layout->record_end;
-    size_t count = 0;
 
-    areas[count++] = (struct area){-(ptrdiff_t)layout->left_red, layout->left_red, red_pattern, red,
-                                   "left red zone overwritten"};
-    if (live) {
-        areas[count++] = (struct area){(ptrdiff_t)record->requested, size - record->requested,
-                                       RED_LIVE, red, "write past the size asked for"};
-    } else if (!(layout->flags & SLAB_TYPESAFE_BY_RCU)) {
-        areas[count++] = (struct area){0, size - 1, POISON, poison, "write after free"};
-        areas[count++] =
-            (struct area){(ptrdiff_t)size - 1, 1, POISON_END, poison, "write after free"};
-    }
-    areas[count++] = (struct area){(ptrdiff_t)size, layout->red_end - size, red_pattern, red,
-                                   "right red zone overwritten"};
-    areas[count++] = (struct area){(ptrdiff_t)layout->record_end, min_size(padding, MAX_PADDING),
-                                   PADDING, red || poison, "padding overwritten"};
-    return count;
+    return (struct areas){{
+        {-(ptrdiff_t)layout->left_red, layout->left_red, red_pattern, red,
+         "left red zone overwritten"},
+        live ? (struct area){(ptrdiff_t)requested, size - requested, RED_LIVE, red,
+                             "write past the size asked for"}
+             : (struct area){0, readable ? 0 : size - 1, POISON, poison, "write after free"},
+        {(ptrdiff_t)size - 1, !live && !readable, POISON_END, poison, "write after free"},
+        {(ptrdiff_t)size, layout->red_end - size, red_pattern, red, "right red zone overwritten"},
+        {(ptrdiff_t)layout->record_end, min_size(padding, MAX_PADDING), PADDING, red || poison,
+         "padding overwritten"},
+    }};
 }
 
-static void forbid_areas(const char *object, const struct area *areas, size_t count)
+/* Opens the painted areas to the library, or closes all of them to the program. */
+NOINLINE static void tell_checker(const struct layout *layout, const char *object,
+                                  const struct record *record, bool open)
 {
+    const struct areas areas = areas_of(layout, record->state == OBJECT_LIVE, record->requested);
+
     /* Backward: AddressSanitizer can forbid only the end of an 8-byte word. */
-    while (count--)
-        sanitizer_forbid(object + areas[count].offset, areas[count].length);
-}
-
-static void paint(const struct layout *layout, char *object)
-{
-    struct area areas[MAX_AREAS];
-    const size_t count = list_areas(layout, record_of(layout, object), areas);
-
-    for (const struct area *area = areas; area < areas + count; area++) {
-        if (area->painted) {
+    for (const struct area *area = areas.at + AREAS; area-- > areas.at;) {
+        if (area->length && !open)
+            sanitizer_forbid(object + area->offset, area->length);
+        else if (area->length && area->painted)
             sanitizer_allow(object + area->offset, area->length);
-            memset(object + area->offset, area->pattern, area->length);
-        }
     }
-    forbid_areas(object, areas, count);
 }
 
-static bool is_intact(struct layout *layout, const char *object, const struct area *area)
+static ALWAYS_INLINE void paint(const struct layout *layout, char *object, bool live)
 {
-    const uint8_t *const bytes = (const uint8_t *)object + area->offset;
-    size_t first = 0, end = area->length;
+    const struct record *const record = record_of(layout, object);
 
-    sanitizer_allow(bytes, area->length);
-    while (first < end && bytes[first] == area->pattern)
-        first++;
-    if (first == end)
-        return true;
-    while (bytes[end - 1] == area->pattern)
-        end--;
-    fault_report(layout, &(struct fault){.what = area->fault,
-                                         .object = object,
-                                         .offset = area->offset + (ptrdiff_t)first,
-                                         .damaged = end - first,
-                                         .expected = area->pattern,
-                                         .found = bytes[first]});
-    return false;
+    if (unlikely(sanitizer_checks_memory()))
+        tell_checker(layout, object, record, true);
+    const struct areas areas = areas_of(layout, live, record->requested);
+    for_each_area(i)
+    {
+        if (areas.at[i].painted)
+            area_paint(object, &areas.at[i]);
+    }
+    if (unlikely(sanitizer_checks_memory()))
+        tell_checker(layout, object, record, false);
 }
 
 /* Judges the object as if it were in the state of `record`. */
 static unsigned check_areas(struct layout *layout, char *object, const struct record *record)
 {
-    struct area areas[MAX_AREAS];
-    const size_t count = list_areas(layout, record, areas);
+    const struct areas areas = areas_of(layout, record->state == OBJECT_LIVE, record->requested);
     const char *last_fault = NULL;
     unsigned faults = 0;
 
-    for (const struct area *area = areas; area < areas + count; area++) {
+    tell_checker(layout, object, record, true);
+    for (const struct area *area = areas.at; area < areas.at + AREAS; area++) {
         const bool repeats = last_fault && strcmp(last_fault, area->fault) == 0;
 
-        if (area->painted && !repeats && !is_intact(layout, object, area)) {
+        if (area->painted && !repeats && !area_is_intact(object, area)) {
+            const struct fault fault = area_fault(object, area);
+
+            fault_report(layout, &fault);
             last_fault = area->fault;
             faults++;
         }
     }
-    forbid_areas(object, areas, count);
+    tell_checker(layout, object, record, false);
     return faults;
 }
 
@@ -127,7 +108,7 @@ static bool is_sound(const struct layout *layout, const struct record *record)
 static unsigned check(struct layout *layout, char *object, enum object_state likely_state)
 {
     const struct record *const record = record_of(layout, object);
-    const struct record guess = {likely_state, layout->size};
+    const struct record guess = {.state = likely_state, .requested = layout->size};
 
     if (is_sound(layout, record))
         return check_areas(layout, object, record);
@@ -149,21 +130,53 @@ void inspect_init(const struct layout *layout, void *object)
 
     memset(record, 0, layout->record_end - layout->record);
     record->state = OBJECT_FREE;
-    paint(layout, object);
+    freeptr_set(&layout->freeptr, object, NULL);
+    paint(layout, object, false);
 }
 
-static bool passes(struct layout *layout, void *object, enum object_state expected)
+void inspect_wait_for_claim(const struct layout *layout, const void *object)
 {
-    if (check(layout, object, expected) == 0)
-        return true;
+    for (unsigned spins = 0; !inspect_try_claim(layout, object); spins++) {
+        if (spins >= CLAIM_SPINS)
+            sleep_us(20);
+    }
+}
+
+static bool set_aside(const struct layout *layout, void *object)
+{
     fault_stop();
     record_of(layout, object)->state = OBJECT_ASIDE;
     return false;
 }
 
+/* A quick look first. Only what fails that is examined, and reported. */
+static ALWAYS_INLINE bool passes(struct layout *layout, char *object, enum object_state expected)
+{
+    const struct record *const record = record_of(layout, object);
+    const struct areas areas = areas_of(layout, expected == OBJECT_LIVE, record->requested);
+    bool intact =
+        record->state == expected && is_sound(layout, record) && !sanitizer_checks_memory();
+
+    for_each_area(i) intact =
+        intact && (!areas.at[i].painted || area_is_intact(object, &areas.at[i]));
+    return likely(intact) || check(layout, object, expected) == 0 || set_aside(layout, object);
+}
+
+/* Nothing follows the link of an object in a sheaf, but damage to it is still a sign of a bug. */
+static bool has_plausible_link(struct layout *layout, void *object)
+{
+    const uintptr_t link = (uintptr_t)freeptr_get(&layout->freeptr, object);
+
+    if (likely(link >> ADDRESS_BITS == 0 && link % sizeof(void *) == 0))
+        return true;
+    const struct fault fault = fault_in_freeptr(layout, object);
+    fault_report(layout, &fault);
+    return set_aside(layout, object);
+}
+
 static void trace(const struct layout *layout, const char *event, const void *object)
 {
-    if (layout->flags & SLAB_TRACE)
+    if (unlikely(layout->flags & SLAB_TRACE))
         log_line(KMEM_LOG_TRACE, layout->name, "%s %p by thread %d", event, object, gettid());
 }
 
@@ -171,18 +184,20 @@ bool inspect_alloc(struct layout *layout, void *object, size_t requested, const 
 {
     struct record *const record = record_of(layout, object);
 
-    if (record->state == OBJECT_LIVE || record->state == OBJECT_ASIDE) {
+    if (unlikely(record->state == OBJECT_LIVE || record->state == OBJECT_ASIDE)) {
         fault_raise(layout,
                     &(struct fault){.what = "object on a free list is not free", .object = object});
         return false;
     }
-    if (!passes(layout, object, OBJECT_FREE))
+    if (!passes(layout, object, OBJECT_FREE) || !has_plausible_link(layout, object))
         return false;
     record->state = OBJECT_LIVE;
     record->requested = requested;
-    track_store(layout, object, EVENT_ALLOC, track);
-    sanitizer_block_alloc(object, requested, layout->keeps_contents);
-    paint(layout, object);
+    track_store(tracks_of(layout, object), EVENT_ALLOC, track);
+    if (unlikely(sanitizer))
+        sanitizer_block_alloc(object, requested, layout->keeps_contents);
+    PAUSE(PAUSE_INSPECT_REPAINT);
+    paint(layout, object, true);
     trace(layout, "alloc", object);
     return true;
 }
@@ -191,17 +206,22 @@ enum verdict inspect_free(struct layout *layout, void *object, const struct trac
 {
     struct record *const record = record_of(layout, object);
 
-    if (record->state == OBJECT_FREE || record->state == OBJECT_ASIDE) {
+    if (unlikely(record->state == OBJECT_FREE || record->state == OBJECT_ASIDE)) {
         fault_double_free(layout, object);
         return VERDICT_NOT_HELD;
     }
+    if (unlikely(record->sample.weight) && is_sound(layout, record))
+        profile_remove(&record->sample, layout->size);
     const bool intact = passes(layout, object, OBJECT_LIVE);
-    sanitizer_block_free(object, layout->size, layout->flags & SLAB_TYPESAFE_BY_RCU);
+    if (unlikely(sanitizer))
+        sanitizer_block_free(object, layout->size, layout->flags & SLAB_TYPESAFE_BY_RCU);
     if (!intact)
         return VERDICT_SET_ASIDE;
     record->state = OBJECT_FREE;
-    track_store(layout, object, EVENT_FREE, track);
-    paint(layout, object);
+    track_store(tracks_of(layout, object), EVENT_FREE, track);
+    freeptr_set(&layout->freeptr, object, NULL);
+    PAUSE(PAUSE_INSPECT_REPAINT);
+    paint(layout, object, false);
     trace(layout, "free", object);
     return VERDICT_FREED;
 }

@@ -1,148 +1,124 @@
 /* SPDX-License-Identifier: MIT */
+/* Entries are only ever added, under the lock, so a stack that is known is found without it. */
 #include "debug/stack.h"
 
+#include "debug/symbols.h"
+#include "debug/unwind.h"
 #include "os/memory.h"
 
-#include <errno.h>
-#include <limits.h>
-#include <link.h>
 #include <string.h>
-#include <unistd.h>
-#include <unwind.h>
 
 #define BUCKETS 16384
+#define STORED_FRAMES ((size_t)MAX_STACKS * STACK_FRAMES)
 
-static struct lock store_lock = LOCK_INIT(RANK_STACKS);
-static atomic_uint last_number;
-
-static struct store {
-    uint32_t buckets[BUCKETS];
-    struct {
-        struct stack stack;
-        uint32_t next;
-    } entries[MAX_STACKS];
-} * store;
-
-struct walk {
-    struct stack *stack;
-    uintptr_t caller; /* 0 once it has been seen */
+struct stored_stack {
+    uint32_t next; /* in its bucket */
+    uint32_t first_frame, depth;
 };
 
-static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argument)
-{
-    struct walk *const walk = argument;
-    struct stack *const stack = walk->stack;
-    const uintptr_t address = _Unwind_GetIP(context);
+struct stack_store {
+    _Atomic uint32_t buckets[BUCKETS];
+    _Atomic uint32_t last_number;
+    uint32_t used_frames;
+    struct stored_stack entries[MAX_STACKS];
+    uintptr_t frames[STORED_FRAMES];
+};
 
-    if (address && address == walk->caller) {
-        walk->caller = 0;
-        stack->depth = 0;
-    }
-    if (!address || stack->depth == STACK_FRAMES)
-        return _URC_END_OF_STACK;
-    stack->frames[stack->depth++] = address - 1; /* inside the call, not after it */
-    return _URC_NO_REASON;
+static struct lock store_lock = LOCK_INIT(RANK_STACKS);
+static struct stack_store *_Atomic stack_store;
+
+bool stack_prepare(void)
+{
+    struct stack_store *none = NULL;
+
+    if (likely(stack_store))
+        return true;
+    struct stack_store *const mapped = os_map(sizeof(*mapped), page_size, 0);
+    if (mapped && !atomic_compare_exchange_strong(&stack_store, &none, mapped))
+        os_unmap(mapped, sizeof(*mapped));
+    return stack_store;
 }
 
-/* backtrace() would load the unwinder on first use, and that allocates. */
-void stack_capture(struct stack *stack, const void *caller)
+static inline uint32_t search(const struct stack_store *store, uint32_t number, struct stack stack)
 {
-    struct walk walk = {stack, (uintptr_t)caller};
+    for (; number; number = store->entries[number].next) {
+        const struct stored_stack *const entry = &store->entries[number];
+        const uintptr_t *const frames = store->frames + entry->first_frame;
+        size_t same = 0;
 
-    stack->depth = 0;
-    _Unwind_Backtrace(add_frame, &walk);
-}
-
-static uint32_t find_or_add(const struct stack *stack, uint32_t *bucket)
-{
-    for (uint32_t number = *bucket; number; number = store->entries[number].next) {
-        const struct stack *const known = &store->entries[number].stack;
-
-        if (known->depth == stack->depth &&
-            memcmp(known->frames, stack->frames, stack->depth * sizeof(uintptr_t)) == 0)
-            return number;
+        while (entry->depth == stack.depth && same < stack.depth &&
+               frames[same] == stack.frames[same])
+            same++;
+        if (same == stack.depth)
+            break;
     }
-    const uint32_t number = last_number + 1;
-    if (number == MAX_STACKS)
-        return 0;
-    store->entries[number].stack = *stack;
-    store->entries[number].next = *bucket;
-    *bucket = number;
-    last_number = number;
     return number;
 }
 
-uint32_t stack_save(const struct stack *stack)
+NOINLINE static uint32_t add(struct stack_store *store, _Atomic uint32_t *bucket,
+                             struct stack stack)
 {
-    uint64_t hash = 0;
-    uint32_t number = 0;
-
-    for (size_t i = 0; i < stack->depth; i++)
-        hash = mix_bits(hash ^ stack->frames[i]);
     lock_acquire(&store_lock);
-    if (!store)
-        store = os_map(sizeof(*store), page_size, 0);
-    if (store)
-        number = find_or_add(stack, &store->buckets[hash % BUCKETS]);
+    uint32_t number = search(store, *bucket, stack);
+    if (!number && store->last_number + 1 < MAX_STACKS &&
+        store->used_frames + stack.depth <= STORED_FRAMES) {
+        number = store->last_number + 1;
+        store->entries[number] =
+            (struct stored_stack){*bucket, store->used_frames, (uint32_t)stack.depth};
+        memcpy(store->frames + store->used_frames, stack.frames, stack.depth * sizeof(uintptr_t));
+        store->used_frames += (uint32_t)stack.depth;
+        store->last_number = number;
+        *bucket = number;
+    }
     lock_release(&store_lock);
     return number;
 }
 
-const struct stack *stack_find(uint32_t number)
+uint32_t stack_save(const void *caller, size_t most)
 {
-    static const struct stack unknown;
+    uintptr_t frames[MAX_STACK_FRAMES];
+    const struct stack stack = {frames, unwind(frames, most, caller)};
+    uint64_t hash = 0;
 
-    return number && number <= last_number ? &store->entries[number].stack : &unknown;
+    if (!stack.depth || !stack_prepare())
+        return 0;
+    for (size_t i = 0; i < stack.depth; i++)
+        hash = hash * 33 + frames[i];
+    struct stack_store *const store = stack_store;
+    _Atomic uint32_t *const bucket = &store->buckets[mix_bits(hash) % BUCKETS];
+    return search(store, *bucket, stack) ?: add(store, bucket, stack);
 }
 
-struct frame {
-    struct text *text;
-    uintptr_t address;
-};
-
-static void print_program_path(struct text *text)
+struct stack stack_find(uint32_t number)
 {
-    char path[PATH_MAX];
-    const int saved_errno = errno;
-    const ssize_t length = readlink("/proc/self/exe", path, sizeof(path) - 1);
+    const struct stack_store *const store = stack_store;
 
-    path[length > 0 ? length : 0] = '\0';
-    text_quote(text, length > 0 ? path : program_invocation_name, QUOTE_PLAIN);
-    errno = saved_errno;
+    if (!store || number > store->last_number)
+        return (struct stack){0};
+    const struct stored_stack *const entry = &store->entries[number];
+    return (struct stack){store->frames + entry->first_frame, entry->depth};
 }
 
-static int print_if_inside(struct dl_phdr_info *module, size_t size, void *argument)
+uint32_t stack_count(void)
 {
-    const struct frame *const frame = argument;
-    const uintptr_t offset = frame->address - module->dlpi_addr;
-
-    (void)size;
-    for (size_t i = 0; i < module->dlpi_phnum; i++) {
-        const ElfW(Phdr) *const segment = &module->dlpi_phdr[i];
-
-        if (segment->p_type != PT_LOAD || offset - segment->p_vaddr >= segment->p_memsz)
-            continue;
-        if (module->dlpi_name[0])
-            text_quote(frame->text, module->dlpi_name, QUOTE_PLAIN);
-        else
-            print_program_path(frame->text);
-        text_printf(frame->text, " %#zx\n", offset);
-        return 1;
-    }
-    return 0;
+    return stack_store ? stack_store->last_number + 1 : 1;
 }
 
-void stack_print(struct text *text, const struct stack *stack)
+/* One is taken off each address, which puts it inside the call and not after it. */
+void stack_print(struct text *text, struct stack stack)
 {
-    if (stack->depth == 0)
-        text_add(text, "    (no stack)\n");
-    for (size_t i = 0; i < stack->depth; i++) {
-        struct frame frame = {text, stack->frames[i]};
+    const size_t depth = min_size(stack.depth, STACK_FRAMES);
 
+    for (size_t i = 0; i < depth; i++) {
         text_printf(text, "    #%zu ", i);
-        if (!dl_iterate_phdr(print_if_inside, &frame))
-            text_printf(text, "? %#zx\n", frame.address);
+        symbols_print_place(text, stack.frames[i] - 1);
+        text_add(text, "\n");
     }
+    for (size_t i = 0; i < depth; i++) {
+        text_add(text, i ? " < " : "    in ");
+        symbols_print_function(text, stack.frames[i] - 1);
+    }
+    text_add(text, depth ? "\n" : "    (no stack)\n");
 }
 
 void stack_each_lock(lock_action *action)

@@ -6,24 +6,36 @@
 #include "base/lock.h"
 #include "base/text.h"
 
-#define STACK_FRAMES 16
+#define STACK_FRAMES 16 /* in a report */
+#define MAX_STACK_FRAMES 64
 #define MAX_STACKS 65536
 
+/* Return addresses, the innermost first. */
 struct stack {
+    const uintptr_t *frames;
     size_t depth;
-    uintptr_t frames[STACK_FRAMES];
 };
 
-/* Leaves out the frames below `caller`, which are the library's. `caller` may be NULL. */
-void stack_capture(struct stack *stack, const void *caller);
+/*
+ * Saves at most `most` frames of this thread's stack, from `caller` outward, with no lock held.
+ * Returns a number below MAX_STACKS, or 0 if there is no room.
+ */
+uint32_t stack_save(const void *caller, size_t most);
 
-/* A number below MAX_STACKS; 0 if there is no room for it. */
-uint32_t stack_save(const struct stack *stack);
 /* Any number is safe: an unknown one gives an empty stack. */
-const struct stack *stack_find(uint32_t number);
+struct stack stack_find(uint32_t number);
 
-/* A line for each frame, "#0 /path/to/file 0x1234", which suits `addr2line -e`. */
-void stack_print(struct text *text, const struct stack *stack);
+/* Every number so far is below this. */
+uint32_t stack_count(void);
+
+/* Maps the store now, so that stack_save() never has to. False if there is no memory. */
+bool stack_prepare(void);
+
+/*
+ * With no lock held: a line for each frame, "#0 /path/to/file 0x1234", which suits `addr2line -e`,
+ * and then one that names their functions.
+ */
+void stack_print(struct text *text, struct stack stack);
 
 void stack_each_lock(lock_action *action);
 

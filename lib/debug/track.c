@@ -3,48 +3,35 @@
 
 #include "debug/stack.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <sched.h>
-#include <unistd.h>
+#include <time.h>
 
-struct track track_now(const struct layout *layout, const void *caller)
+/* The kernel's number for a thread's CPU clock holds its id, which saves a system call. */
+static int32_t thread_id(void)
 {
-    struct stack stack;
+    clockid_t clock = 0;
 
-    if (!(layout->flags & SLAB_STORE_USER))
-        return (struct track){0};
-    const int saved_errno = errno;
-    struct track track = {.thread = gettid(), .cpu = sched_getcpu(), .time_ns = clock_ns()};
-    if (caller) {
-        stack_capture(&stack, caller);
-        track.stack = stack_save(&stack);
-    }
-    errno = saved_errno;
-    return track;
+    pthread_getcpuclockid(pthread_self(), &clock);
+    return ~(clock >> 3);
 }
 
-void track_store(const struct layout *layout, void *object, enum event event,
-                 const struct track *track)
+struct track track_take(const void *caller)
 {
-    struct track *const tracks = record_of(layout, object)->tracks;
-
-    if (!(layout->flags & SLAB_STORE_USER))
-        return;
-    /* A deferred free has no stack of its own, and keeps that of the call that asked for it. */
-    if (event == EVENT_ALLOC || track->stack ||
-        tracks[EVENT_FREE].time_ns <= tracks[EVENT_ALLOC].time_ns)
-        tracks[event] = *track;
+    return (struct track){
+        .stack = caller ? stack_save(caller, STACK_FRAMES) : 0,
+        .thread = thread_id(),
+        .cpu = QUIETLY(sched_getcpu()),
+        .time_ns = clock_ns(),
+    };
 }
 
-void tracks_print(struct text *text, const struct layout *layout, const void *object)
+void tracks_print_these(struct text *text, const struct track *tracks)
 {
     static const char *const verbs[EVENTS] = {"allocated", "freed"};
 
-    if (!(layout->flags & SLAB_STORE_USER))
-        return;
-    for (enum event event = EVENT_ALLOC; event < EVENTS; event++) {
-        const struct track *const track = &record_of(layout, object)->tracks[event];
+    for (enum event event = EVENT_ALLOC; tracks && event < EVENTS; event++) {
+        const struct track *const track = &tracks[event];
 
         if (!track->thread)
             continue;

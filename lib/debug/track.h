@@ -1,16 +1,41 @@
 /* SPDX-License-Identifier: MIT */
-/* Who last allocated and freed an object, for SLAB_STORE_USER. */
+/* Who last allocated and freed an object, for SLAB_STORE_USER and for guarded objects. */
 #ifndef DEBUG_TRACK_H
 #define DEBUG_TRACK_H
 
 #include "base/text.h"
 #include "object/layout.h"
 
-/* With a NULL `caller` it takes no stack, and is async-signal-safe. */
-struct track track_now(const struct layout *layout, const void *caller);
+/* With no lock held. With a NULL `caller` it takes no stack, and is async-signal-safe. */
+struct track track_take(const void *caller);
 
-void track_store(const struct layout *layout, void *object, enum event event,
-                 const struct track *track);
-void tracks_print(struct text *text, const struct layout *layout, const void *object);
+/* The same if the layout has room for tracks, and otherwise nothing. */
+static inline struct track track_now(const struct layout *layout, const void *caller)
+{
+    return layout->flags & SLAB_STORE_USER ? track_take(caller) : (struct track){0};
+}
+
+/* An object's tracks, by event. NULL if it has none. */
+static inline struct track *tracks_of(const struct layout *layout, const void *object)
+{
+    return layout->flags & SLAB_STORE_USER ? record_of(layout, object)->tracks : NULL;
+}
+
+/* Here and below, `tracks` may be NULL. */
+static inline void track_store(struct track *tracks, enum event event, const struct track *track)
+{
+    /* A deferred free has no stack of its own, and keeps that of the call that asked for it. */
+    if (tracks && (event == EVENT_ALLOC || track->stack ||
+                   tracks[EVENT_FREE].time_ns <= tracks[EVENT_ALLOC].time_ns))
+        tracks[event] = *track;
+}
+
+/* Both with no lock held. */
+void tracks_print_these(struct text *text, const struct track *tracks);
+
+static inline void tracks_print(struct text *text, const struct layout *layout, const void *object)
+{
+    tracks_print_these(text, tracks_of(layout, object));
+}
 
 #endif

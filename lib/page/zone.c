@@ -4,51 +4,107 @@
 #include "base/sanitizer.h"
 #include "os/memory.h"
 #include "os/process.h"
+#include "os/protect.h"
 #include "os/topology.h"
 #include "page/map.h"
 
-#define ZONE_BYTES ((uintptr_t)1 << 40)
+#define GIB ((uintptr_t)1 << 30)
+#define ZONE_BYTES (1024 * GIB)
 
-static uintptr_t zones_end; /* 0 if there are no zones */
-static atomic_size_t used[MAX_NODES], mapped[MAX_NODES];
+struct zone away_zone;
 
-/* The zones lie below the shared libraries, past the reach of ordinary mappings. */
+static uintptr_t zones_end; /* 0 if the nodes have no zones */
+static struct zone only_home = {1, UINTPTR_MAX};
+static atomic_size_t used[MAX_NODES], used_away, mapped[MAX_NODES];
+
+/* Takes a random place in the first half of a range, if the kernel will map there. */
+static bool try_away(uintptr_t start, uintptr_t span)
+{
+    const uintptr_t first = align_up(start + os_random() % (span / 2), CHUNK_BYTES);
+    void *const probe = os_reserve(page_size, first);
+
+    if (probe)
+        os_unmap(probe, page_size);
+    if ((uintptr_t)probe != first)
+        return false;
+    away_zone = (struct zone){first, start + span - first};
+    return true;
+}
+
+/*
+ * Mappings grow downward from the shared libraries, so the zone lies far below those, and home is
+ * above it. ThreadSanitizer allows that only in the lowest 512 GiB. Under Valgrind mappings grow
+ * upward from a low address, and the two change places.
+ */
+static void place_away_zone(uintptr_t libraries)
+{
+    if (libraries < 256 * GIB) {
+        if (try_away(64 * GIB, 32 * GIB))
+            only_home = (struct zone){1, away_zone.start - 1};
+    } else if (try_away(libraries / 4, libraries / 8) ||
+               (libraries > ZONE_BYTES && try_away(128 * GIB, 256 * GIB))) {
+        only_home.start = away_zone.start + away_zone.span;
+        only_home.span = -only_home.start;
+    }
+}
+
+/* The nodes' zones lie below the shared libraries, past the reach of ordinary mappings. */
 void zones_init(void)
 {
     const uintptr_t libraries = (uintptr_t)pthread_self() & ~(ZONE_BYTES - 1);
 
     os_use_huge_pages(map_root, sizeof(map_root), false);
-    if (node_count > 1 && libraries > (node_count + 2) * ZONE_BYTES)
+    place_away_zone((uintptr_t)pthread_self());
+    if (node_count > 1 &&
+        libraries > away_zone.start + away_zone.span + (node_count + 2) * ZONE_BYTES)
         zones_end = libraries - ZONE_BYTES - os_random() % (ZONE_BYTES / CHUNK_BYTES) * CHUNK_BYTES;
 }
 
 struct zone zone_of(unsigned node)
 {
     if (node_count == 1)
-        return (struct zone){1, UINTPTR_MAX};
+        return only_home;
     if (!zones_end)
         return (struct zone){0, 0};
     return (struct zone){zones_end - (node + 1) * ZONE_BYTES, ZONE_BYTES};
 }
 
-static uintptr_t next_address(unsigned node, size_t bytes)
+/* A claim on the next addresses of a zone. Its `hint` is 0 if there are none. */
+struct claim {
+    atomic_size_t *used;
+    size_t offset, bytes;
+    uintptr_t hint;
+};
+
+static struct claim claim_next(struct zone zone, atomic_size_t *zone_used, size_t bytes)
 {
-    if (!zones_end)
-        return 0;
-    const size_t offset = atomic_fetch_add(&used[node], bytes);
-    return offset + bytes <= ZONE_BYTES ? zone_of(node).start + offset : 0;
+    bytes = align_up(bytes, CHUNK_BYTES);
+    const size_t offset = atomic_fetch_add(zone_used, bytes);
+
+    return (struct claim){zone_used, offset, bytes,
+                          offset + bytes <= zone.span ? zone.start + offset : 0};
 }
 
-char *zone_map(unsigned node, size_t bytes, size_t align, bool for_slabs)
+/* Failures must not use a zone up. */
+static void withdraw(struct claim claim)
 {
-    const uintptr_t hint = for_slabs ? next_address(node, bytes) : 0;
-    char *const start = os_map(bytes, align, hint);
+    size_t after = claim.offset + claim.bytes;
 
+    if (claim.used)
+        atomic_compare_exchange_strong(claim.used, &after, claim.offset);
+}
+
+char *zone_map(unsigned node, size_t bytes, size_t align, enum placement placement)
+{
+    struct claim claim = {0};
+
+    if (placement == PLACE_AWAY)
+        claim = claim_next(away_zone, &used_away, bytes);
+    else if (placement == PLACE_AT_HOME && zones_end)
+        claim = claim_next(zone_of(node), &used[node], bytes);
+    char *const start = os_map(bytes, align, claim.hint);
     if (!start) {
-        size_t after = hint - zone_of(node).start + bytes;
-
-        if (hint) /* failures must not use the zone up */
-            atomic_compare_exchange_strong(&used[node], &after, after - bytes);
+        withdraw(claim);
         return NULL;
     }
     if (!map_prepare(start, bytes)) {
@@ -69,6 +125,20 @@ void zone_unmap(unsigned node, char *start, size_t bytes)
     sanitizer_set_roots(start, bytes, false);
     map_purge(start, bytes);
     os_unmap(start, bytes);
+}
+
+char *zone_reserve_away(size_t bytes)
+{
+    const struct claim claim = claim_next(away_zone, &used_away, bytes);
+    char *const start = claim.hint ? os_reserve(bytes, claim.hint) : NULL;
+
+    if (start && (uintptr_t)start == claim.hint && map_prepare(start, bytes))
+        return start;
+    if (start)
+        os_unmap(start, bytes);
+    else
+        withdraw(claim);
+    return NULL;
 }
 
 size_t zone_mapped_bytes(unsigned node)

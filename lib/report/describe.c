@@ -5,27 +5,30 @@
 #include "check/walk.h"
 #include "debug/track.h"
 #include "kmalloc/large.h"
+#include "sample/guard.h"
 
 #include <errno.h>
 #include <slub/debug.h>
+#include <string.h>
 
 struct search {
     const char *address;
     struct text text;
+    struct track tracks[EVENTS];
 };
 
-static const char *state_name(const struct layout *layout, const void *object)
+/* Stacks are printed later, when no lock is held. */
+static const char *read_record(const struct layout *layout, const void *object,
+                               struct search *search)
 {
-    if (!layout->record)
-        return "";
-    switch (record_of(layout, object)->state) {
-    case OBJECT_LIVE:
-        return ", in use";
-    case OBJECT_FREE:
-        return ", free";
-    default:
-        return ", damaged";
-    }
+    if (!inspect_try_claim(layout, object))
+        return ", changing hands";
+    const struct record *const record = record_of(layout, object);
+    const uint32_t state = record->state;
+    if (tracks_of(layout, object))
+        memcpy(search->tracks, record->tracks, sizeof(search->tracks));
+    inspect_release(layout, object);
+    return state == OBJECT_LIVE ? ", in use" : state == OBJECT_FREE ? ", free" : ", damaged";
 }
 
 static void describe_if_inside(const struct slab *slab, void *context)
@@ -34,28 +37,31 @@ static void describe_if_inside(const struct slab *slab, void *context)
     const struct layout *const layout = &slab->cache->layout;
     const char *const object = slab_object_around(slab, search->address);
 
-    if (!object)
+    if (!object || search->text.used)
         return;
     text_printf(&search->text, "%p is at offset %td of object %p of cache \"",
                 (const void *)search->address, search->address - object, (const void *)object);
     text_quote(&search->text, layout->name, QUOTE_PLAIN);
     text_printf(&search->text, "\": %zu bytes, node %d%s\n", layout->size,
-                topology_os_node(slab->node), state_name(layout, object));
-    tracks_print(&search->text, layout, object);
+                topology_os_node(slab->node),
+                layout->record ? read_record(layout, object, search) : "");
 }
 
 int kmem_describe(int fd, const void *address)
 {
-    char buffer[8 * KIB];
-    struct search search = {address, text_open(buffer, sizeof(buffer), -1)};
+    char buffer[12 * KIB];
+    struct search search = {.address = address, .text = text_open(buffer, sizeof(buffer), -1)};
     const size_t slot = map_slot(map_get(address));
     struct extent extent;
 
     /* Any address may be asked about, so its descriptor may be going away: search under locks. */
-    struct cache *const cache = slot ? cache_pin(slot) : NULL;
-    if (cache) {
+    struct cache *const cache = slot && !guard_pool_has(address) ? cache_pin(slot) : NULL;
+    if (guard_pool_has(address)) {
+        guard_describe(&search.text, address);
+    } else if (cache) {
         cache_each_slab(cache, describe_if_inside, &search);
         cache_unpin(cache);
+        tracks_print_these(&search.text, search.tracks);
     } else if (extent_copy(address, &extent)) {
         text_printf(&search.text,
                     "%p is at offset %td of large block %p: %zu bytes, node %d, in use\n", address,

@@ -1,0 +1,277 @@
+/* SPDX-License-Identifier: MIT */
+#define SLUB_NO_INLINE
+
+#include "alloc/watched.h"
+
+#include "alloc/alloc.h"
+#include "alloc/free.h"
+#include "check/hooks.h"
+#include "debug/profile.h"
+#include "reclaim/limit.h"
+#include "sample/guard.h"
+#include "sample/sampler.h"
+#include "sample/stand_in.h"
+
+/* Set in a pointer of the batch between its pop and its sampling. */
+#define MARKED ((uintptr_t)1)
+
+static struct kmem_slot *own_slot(struct cache *cache)
+{
+    return kmem_slot_at(slabs_of(cache)->slot * sizeof(struct kmem_slot));
+}
+
+static bool is_of_node(struct cache *cache, const struct share *share, const void *object)
+{
+    return node_count == 1 || slabs_of(cache)->spreads || slab_node_of(object) == share->cpu.node;
+}
+
+/* Back to the cache of stand-ins, whose slot is an ordinary one. True if it took a lock. */
+static bool put_stand_in(struct cache *stand_ins, void *object)
+{
+    struct kmem_slot *const slot = own_slot(stand_ins);
+    const struct share *const share = slot_owner(slot);
+
+    if (share && is_of_node(stand_ins, share, object) && kmem_slot_push(slot, object))
+        return false;
+    cache_put_unwatched(stand_ins, &object, 1, NULL);
+    return true;
+}
+
+/* It lies on the node of the real object. No sample is worth making room for. */
+static void *take_stand_in(struct cache *stand_ins, const struct request *request, const void *real)
+{
+    const bool any_node = node_count == 1;
+    void *object = NULL;
+
+    if (any_node && kmem_slot_pop(own_slot(stand_ins), &object))
+        return object;
+    struct request own = {
+        .cache = stand_ins,
+        .gfp = (request->gfp & GFP_NOWAIT) | __GFP_NORETRY | __GFP_NOWARN |
+               (any_node ? 0 : __GFP_THISNODE),
+        .os_node = any_node ? NUMA_NO_NODE : topology_os_node(slab_node_of(real)),
+        .size = request->size,
+        .batch = {&object, 1, 0},
+    };
+    return QUIETLY(cache_alloc(&own)) ? object : NULL;
+}
+
+static void *stand_in_for(const struct request *request, const struct note *note)
+{
+    struct cache *const stand_ins = stand_ins_for(request->cache, request_may_map(request));
+    void *const object = stand_ins ? take_stand_in(stand_ins, request, note->real) : NULL;
+
+    if (likely(zone_is_away(object))) {
+        stand_in_write(stand_ins, object, note);
+        return object;
+    }
+    if (object) /* the kernel has put it at home, where its free would not be seen */
+        put_stand_in(stand_ins, object);
+    return NULL;
+}
+
+/* What the program gets for `real`. With a `period` it is a sample of the profile. */
+static void *substitute(const struct request *request, void *real, uint32_t period, bool guarded)
+{
+    struct note note = {.real = real};
+
+    if (period)
+        sampler_count(request->cache, &note, period, request->caller);
+    void *object = guarded ? guard_alloc(request->cache, &note, request->caller) : NULL;
+    if (!object && period && !(object = stand_in_for(request, &note)))
+        sampler_uncount(request->cache, note);
+    return object ? object : real;
+}
+
+/* An inspected object is seen at its free anyway, so it needs no substitute. */
+static void sample_in_place(const struct request *request, void *object, uint32_t period)
+{
+    const struct layout *const layout = layout_of(request->cache);
+
+    record_of(layout, object)->sample = profile_add(request->caller, period, layout->size);
+}
+
+void watched_sample(struct request *request)
+{
+    struct cache *const cache = request->cache;
+    const uint32_t period = watch_period(&cache->depot.watch, layout_of(cache));
+
+    for (size_t i = 0; i < request->batch.taken; i++) {
+        struct share *const share = slot_owner(own_slot(cache));
+        void **const object = &request->batch.objects[i];
+        const bool drawn = share && share->marks.period == period ? marks_draw(&share->marks)
+                                                                  : sampler_toss(period);
+        const bool guarded = sampler_guards_next(cache);
+
+        if (drawn && layout_of(cache)->record)
+            sample_in_place(request, *object, period);
+        else if (drawn || guarded)
+            *object = substitute(request, *object, drawn ? period : 0, guarded);
+    }
+}
+
+/* NULL if the sheaf cannot serve. It may hold an object of another node than was asked for. */
+static inline void *pop(struct request *request, struct share *share, struct kmem_slot *slot)
+{
+    void *object = marks_stock(&share->marks, slot) ? marks_pop(&share->marks, slot) : NULL;
+
+    if (!object || request->node == NO_NODE || node_count == 1 ||
+        slab_node_of(object) == request->node)
+        return object;
+    depot_put(&request->cache->depot, &object, 1);
+    return NULL;
+}
+
+static bool take_inspected(struct request *request, struct share *share, struct kmem_slot *slot)
+{
+    struct batch *const batch = &request->batch;
+
+    while (batch->taken < batch->wanted) {
+        void *const object = pop(request, share, slot);
+
+        if (!object)
+            return false;
+        if (hook_alloc(request->cache, object, request->size, request->caller))
+            batch->objects[batch->taken++] = object;
+    }
+    if (share->marks.period)
+        watched_sample(request);
+    return true;
+}
+
+/* Making a substitute may run constructors, so that waits until the sheaf is done with. */
+static bool take_marked(struct request *request, struct share *share, struct kmem_slot *slot)
+{
+    const uint32_t period = share->marks.period;
+    struct batch *const batch = &request->batch;
+
+    for (void *object; batch->taken < batch->wanted && (object = pop(request, share, slot));)
+        batch->objects[batch->taken++] = (char *)object + marks_take(&share->marks, slot) * MARKED;
+    const bool filled = batch->taken == batch->wanted;
+    for (size_t i = 0; i < batch->taken; i++) {
+        const uintptr_t entry = (uintptr_t)batch->objects[i];
+
+        batch->objects[i] = (void *)(entry & ~MARKED);
+        if (filled && (entry & MARKED))
+            batch->objects[i] = substitute(request, batch->objects[i], period, false);
+    }
+    return filled;
+}
+
+bool watched_take(struct request *request)
+{
+    struct cache *const cache = request->cache;
+    struct kmem_slot *const slot = own_slot(cache);
+    struct share *const share = slot_owner(slot);
+
+    if (!share || marks_stock(&share->marks, slot) < request->batch.wanted)
+        return false;
+    if (request->node != NO_NODE && (request->node != share->cpu.node || slabs_of(cache)->spreads))
+        return false;
+    if (layout_of(cache)->record)
+        return take_inspected(request, share, slot);
+    /* Without marks a guarded object is due, or was, and the locked path sees to that. */
+    return share->marks.count && take_marked(request, share, slot);
+}
+
+/* `weight` is that of the sample which the object was, or 0. True if it took a lock. */
+static inline bool put_real(struct cache *cache, void *object, uint32_t weight, const void *caller)
+{
+    struct kmem_slot *const slot = own_slot(cache);
+    struct share *const share = slot_owner(slot);
+
+    if (!share || !is_of_node(cache, share, object) || !marks_push(&share->marks, slot, object)) {
+        /* An allocation that is handed an object does not inspect it. */
+        if (!layout_of(cache)->record && limit_hand_over(cache, object))
+            return false;
+        cache_put_unwatched(cache, &object, 1, caller);
+        return true;
+    }
+    struct marks *const marks = &share->marks;
+    if (marks->count &&
+        (peek(&cache->depot.watch.catches_up) ? marks_draw(marks) : weight == marks->period))
+        marks_put(marks, slot);
+    return false;
+}
+
+/* A memory checker, or failures on purpose, keep a cache from its sheaves altogether. */
+static bool put_inspected(struct cache *cache, void *object, const void *caller)
+{
+    if (peek(&cache->depot.bypass) & BYPASS_HOOKS) {
+        cache_put_unwatched(cache, &object, 1, caller);
+        return true;
+    }
+    return slab_for_free(slabs_of(cache), object) && hook_free_charged(cache, object, caller) &&
+           put_real(cache, object, 0, caller);
+}
+
+/* What is left to do when the program has freed an object that lives away from home. */
+struct unwrapped {
+    struct cache *cache;     /* of the real object; kfree() knows only that of the stand-ins */
+    struct cache *stand_ins; /* NULL unless it was a stand-in */
+    struct note note;
+};
+
+/* False after a fault. */
+static bool unwrap(struct cache *cache, void *object, const void *caller, struct unwrapped *found)
+{
+    struct cache *const original = cache->depot.watch.original ?: cache;
+    struct cache *const stand_ins = original->depot.watch.stand_ins;
+    const struct slab *const slab = slab_of(object);
+
+    *found = (struct unwrapped){original, NULL, {.real = object}};
+    if (guard_pool_has(object)) {
+        if (!guard_free(original, object, caller, &found->note))
+            return false;
+    } else if (slab && cache_of(slab) == stand_ins && slab_has_object(slab, object)) {
+        if (!stand_in_read(stand_ins, object, &found->note))
+            return false;
+        found->stand_ins = stand_ins;
+    } else if (!slab_for_free(slabs_of(cache), object)) {
+        return false;
+    }
+    if (found->note.sample.weight)
+        sampler_uncount(original, found->note);
+    return true;
+}
+
+/* The stand-in goes first, so that a cache with nothing in use has no stand-in in use either. */
+static bool put_away(struct cache *cache, void *object, const void *caller)
+{
+    struct unwrapped found;
+
+    if (!unwrap(cache, object, caller, &found))
+        return false;
+    const bool took_lock = found.stand_ins && put_stand_in(found.stand_ins, object);
+    return put_real(found.cache, found.note.real, found.note.sample.weight, caller) || took_lock;
+}
+
+bool watched_put(struct cache *cache, void *const *objects, size_t count, const void *caller)
+{
+    bool took_lock = false;
+
+    for (size_t i = 0; i < count; i++) {
+        if (!objects[i])
+            continue;
+        if (layout_of(cache)->record)
+            took_lock |= put_inspected(cache, objects[i], caller);
+        else if (zone_is_away(objects[i]))
+            took_lock |= put_away(cache, objects[i], caller);
+        else
+            took_lock |= put_real(cache, objects[i], 0, caller);
+    }
+    return took_lock;
+}
+
+void *watched_unwrap_nolock(struct cache *cache, void *object)
+{
+    struct unwrapped found;
+
+    if (layout_of(cache)->record || cache->depot.watch.original)
+        return object;
+    if (!unwrap(cache, object, NULL, &found))
+        return NULL;
+    if (found.stand_ins)
+        kmem_cache_free_nolock(cache_first_handle(found.stand_ins), object);
+    return found.note.real;
+}

@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* The profile and guard pages. */
+#include "debug/profile.h"
+#include "runtime/background.h"
+#include "runtime/init.h"
+#include "sample/sampler.h"
+
+#include <slub/debug.h>
+
+/* Both samplers need a clock, which the background thread provides. */
+static int start_clock(void)
+{
+    background_wake();
+    return background_is_running() ? 0 : background_set(true);
+}
+
+int kmem_set_profile(size_t mean_bytes)
+{
+    runtime_init();
+    int error = sampler_set_profile(mean_bytes);
+    if (!error && mean_bytes && (error = start_clock()))
+        sampler_set_profile(0);
+    return error;
+}
+
+int kmem_profile_write(int fd)
+{
+    runtime_init();
+    return fd < 0 ? -EBADF : profile_write(fd);
+}
+
+int kmem_set_guard(uint64_t milliseconds)
+{
+    runtime_init();
+    int error = sampler_set_guard(milliseconds);
+    if (!error && milliseconds && (error = start_clock()))
+        sampler_set_guard(0);
+    return error;
+}

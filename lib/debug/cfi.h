@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Reading the compiler's call frame information, the .eh_frame section. It says for each address
+ * in a function where the frame ends and where the caller's registers were saved.
+ */
+#ifndef DEBUG_CFI_H
+#define DEBUG_CFI_H
+
+#include "base/tools.h"
+
+enum frame_kind {
+    FRAME_UNUSUAL, /* a signal frame, or any other that needs the full unwinder */
+    FRAME_OUTERMOST,
+    FRAME_FROM_SP, /* the caller's stack pointer is this function's, plus `size` */
+    FRAME_FROM_FP, /* it is this function's frame pointer, plus `size` */
+};
+
+/* The places are counted downward from the caller's stack pointer, in bytes. */
+struct frame_rule {
+    enum frame_kind kind;
+    uint16_t size;
+    uint16_t return_place;
+    uint16_t fp_place; /* 0 if the function leaves the frame pointer alone */
+};
+
+/* The rule for the function that a call returns to. It does not allocate. */
+struct frame_rule cfi_rule_at(uintptr_t return_address);
+
+#endif
