@@ -84,11 +84,10 @@ static void *substitute(const struct request *request, void *real, uint32_t peri
 }
 
 /* An inspected object is seen at its free anyway, so it needs no substitute. */
-static void sample_in_place(const struct request *request, void *object, uint32_t period)
+static void sample_in_place(const struct layout *layout, void *object, uint32_t period,
+                            const void *caller)
 {
-    const struct layout *const layout = layout_of(request->cache);
-
-    record_of(layout, object)->sample = profile_add(request->caller, period, layout->size);
+    record_of(layout, object)->sample = profile_add(caller, period, layout->size);
 }
 
 void watched_sample(struct request *request)
@@ -104,7 +103,7 @@ void watched_sample(struct request *request)
         const bool guarded = sampler_guards_next(cache);
 
         if (drawn && layout_of(cache)->record)
-            sample_in_place(request, *object, period);
+            sample_in_place(layout_of(cache), *object, period, request->caller);
         else if (drawn || guarded)
             *object = substitute(request, *object, drawn ? period : 0, guarded);
     }
@@ -120,6 +119,20 @@ static inline void *pop(struct request *request, struct share *share, struct kme
         return object;
     depot_put(&request->cache->depot, &object, 1);
     return NULL;
+}
+
+void *watched_take_inspected(struct cache *cache, struct kmem_slot *slot, size_t size,
+                             const void *caller)
+{
+    struct share *const share = slot_owner(slot);
+    void *const object =
+        share && marks_stock(&share->marks, slot) ? marks_pop(&share->marks, slot) : NULL;
+
+    if (!object || !hook_alloc(cache, object, size, caller))
+        return NULL;
+    if (unlikely(share->marks.period) && marks_draw(&share->marks))
+        sample_in_place(layout_of(cache), object, share->marks.period, caller);
+    return object;
 }
 
 static bool take_inspected(struct request *request, struct share *share, struct kmem_slot *slot)
@@ -174,19 +187,27 @@ bool watched_take(struct request *request)
     return share->marks.count && take_marked(request, share, slot);
 }
 
+/* True if it took a lock. An allocation that is handed an object does not inspect it. */
+NOINLINE static bool put_past_sheaf(struct cache *cache, void *object, const void *caller)
+{
+    const int saved_errno = errno;
+
+    if (!layout_of(cache)->record && limit_hand_over(cache, object))
+        return false;
+    cache_put_unwatched(cache, &object, 1, caller);
+    errno = saved_errno;
+    return true;
+}
+
 /* `weight` is that of the sample which the object was, or 0. True if it took a lock. */
-static inline bool put_real(struct cache *cache, void *object, uint32_t weight, const void *caller)
+static ALWAYS_INLINE bool put_real(struct cache *cache, void *object, uint32_t weight,
+                                   const void *caller)
 {
     struct kmem_slot *const slot = own_slot(cache);
     struct share *const share = slot_owner(slot);
 
-    if (!share || !is_of_node(cache, share, object) || !marks_push(&share->marks, slot, object)) {
-        /* An allocation that is handed an object does not inspect it. */
-        if (!layout_of(cache)->record && limit_hand_over(cache, object))
-            return false;
-        cache_put_unwatched(cache, &object, 1, caller);
-        return true;
-    }
+    if (!share || !is_of_node(cache, share, object) || !marks_push(&share->marks, slot, object))
+        return put_past_sheaf(cache, object, caller);
     struct marks *const marks = &share->marks;
     if (marks->count &&
         (peek(&cache->depot.watch.catches_up) ? marks_draw(marks) : weight == marks->period))
@@ -195,14 +216,18 @@ static inline bool put_real(struct cache *cache, void *object, uint32_t weight, 
 }
 
 /* A memory checker, or failures on purpose, keep a cache from its sheaves altogether. */
-static bool put_inspected(struct cache *cache, void *object, const void *caller)
+static ALWAYS_INLINE bool put_inspected(struct cache *cache, void *object, const void *caller)
 {
-    if (peek(&cache->depot.bypass) & BYPASS_HOOKS) {
-        cache_put_unwatched(cache, &object, 1, caller);
-        return true;
-    }
+    if (peek(&cache->depot.bypass) & BYPASS_HOOKS)
+        return put_past_sheaf(cache, object, caller);
     return slab_for_free(slabs_of(cache), object) && hook_free_charged(cache, object, caller) &&
            put_real(cache, object, 0, caller);
+}
+
+void watched_free_inspected(struct cache *cache, void *object, const void *caller)
+{
+    if (put_inspected(cache, object, caller))
+        cache_housekeep(cache, false);
 }
 
 /* What is left to do when the program has freed an object that lives away from home. */

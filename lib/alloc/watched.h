@@ -17,6 +17,11 @@ static inline bool cache_is_watched(struct cache *cache)
  */
 bool watched_take(struct request *request);
 
+/* The short way to one object of an inspected cache, for plain flags. NULL if the sheaf has none.
+ */
+void *watched_take_inspected(struct cache *cache, struct kmem_slot *slot, size_t size,
+                             const void *caller);
+
 /* Samples among the objects of a request that the later steps have filled. */
 void watched_sample(struct request *request);
 
@@ -32,6 +37,9 @@ static inline bool watched_has_part_in(struct cache *cache, void *const *objects
 
 /* Frees the objects. Returns whether it took a locked path, after which housekeeping is due. */
 bool watched_put(struct cache *cache, void *const *objects, size_t count, const void *caller);
+
+/* The short way for one object of an inspected cache, housekeeping included. */
+void watched_free_inspected(struct cache *cache, void *object, const void *caller);
 
 /*
  * In a signal handler, for an object that lives away from home. Returns what is left to free to

@@ -14,41 +14,48 @@
 /* A large alignment leaves whole pages of padding, which are better left untouched. */
 #define MAX_PADDING 256
 #define AREAS 5
+#define ALL_PATTERNS (SLAB_RED_ZONE | SLAB_POISON)
 #define CLAIM_SPINS 1000
 
-/* Unrolled, the table of areas turns into straight code. */
-#define for_each_area(index) _Pragma("GCC unroll 5") for (size_t index = 0; index < AREAS; index++)
+/* Unrolled, a loop over the table of areas turns into straight code. */
+#define UNROLLED _Pragma("GCC unroll 5")
 
 struct areas {
     struct area at[AREAS]; /* by rising address */
 };
 
-static ALWAYS_INLINE struct areas areas_of(const struct layout *layout, bool live, size_t requested)
+/* `flags` are the layout's. Where they are constant, so is most of the table. */
+static ALWAYS_INLINE struct areas areas_of(const struct layout *layout, slab_flags_t flags,
+                                           bool live, size_t requested)
 {
-    const bool red = layout->flags & SLAB_RED_ZONE, poison = layout->flags & SLAB_POISON;
-    const bool readable = layout->flags & SLAB_TYPESAFE_BY_RCU;
+    const bool red = flags & SLAB_RED_ZONE, poison = flags & SLAB_POISON;
+    const bool readable = flags & SLAB_TYPESAFE_BY_RCU;
     const uint8_t red_pattern = live ? RED_LIVE : RED_FREE;
     const size_t size = layout->size;
+    const size_t right_red = red ? RED_ZONE_BYTES + -size % 8 : layout->red_end - size;
+    const size_t left_red = layout->left_red ? RED_ZONE_BYTES : 0; /* a large block has none */
     const size_t padding = layout->stride - layout->left_red - layout->record_end;
 
     return (struct areas){{
-        {-(ptrdiff_t)layout->left_red, layout->left_red, red_pattern, red,
-         "left red zone overwritten"},
+        {-(ptrdiff_t)left_red, left_red, red_pattern, red, "left red zone overwritten"},
         live ? (struct area){(ptrdiff_t)requested, size - requested, RED_LIVE, red,
                              "write past the size asked for"}
              : (struct area){0, readable ? 0 : size - 1, POISON, poison, "write after free"},
         {(ptrdiff_t)size - 1, !live && !readable, POISON_END, poison, "write after free"},
-        {(ptrdiff_t)size, layout->red_end - size, red_pattern, red, "right red zone overwritten"},
+        {(ptrdiff_t)size, right_red, red_pattern, red, "right red zone overwritten"},
         {(ptrdiff_t)layout->record_end, min_size(padding, MAX_PADDING), PADDING, red || poison,
          "padding overwritten"},
     }};
 }
 
 /* Opens the painted areas to the library, or closes all of them to the program. */
-NOINLINE static void tell_checker(const struct layout *layout, const char *object,
-                                  const struct record *record, bool open)
+static void tell_checker(const struct layout *layout, const char *object,
+                         const struct record *record, bool open)
 {
-    const struct areas areas = areas_of(layout, record->state == OBJECT_LIVE, record->requested);
+    if (!sanitizer_checks_memory())
+        return;
+    const struct areas areas =
+        areas_of(layout, layout->flags, record->state == OBJECT_LIVE, record->requested);
 
     /* Backward: AddressSanitizer can forbid only the end of an 8-byte word. */
     for (const struct area *area = areas.at + AREAS; area-- > areas.at;) {
@@ -59,26 +66,41 @@ NOINLINE static void tell_checker(const struct layout *layout, const char *objec
     }
 }
 
-static ALWAYS_INLINE void paint(const struct layout *layout, char *object, bool live)
+static ALWAYS_INLINE void paint_areas(char *object, struct areas areas, size_t count)
 {
-    const struct record *const record = record_of(layout, object);
-
-    if (unlikely(sanitizer_checks_memory()))
-        tell_checker(layout, object, record, true);
-    const struct areas areas = areas_of(layout, live, record->requested);
-    for_each_area(i)
-    {
+    UNROLLED
+    for (size_t i = 0; i < count; i++) {
         if (areas.at[i].painted)
             area_paint(object, &areas.at[i]);
     }
-    if (unlikely(sanitizer_checks_memory()))
-        tell_checker(layout, object, record, false);
+}
+
+static ALWAYS_INLINE bool are_intact(const char *object, struct areas areas)
+{
+    UNROLLED
+    for (size_t i = 0; i < AREAS; i++) {
+        if (areas.at[i].painted && unlikely(!area_is_intact(object, &areas.at[i])))
+            return false;
+    }
+    return true;
+}
+
+/* Paints what the state in the record calls for. */
+NOINLINE static void paint(const struct layout *layout, char *object)
+{
+    const struct record *const record = record_of(layout, object);
+    const bool live = record->state == OBJECT_LIVE;
+
+    tell_checker(layout, object, record, true);
+    paint_areas(object, areas_of(layout, layout->flags, live, record->requested), AREAS);
+    tell_checker(layout, object, record, false);
 }
 
 /* Judges the object as if it were in the state of `record`. */
 static unsigned check_areas(struct layout *layout, char *object, const struct record *record)
 {
-    const struct areas areas = areas_of(layout, record->state == OBJECT_LIVE, record->requested);
+    const struct areas areas =
+        areas_of(layout, layout->flags, record->state == OBJECT_LIVE, record->requested);
     const char *last_fault = NULL;
     unsigned faults = 0;
 
@@ -131,7 +153,7 @@ void inspect_init(const struct layout *layout, void *object)
     memset(record, 0, layout->record_end - layout->record);
     record->state = OBJECT_FREE;
     freeptr_set(&layout->freeptr, object, NULL);
-    paint(layout, object, false);
+    paint(layout, object);
 }
 
 void inspect_wait_for_claim(const struct layout *layout, const void *object)
@@ -149,79 +171,145 @@ static bool set_aside(const struct layout *layout, void *object)
     return false;
 }
 
-/* A quick look first. Only what fails that is examined, and reported. */
-static ALWAYS_INLINE bool passes(struct layout *layout, char *object, enum object_state expected)
+static bool passes(struct layout *layout, char *object, enum object_state expected)
 {
-    const struct record *const record = record_of(layout, object);
-    const struct areas areas = areas_of(layout, expected == OBJECT_LIVE, record->requested);
-    bool intact =
-        record->state == expected && is_sound(layout, record) && !sanitizer_checks_memory();
-
-    for_each_area(i) intact =
-        intact && (!areas.at[i].painted || area_is_intact(object, &areas.at[i]));
-    return likely(intact) || check(layout, object, expected) == 0 || set_aside(layout, object);
+    return check(layout, object, expected) == 0 || set_aside(layout, object);
 }
 
 /* Nothing follows the link of an object in a sheaf, but damage to it is still a sign of a bug. */
-static bool has_plausible_link(struct layout *layout, void *object)
+static inline bool has_plausible_link(const struct layout *layout, const void *object)
 {
     const uintptr_t link = (uintptr_t)freeptr_get(&layout->freeptr, object);
 
-    if (likely(link >> ADDRESS_BITS == 0 && link % sizeof(void *) == 0))
-        return true;
-    const struct fault fault = fault_in_freeptr(layout, object);
-    fault_report(layout, &fault);
-    return set_aside(layout, object);
+    return likely(link >> ADDRESS_BITS == 0 && link % sizeof(void *) == 0);
 }
 
 static void trace(const struct layout *layout, const char *event, const void *object)
 {
-    if (unlikely(layout->flags & SLAB_TRACE))
+    if (layout->flags & SLAB_TRACE)
         log_line(KMEM_LOG_TRACE, layout->name, "%s %p by thread %d", event, object, gettid());
 }
 
-bool inspect_alloc(struct layout *layout, void *object, size_t requested, const struct track *track)
+static inline void record_alloc(const struct layout *layout, void *object, size_t requested,
+                                const struct track *track)
 {
-    struct record *const record = record_of(layout, object);
+    record_of(layout, object)->state = OBJECT_LIVE;
+    record_of(layout, object)->requested = requested;
+    track_store(tracks_of(layout, object), EVENT_ALLOC, track);
+    PAUSE(PAUSE_INSPECT_REPAINT);
+}
 
-    if (unlikely(record->state == OBJECT_LIVE || record->state == OBJECT_ASIDE)) {
+static inline void record_free(const struct layout *layout, void *object, const struct track *track)
+{
+    record_of(layout, object)->state = OBJECT_FREE;
+    track_store(tracks_of(layout, object), EVENT_FREE, track);
+    freeptr_set(&layout->freeptr, object, NULL);
+    PAUSE(PAUSE_INSPECT_REPAINT);
+}
+
+NOINLINE static bool alloc_carefully(struct layout *layout, void *object, size_t requested,
+                                     const struct track *track)
+{
+    const uint32_t state = record_of(layout, object)->state;
+
+    if (state == OBJECT_LIVE || state == OBJECT_ASIDE) {
         fault_raise(layout,
                     &(struct fault){.what = "object on a free list is not free", .object = object});
         return false;
     }
-    if (!passes(layout, object, OBJECT_FREE) || !has_plausible_link(layout, object))
+    if (!passes(layout, object, OBJECT_FREE))
         return false;
-    record->state = OBJECT_LIVE;
-    record->requested = requested;
-    track_store(tracks_of(layout, object), EVENT_ALLOC, track);
-    if (unlikely(sanitizer))
-        sanitizer_block_alloc(object, requested, layout->keeps_contents);
-    PAUSE(PAUSE_INSPECT_REPAINT);
-    paint(layout, object, true);
+    if (!has_plausible_link(layout, object)) {
+        const struct fault fault = fault_in_freeptr(layout, object);
+
+        fault_report(layout, &fault);
+        return set_aside(layout, object);
+    }
+    record_alloc(layout, object, requested, track);
+    sanitizer_block_alloc(object, requested, layout->keeps_contents);
+    paint(layout, object);
     trace(layout, "alloc", object);
     return true;
 }
 
-enum verdict inspect_free(struct layout *layout, void *object, const struct track *track)
+NOINLINE static enum verdict free_carefully(struct layout *layout, void *object,
+                                            const struct track *track)
 {
     struct record *const record = record_of(layout, object);
 
-    if (unlikely(record->state == OBJECT_FREE || record->state == OBJECT_ASIDE)) {
+    if (record->state == OBJECT_FREE || record->state == OBJECT_ASIDE) {
         fault_double_free(layout, object);
         return VERDICT_NOT_HELD;
     }
-    if (unlikely(record->sample.weight) && is_sound(layout, record))
+    if (is_sound(layout, record))
         profile_remove(&record->sample, layout->size);
     const bool intact = passes(layout, object, OBJECT_LIVE);
-    if (unlikely(sanitizer))
-        sanitizer_block_free(object, layout->size, layout->flags & SLAB_TYPESAFE_BY_RCU);
+    sanitizer_block_free(object, layout->size, layout->flags & SLAB_TYPESAFE_BY_RCU);
     if (!intact)
         return VERDICT_SET_ASIDE;
-    record->state = OBJECT_FREE;
-    track_store(tracks_of(layout, object), EVENT_FREE, track);
-    freeptr_set(&layout->freeptr, object, NULL);
-    PAUSE(PAUSE_INSPECT_REPAINT);
-    paint(layout, object, false);
+    record_free(layout, object, track);
+    paint(layout, object);
     trace(layout, "free", object);
     return VERDICT_FREED;
+}
+
+/*
+ * The next two are the common case: nothing is wrong, and nobody has to be told. They return false,
+ * with nothing changed, if it is not that. The padding has been checked, so it needs no paint.
+ */
+static ALWAYS_INLINE bool alloc_quickly(const struct layout *layout, slab_flags_t flags,
+                                        void *object, size_t requested, const struct track *track)
+{
+    const struct record *const record = record_of(layout, object);
+
+    if (unlikely(record->state != OBJECT_FREE || record->requested > layout->size) ||
+        !has_plausible_link(layout, object) ||
+        !are_intact(object, areas_of(layout, flags, false, 0)))
+        return false;
+    record_alloc(layout, object, requested, track);
+    paint_areas(object, areas_of(layout, flags, true, requested), AREAS - 1);
+    return true;
+}
+
+static ALWAYS_INLINE bool free_quickly(const struct layout *layout, slab_flags_t flags,
+                                       void *object, const struct track *track)
+{
+    const struct record *const record = record_of(layout, object);
+
+    if (unlikely(record->state != OBJECT_LIVE || record->requested > layout->size ||
+                 record->sample.weight) ||
+        !are_intact(object, areas_of(layout, flags, true, record->requested)))
+        return false;
+    record_free(layout, object, track);
+    paint_areas(object, areas_of(layout, flags, false, 0), AREAS - 1);
+    return true;
+}
+
+static inline bool is_quiet(const struct layout *layout)
+{
+    return likely(!(layout->flags & SLAB_TRACE) && !sanitizer_checks_memory());
+}
+
+/* A TYPESAFE object is never poisoned, so that flag makes no difference here. */
+static inline bool has_all_patterns(const struct layout *layout)
+{
+    return (layout->flags & ALL_PATTERNS) == ALL_PATTERNS;
+}
+
+bool inspect_alloc(struct layout *layout, void *object, size_t requested, const struct track *track)
+{
+    if (is_quiet(layout) &&
+        (has_all_patterns(layout) ? alloc_quickly(layout, ALL_PATTERNS, object, requested, track)
+                                  : alloc_quickly(layout, layout->flags, object, requested, track)))
+        return true;
+    return alloc_carefully(layout, object, requested, track);
+}
+
+enum verdict inspect_free(struct layout *layout, void *object, const struct track *track)
+{
+    if (is_quiet(layout) &&
+        (has_all_patterns(layout) ? free_quickly(layout, ALL_PATTERNS, object, track)
+                                  : free_quickly(layout, layout->flags, object, track)))
+        return VERDICT_FREED;
+    return free_carefully(layout, object, track);
 }

@@ -31,12 +31,16 @@ static ALWAYS_INLINE void area_paint(char *object, const struct area *area)
 {
     char *const start = object + area->offset, *const end = start + area->length;
 
+    if (area->length == 0)
+        return;
     if (area->length - 16 <= 8)
         ((pattern_word *)start)[0] = ((pattern_word *)start)[1] = ((pattern_word *)end)[-1] =
             PATTERN_WORD(area->pattern);
     else if (area->length == 8)
         *(pattern_word *)start = PATTERN_WORD(area->pattern);
-    else if (area->length)
+    else if (area->length == 1)
+        *start = (char)area->pattern;
+    else
         memset(start, area->pattern, area->length);
 }
 
@@ -45,15 +49,18 @@ static ALWAYS_INLINE bool area_is_intact(const char *object, const struct area *
     const char *const start = object + area->offset, *const end = start + area->length;
     const uint64_t word = PATTERN_WORD(area->pattern);
 
+    if (area->length == 0)
+        return true;
     if (area->length - 16 <= 8)
         return !((((const pattern_word *)start)[0] ^ word) |
                  (((const pattern_word *)start)[1] ^ word) |
                  (((const pattern_word *)end)[-1] ^ word));
     if (area->length == 8)
         return *(const pattern_word *)start == word;
+    if (area->length == 1)
+        return (uint8_t)*start == area->pattern;
     /* Each byte is compared with the next. */
-    return !area->length ||
-           ((uint8_t)*start == area->pattern && memcmp(start, start + 1, area->length - 1) == 0);
+    return (uint8_t)*start == area->pattern && memcmp(start, start + 1, area->length - 1) == 0;
 }
 
 /* Says what is wrong with an area that is not intact. */
