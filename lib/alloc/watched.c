@@ -117,6 +117,8 @@ static inline void *pop(struct request *request, struct share *share, struct kme
     if (!object || request->node == NO_NODE || node_count == 1 ||
         slab_node_of(object) == request->node)
         return object;
+    if (marks_are_drawn(&share->marks))
+        marks_take(&share->marks, slot);
     depot_put(&request->cache->depot, &object, 1);
     return NULL;
 }
@@ -184,7 +186,7 @@ bool watched_take(struct request *request)
     if (layout_of(cache)->record)
         return take_inspected(request, share, slot);
     /* Without marks a guarded object is due, or was, and the locked path sees to that. */
-    return share->marks.count && take_marked(request, share, slot);
+    return marks_are_drawn(&share->marks) && take_marked(request, share, slot);
 }
 
 /* True if it took a lock. An allocation that is handed an object does not inspect it. */
@@ -209,7 +211,7 @@ static ALWAYS_INLINE bool put_real(struct cache *cache, void *object, uint32_t w
     if (!share || !is_of_node(cache, share, object) || !marks_push(&share->marks, slot, object))
         return put_past_sheaf(cache, object, caller);
     struct marks *const marks = &share->marks;
-    if (marks->count &&
+    if (marks_are_drawn(marks) &&
         (peek(&cache->depot.watch.catches_up) ? marks_draw(marks) : weight == marks->period))
         marks_put(marks, slot);
     return false;

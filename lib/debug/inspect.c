@@ -141,6 +141,7 @@ static unsigned check(struct layout *layout, char *object, enum object_state lik
 
 unsigned inspect_check(struct layout *layout, void *object)
 {
+    sanitizer_acquire(record_of(layout, object)); /* the release of a slab makes no claims */
     if (record_of(layout, object)->state == OBJECT_ASIDE)
         return 0;
     return check(layout, object, OBJECT_ASIDE);

@@ -2,11 +2,14 @@
 #include "thread/marks.h"
 
 #include "base/clock.h"
+#include "page/meta.h"
 
 #include <string.h>
 
 /* Two of them fit in an index. */
 #define MAX_PERIOD ((size_t)1 << 29)
+
+#define BITS_BYTES ((KMEM_MAX_SHEAF_CAPACITY / 64 + 1) * sizeof(uint64_t))
 
 atomic_size_t profile_mean_bytes;
 
@@ -42,25 +45,32 @@ bool marks_draw(struct marks *marks)
     return true;
 }
 
-/* Makes the only mark the one that `draw` chooses among the entries below `index`. */
+/* Marks the one that `draw` chooses among the entries below `index`. */
 static void mark_below(struct marks *marks, size_t index, struct draw draw)
 {
-    marks->at[0] = (int32_t)index - 1 - (int32_t)draw.before;
-    marks->after_first = draw.after;
-    marks->count = 1;
+    marks->next_drawn = (int32_t)index - 1 - (int32_t)draw.before;
+    marks->after_drawn = draw.after;
 }
 
-static intptr_t floor_of(const struct marks *marks)
+/* Just above the highest mark, in a sheaf with `stock` objects. */
+static intptr_t floor_of(const struct marks *marks, size_t stock)
 {
-    const int32_t highest = marks->at[marks->count - 1];
+    size_t above = marks->next_drawn < 0 ? 0 : (size_t)marks->next_drawn + 1;
 
-    return (intptr_t)((void **)marks->start + (highest < 0 ? 0 : highest + 1));
+    if (marks->put_back) {
+        size_t word = stock / 64;
+
+        while (!marks->put_back_bits[word])
+            word--;
+        above = word * 64 + floor_log2(marks->put_back_bits[word]) + 1;
+    }
+    return (intptr_t)((void **)marks->start + above);
 }
 
 static void set_period(struct marks *marks, uint32_t period)
 {
     marks->period = period;
-    marks->count = 0;
+    marks->start = 0;
     marks->turn += (uint32_t)clock_ns();
     if (period)
         marks->loose = next_draw(marks, 0);
@@ -75,8 +85,10 @@ void marks_open(struct marks *marks, const struct watch *watch, const struct lay
     if (period != marks->period)
         set_period(marks, period);
     /* After a sheaf that was used up, the draw goes on into the next. */
-    const bool goes_on = marks->count && marks->start && old_top == marks->start;
-    marks->count = 0;
+    const bool goes_on = marks_are_drawn(marks) && old_top == marks->start;
+    if (marks->put_back)
+        memset(marks->put_back_bits, 0, BITS_BYTES);
+    marks->put_back = 0;
     marks->start = 0;
     if (!period && !every_pop)
         return;
@@ -88,11 +100,17 @@ void marks_open(struct marks *marks, const struct watch *watch, const struct lay
     marks->capacity = (uint32_t)((wanted->limit - marks->start) / sizeof(void *));
     if (!every_pop)
         mark_below(marks, (wanted->top - marks->start) / sizeof(void *),
-                   goes_on ? (struct draw){(uint32_t)(-1 - marks->at[0]), marks->after_first}
+                   goes_on ? (struct draw){(uint32_t)(-1 - marks->next_drawn), marks->after_drawn}
                            : next_draw(marks, 0));
-    wanted->floor = marks->floor = every_pop ? FLOOR_WATCHED : floor_of(marks);
+    wanted->floor = marks->floor = every_pop ? FLOOR_WATCHED : floor_of(marks, 0);
     if (layout->record || peek(&watch->catches_up))
         wanted->limit = 0;
+}
+
+void marks_destroy(struct marks *marks)
+{
+    if (marks->put_back_bits)
+        meta_free(marks->put_back_bits, BITS_BYTES);
 }
 
 /* It fails only if the slot has been closed, and then the locked path starts afresh. */
@@ -100,7 +118,7 @@ static void move_floor(struct marks *marks, struct kmem_slot *slot)
 {
     intptr_t expected = marks->floor;
 
-    marks->floor = floor_of(marks);
+    marks->floor = floor_of(marks, marks_stock(marks, slot));
     PAUSE(PAUSE_MARK_MOVE);
     __atomic_compare_exchange_n(&slot->floor, &expected, marks->floor, false, __ATOMIC_SEQ_CST,
                                 __ATOMIC_SEQ_CST);
@@ -110,22 +128,25 @@ bool marks_take(struct marks *marks, struct kmem_slot *slot)
 {
     const size_t index = marks_stock(marks, slot);
 
-    if (!marks->count || marks->at[marks->count - 1] != (int32_t)index)
+    if ((intptr_t)((void **)marks->start + index) >= marks->floor)
         return false;
-    if (--marks->count == 0)
-        mark_below(marks, index, next_draw(marks, marks->after_first));
+    if (marks->put_back) {
+        marks->put_back_bits[index / 64] &= ~((uint64_t)1 << index % 64);
+        marks->put_back--;
+    } else {
+        mark_below(marks, index, next_draw(marks, marks->after_drawn));
+    }
     move_floor(marks, slot);
     return true;
 }
 
 void marks_put(struct marks *marks, struct kmem_slot *slot)
 {
-    if (!marks->count)
+    const size_t index = marks_stock(marks, slot) - 1;
+
+    if (!marks->put_back_bits && !(marks->put_back_bits = meta_zalloc(BITS_BYTES, true)))
         return;
-    if (marks->count == MAX_MARKS) { /* what lies below the second will be drawn again */
-        memmove(marks->at, marks->at + 1, --marks->count * sizeof(marks->at[0]));
-        marks->after_first = 0;
-    }
-    marks->at[marks->count++] = (int32_t)marks_stock(marks, slot) - 1;
+    marks->put_back_bits[index / 64] |= (uint64_t)1 << index % 64;
+    marks->put_back++;
     move_floor(marks, slot);
 }

@@ -22,8 +22,6 @@
 #include "base/testpoint.h"
 #include "object/layout.h"
 
-#define MAX_MARKS 4
-
 /* Fails every inline pop, like a closed slot's. */
 #define FLOOR_WATCHED (INTPTR_MAX - 1)
 
@@ -57,11 +55,15 @@ struct marks {
     uint32_t capacity;
     uint32_t period; /* 0 while the cache is not profiled */
     uint32_t turn;   /* of the random numbers */
-    uint32_t count;
-    /* Rising indices of entries. Nothing is drawn below the first, which may be under the sheaf. */
-    int32_t at[MAX_MARKS];
-    uint32_t after_first;
-    struct draw loose; /* for objects that get no mark from the sheaf */
+    /*
+     * Marks by the index of their entry. Those that came with the sheaf are drawn one at a time,
+     * from the top down, and the next may lie under the sheaf. Those put back are all above it.
+     */
+    int32_t next_drawn;
+    uint32_t after_drawn;
+    uint32_t put_back;       /* how many bits are set */
+    uint64_t *put_back_bits; /* made on first use */
+    struct draw loose;       /* for objects that get no mark from the sheaf */
 };
 
 /* One object of this size in so many is a sample. 0 while there is no profile. */
@@ -86,6 +88,15 @@ static inline void marks_close(struct marks *marks)
 {
     marks->start = 0;
     marks->period = 0;
+}
+
+/* The share is going away. */
+void marks_destroy(struct marks *marks);
+
+/* False if every pop leaves the inline path, or none does. */
+static inline bool marks_are_drawn(const struct marks *marks)
+{
+    return marks->start && marks->floor != FLOOR_WATCHED;
 }
 
 /* Whether the next object that has no mark from the sheaf is a sample. */
@@ -134,10 +145,10 @@ static inline bool marks_push(const struct marks *marks, struct kmem_slot *slot,
     return true;
 }
 
-/* Whether the entry that was just popped had a mark. That is then taken off. */
+/* The last two need the marks drawn. Whether the entry just popped had one, which is taken off. */
 bool marks_take(struct marks *marks, struct kmem_slot *slot);
 
-/* Marks the entry that was just pushed. */
+/* Marks the entry that was just pushed, unless there is no memory for that. */
 void marks_put(struct marks *marks, struct kmem_slot *slot);
 
 #endif
