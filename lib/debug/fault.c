@@ -13,7 +13,8 @@
 /* A fault, with copies of what it needs from memory that may be gone when it is reported. */
 struct finding {
     struct fault fault;
-    size_t object_size; /* 0 if there is no object */
+    const void *first_frame; /* of the stack that found it */
+    size_t object_size;      /* 0 if there is no object */
     struct track tracks[EVENTS];
     char cache[KMEM_MAX_NAME + 1], other_cache[KMEM_MAX_NAME + 1];
 };
@@ -42,7 +43,6 @@ static void print_details(struct text *text, const struct fault *fault, size_t o
 static void send(const struct finding *finding, struct text message)
 {
     const struct fault *const fault = &finding->fault;
-    const char *const start = fault->instruction ? (const char *)fault->instruction + 1 : NULL;
     uintptr_t frames[STACK_FRAMES];
 
     log_begin(&message, finding->cache[0] ? finding->cache : NULL);
@@ -56,7 +56,7 @@ static void send(const struct finding *finding, struct text message)
     print_details(&message, fault, finding->object_size);
     tracks_print_these(&message, finding->tracks);
     text_add(&message, fault->instruction ? "  accessed at:\n" : "  detected at:\n");
-    const size_t depth = unwind_slowly(frames, STACK_FRAMES, start ? start : CALLER());
+    const size_t depth = unwind_slowly(frames, STACK_FRAMES, finding->first_frame);
     stack_print(&message, (struct stack){frames, depth});
     log_send(&message, KMEM_LOG_FAULT);
 }
@@ -94,7 +94,9 @@ void fault_report(struct layout *layout, const struct fault *fault)
 {
     const struct layout *const owner = fault->owner ? fault->owner : layout;
     const struct track *tracks = fault->tracks;
-    struct finding finding = {.fault = *fault};
+    struct finding finding = {
+        .fault = *fault,
+        .first_frame = fault->instruction ? (const char *)fault->instruction + 1 : CALLER()};
 
     if (layout)
         tally(&layout->faults, 1);
