@@ -23,6 +23,7 @@ TAP_LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-dr
 EXTRA_DIST += tests/tap.sh
 
 include lib/local.mk
+include gdb/local.mk
 include examples/local.mk
 include tests/local.mk
 include tests/install/local.mk

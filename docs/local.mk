@@ -28,6 +28,8 @@ api_pages = \
 	docs/api/kmem_chain_find.md \
 	docs/api/kmem_check_usercopy.md \
 	docs/api/kmem_report.md \
+	docs/api/kmem_set_guard.md \
+	docs/api/kmem_set_profile.md \
 	docs/api/kmem_this_thread.md \
 	docs/api/kmem_thread_bind.md \
 	docs/api/libslub.md \

@@ -23,6 +23,7 @@ library_sources = \
 	lib/base/options.c lib/base/options.h \
 	lib/base/pair.h \
 	lib/base/roll.h \
+	lib/base/sample.h \
 	lib/base/sanitizer.c lib/base/sanitizer.h \
 	lib/base/testpoint.h \
 	lib/base/text.c lib/base/text.h \
@@ -32,6 +33,7 @@ library_sources = \
 	lib/os/memory.c lib/os/memory.h \
 	lib/os/pressure.c lib/os/pressure.h \
 	lib/os/process.c lib/os/process.h \
+	lib/os/protect.c lib/os/protect.h \
 	lib/os/topology.c lib/os/topology.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/page/bitmap.c lib/page/bitmap.h \
@@ -46,11 +48,16 @@ library_sources = \
 	lib/page/zone.c lib/page/zone.h \
 	lib/object/freeptr.h \
 	lib/object/layout.c lib/object/layout.h \
+	lib/debug/cfi.c lib/debug/cfi.h \
 	lib/debug/failslab.h \
 	lib/debug/fault.c lib/debug/fault.h \
 	lib/debug/inspect.c lib/debug/inspect.h \
+	lib/debug/pattern.h \
+	lib/debug/profile.c lib/debug/profile.h \
 	lib/debug/stack.c lib/debug/stack.h \
+	lib/debug/symbols.c lib/debug/symbols.h \
 	lib/debug/track.c lib/debug/track.h \
+	lib/debug/unwind.c lib/debug/unwind.h \
 	lib/slab/life.c lib/slab/life.h \
 	lib/slab/node.c lib/slab/node.h \
 	lib/slab/order.c lib/slab/order.h \
@@ -62,6 +69,7 @@ library_sources = \
 	lib/thread/cpu.c lib/thread/cpu.h \
 	lib/thread/depot.c lib/thread/depot.h \
 	lib/thread/drain.c lib/thread/drain.h \
+	lib/thread/marks.c lib/thread/marks.h \
 	lib/thread/share.c lib/thread/share.h \
 	lib/thread/sheaf.h \
 	lib/thread/table.c lib/thread/table.h \
@@ -77,6 +85,10 @@ library_sources = \
 	lib/check/sites.c lib/check/sites.h \
 	lib/check/validate.c \
 	lib/check/walk.h \
+	lib/sample/guard.c lib/sample/guard.h \
+	lib/sample/note.h \
+	lib/sample/sampler.c lib/sample/sampler.h \
+	lib/sample/stand_in.c lib/sample/stand_in.h \
 	lib/reclaim/cache_sweep.c lib/reclaim/cache_sweep.h \
 	lib/reclaim/decay.c lib/reclaim/decay.h \
 	lib/reclaim/deferred.c lib/reclaim/deferred.h \
@@ -90,6 +102,7 @@ library_sources = \
 	lib/alloc/free.c lib/alloc/free.h \
 	lib/alloc/nolock.c \
 	lib/alloc/relocate.c \
+	lib/alloc/watched.c lib/alloc/watched.h \
 	lib/kmalloc/classes.c lib/kmalloc/classes.h \
 	lib/kmalloc/kfree.c lib/kmalloc/kfree.h \
 	lib/kmalloc/kfree_rcu.c lib/kmalloc/kfree_rcu.h \
@@ -112,6 +125,7 @@ library_sources = \
 	lib/api/kmalloc.c \
 	lib/api/process.c \
 	lib/api/regions.c \
+	lib/api/sample.c \
 	lib/api/stats.c \
 	lib/api/tune.c
 

@@ -21,6 +21,7 @@ failed=0
 labelled "$build" "$folder/slub-pauses"
 labelled "$build" "$folder/slub-mappings" "$map_sites"
 labelled "$build" "$folder/slub-stress" --seconds "$seconds"
+labelled "$build, sampled" "$folder/slub-stress" --seconds 0.05 --sample --scenario signals
 if [ "$build" = asan ]; then
     labelled "asan, annotated" "$folder/slub-stress" --seconds "$seconds" --annotate
 fi

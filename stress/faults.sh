@@ -165,6 +165,22 @@ fault 'a lookup takes any end marker for its own'
 edit include/slub/rcu.h kmem_chain_find 's/node == kmem_chain_end(chain)/kmem_chain_is_end(node)/'
 by_stress optimised typesafe-memb 'missed key'
 
+fault 'moving a mark reopens a closed slot'
+edit lib/thread/marks.c move_floor 's/PAUSE(PAUSE_MARK_MOVE);/& expected = slot->floor;/'
+by_pause 'putting a mark against a drain' "$stamp|objects in use|double free"
+
+fault 'a watched pop ignores a closed slot'
+edit lib/thread/marks.h marks_pop 's/marks_are_open(marks, slot)/marks/'
+by_pause 'inspected pop against a drain' "$stamp|objects in use|not free"
+
+fault 'a walk ignores the claim on an object'
+edit lib/check/walk.h visit_objects 's/inspect_try_claim(layout, object)/true/'
+by_pause 'painting against a validation' 'half painted'
+
+fault 'two frees take one guarded object'
+edit lib/sample/guard.c guard_free 's/!make_busy(index, CELL_LIVE)/false/'
+by_pause 'guarded free against another' 'double frees were reported|killed by SIGABRT'
+
 rm -rf "$scratch"
 if [ "$planted" -eq 0 ]; then
     echo "no fault has \"$wanted\" in its name" >&2

@@ -29,6 +29,7 @@ stress_harness_sources = \
 	stress/scenarios/limits.c \
 	stress/scenarios/mappings.c \
 	stress/scenarios/nodes.c \
+	stress/scenarios/sampled.c \
 	stress/scenarios/scenarios.c \
 	stress/scenarios/scenarios.h \
 	stress/scenarios/shrink.c \
@@ -47,7 +48,8 @@ stress_pauses_sources = \
 	stress/pauses/sheaf.c \
 	stress/pauses/slab.c \
 	stress/pauses/sweep.c \
-	stress/pauses/tests.h
+	stress/pauses/tests.h \
+	stress/pauses/watched.c
 
 stress_mappings_sources = \
 	stress/mappings/main.c \

@@ -26,11 +26,15 @@ EXTRA_DIST += \
 	tests/check/buggy.c \
 	tests/check/correct.c \
 	tests/debug/.clang-tidy \
+	tests/debug/crash.c \
+	tests/debug/frames.c \
 	tests/debug/no_malloc.c \
 	tests/kmalloc/.clang-tidy \
 	tests/kmalloc/sized.c \
 	tests/kmalloc/warned.c \
 	tests/os/odd.xml \
+	tests/sample/.clang-tidy \
+	tests/sample/server.tap \
 	tests/slab/.clang-tidy \
 	tests/support/run-tap.sh
 
@@ -38,7 +42,7 @@ if BUILD_TESTS
 unit_tests = \
 	tests/base.test tests/os.test tests/rcu.test tests/debug.test tests/slab.test \
 	tests/cache.test tests/check.test tests/reclaim.test tests/alloc.test tests/kmalloc.test \
-	tests/report.test tests/runtime.test tests/api.test
+	tests/report.test tests/runtime.test tests/api.test tests/sample.test
 check_PROGRAMS += $(unit_tests)
 TESTS += $(unit_tests)
 
@@ -77,11 +81,14 @@ tests_rcu_test_LDFLAGS = $(test_ldflags)
 tests_rcu_test_LDADD = $(test_libs) $(TEST_FLAVORS_LIBS)
 
 tests_debug_test_SOURCES = \
+	tests/debug/away.c \
 	tests/debug/combinations.c \
 	tests/debug/environment.c \
 	tests/debug/failslab.c \
 	tests/debug/faults.c \
 	tests/debug/flags.h \
+	tests/debug/gdb.c \
+	tests/debug/stacks.c \
 	tests/debug/survival.c
 tests_debug_test_CPPFLAGS = $(test_cppflags)
 tests_debug_test_LDFLAGS = $(test_ldflags)
@@ -110,6 +117,20 @@ tests_check_test_SOURCES = \
 tests_check_test_CPPFLAGS = $(test_cppflags)
 tests_check_test_LDFLAGS = $(test_ldflags)
 tests_check_test_LDADD = $(test_libs) $(URCU_LIBS)
+
+tests_sample_test_SOURCES = \
+	tests/sample/estimates.c \
+	tests/sample/file.c \
+	tests/sample/guard.c \
+	tests/sample/promises.c \
+	tests/sample/sites.c tests/sample/sites.h
+tests_sample_test_CPPFLAGS = $(test_cppflags)
+tests_sample_test_LDFLAGS = $(test_ldflags)
+tests_sample_test_LDADD = $(test_libs) $(URCU_LIBS)
+
+if BUILD_SERVER
+TESTS += tests/sample/server.tap
+endif
 
 tests_reclaim_test_SOURCES = \
 	tests/reclaim/decay.c \

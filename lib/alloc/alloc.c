@@ -10,12 +10,16 @@
  *    4. Other nodes, the nearest first:         take_from_nearest()
  *    5. The reserve, for GFP_ATOMIC:            reserve_take()
  *    6. Making room, and back to step 3:        retry_after()
+ *
+ * Under debugging or sampling, watched_take() repeats step 1 for the calls that the slot refuses,
+ * and watched_sample() chooses samples among what the later steps give.
  */
 #define SLUB_NO_INLINE
 
 #include "alloc/alloc.h"
 
 #include "alloc/free.h"
+#include "alloc/watched.h"
 #include "check/hooks.h"
 #include "os/topology.h"
 #include "reclaim/growth.h"
@@ -205,7 +209,8 @@ static void give_back(struct request *request)
 {
     struct batch *const batch = &request->batch;
 
-    if (batch->taken && (request->cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE)))
+    if (batch->taken && (layout_of(request->cache)->record ||
+                         (request->cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE))))
         cache_put(request->cache, batch->objects, batch->taken, request->caller);
     else /* not into a sheaf, which might have to be mapped */
         depot_put(&request->cache->depot, batch->objects, batch->taken);
@@ -226,7 +231,7 @@ static enum shortage fill(struct request *request)
             return SHORT_OF_LIMIT;
         batch->charged_last = limit != 0;
         const enum shortage shortage = limit ? take_within_limit(request, &missing) : take(request);
-        if (unlikely(peek(&depot->bypass) & BYPASS_HOOKS))
+        if (unlikely(depot->slabs.layout.record || (peek(&depot->bypass) & BYPASS_HOOKS)))
             run_hooks(request, from);
         if (!shortage)
             continue;
@@ -253,12 +258,15 @@ bool cache_alloc(struct request *request)
         retry_give_up(request, SHORT_OF_MEMORY);
         return false;
     }
-    const enum shortage shortage = fill(request);
+    const bool was_at_hand = cache_is_watched(cache) && watched_take(request);
+    const enum shortage shortage = was_at_hand ? SHORT_OF_NOTHING : fill(request);
     if (shortage)
         give_back(request);
+    else if (!was_at_hand && cache_is_watched(cache))
+        watched_sample(request);
     for (size_t i = 0; (request->gfp & __GFP_ZERO) && i < request->batch.taken; i++)
         memset(request->batch.objects[i], 0, zeroed);
-    if (request_may_map(request))
+    if (!was_at_hand && request_may_map(request))
         cache_housekeep(cache, !(request->gfp & __GFP_NORETRY));
     if (shortage)
         retry_give_up(request, shortage);
@@ -287,6 +295,10 @@ NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
                                    struct kmem_slot *slot, const void *caller)
 {
     const struct layout *const layout = layout_of(handle->cache);
+
+    if (unlikely(layout->record) && kmem_gfp_is_plain(gfp))
+        return watched_take_inspected(handle->cache, slot, handle->size, caller)
+                   ?: alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
     const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) |
                            (layout->flags & SLAB_CACHE_DMA ? GFP_DMA : 0) |
                            (layout->flags & SLAB_RECLAIM_ACCOUNT ? __GFP_RECLAIMABLE : 0);

@@ -7,15 +7,19 @@
  *       thread's kmem_cache_cpu and the slab:   free_lock_free()
  *    3. An allocation at the limit, whose
  *       shrinker is freeing the object:         limit_hand_over()
- *    4. Debugging hooks and the reserve,
+ *    4. Sanitizers' hooks and the reserve,
  *       where the cache has them:               free_watched()
  *    5. The spare sheaf and the barn:           share_free()
  *    6. The kmem_cache_cpu and the slab:        free_to_slabs()
+ *
+ * Under debugging or sampling, and for an object that lives away from home, watched_put() comes
+ * between steps 2 and 3.
  */
 #define SLUB_NO_INLINE
 
 #include "alloc/free.h"
 
+#include "alloc/watched.h"
 #include "check/hooks.h"
 #include "reclaim/decay.h"
 #include "reclaim/deferred.h"
@@ -28,7 +32,7 @@ bool free_lock_free(const struct kmem_slot *slot, void *object)
     struct share *const share = slot_owner(slot);
     const bool counted = slot_allows(slot, CPU_COUNTED);
 
-    if (!counted && !slot_allows(slot, CPU_CHARGED))
+    if ((!counted && !slot_allows(slot, CPU_CHARGED)) || zone_is_away(object))
         return false;
     if (counted && !share_count(share, slot, -1)) {
         share_uncount(share, -1);
@@ -54,7 +58,7 @@ static void free_watched(struct cache *cache, struct share *share, void *object,
         return;
     sanitizer_release(object);
     sanitizer_release(slab);
-    if (!layout_of(cache)->record)
+    if (!layout_of(cache)->record || !(cache->depot.bypass & BYPASS_HOOKS))
         depot_refund(&cache->depot, reserve_or_free(cache, share, object));
     else if ((object = hook_free(cache, object, caller, &was_held)))
         reserve_or_free(cache, share, object);
@@ -69,7 +73,8 @@ static void free_to_slabs(struct cache *cache, struct share *share, void *const 
         depot_refund(&cache->depot, 1);
 }
 
-void cache_put(struct cache *cache, void *const *objects, size_t count, const void *caller)
+void cache_put_unwatched(struct cache *cache, void *const *objects, size_t count,
+                         const void *caller)
 {
     struct share *const share = cache_share(cache, true);
 
@@ -80,6 +85,14 @@ void cache_put(struct cache *cache, void *const *objects, size_t count, const vo
         free_to_slabs(cache, share, objects, count);
     }
     limit_note_frees(cache, count);
+}
+
+void cache_put(struct cache *cache, void *const *objects, size_t count, const void *caller)
+{
+    if (watched_has_part_in(cache, objects, count))
+        watched_put(cache, objects, count, caller);
+    else
+        cache_put_unwatched(cache, objects, count, caller);
 }
 
 void cache_housekeep(struct cache *cache, bool may_destruct)
@@ -95,11 +108,15 @@ void cache_housekeep(struct cache *cache, bool may_destruct)
 
 void cache_free(struct cache *cache, void *const *objects, size_t count, const void *caller)
 {
-    if (count == 1 && limit_hand_over(cache, objects[0]))
+    const bool is_watched = watched_has_part_in(cache, objects, count);
+
+    if (!is_watched && count == 1 && limit_hand_over(cache, objects[0]))
         return;
     const int saved_errno = errno;
-    cache_put(cache, objects, count, caller);
-    cache_housekeep(cache, false);
+    if (!is_watched)
+        cache_put_unwatched(cache, objects, count, caller);
+    if (!is_watched || watched_put(cache, objects, count, caller))
+        cache_housekeep(cache, false);
     errno = saved_errno;
 }
 
@@ -107,7 +124,9 @@ void cache_free(struct cache *cache, void *const *objects, size_t count, const v
 NOINLINE static void free_missed(const struct kmem_cache *handle, void *object,
                                  const struct kmem_slot *slot, const void *caller)
 {
-    if (object && !free_lock_free(slot, object))
+    if (object && unlikely(layout_of(handle->cache)->record))
+        watched_free_inspected(handle->cache, object, caller);
+    else if (object && !free_lock_free(slot, object))
         cache_free(handle->cache, &object, 1, caller);
 }
 

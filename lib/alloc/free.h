@@ -13,6 +13,9 @@ void cache_free(struct cache *cache, void *const *objects, size_t count, const v
 
 /* The same without the housekeeping, so it runs no destructor. It may change errno. */
 void cache_put(struct cache *cache, void *const *objects, size_t count, const void *caller);
+/* The part of that which follows watched_put(). */
+void cache_put_unwatched(struct cache *cache, void *const *objects, size_t count,
+                         const void *caller);
 
 /* What a slow path leaves until it holds no lock. It may run the cache's destructors, and with
  * `may_destruct` those of others. */

@@ -3,6 +3,7 @@
  * Allocating and freeing in a signal handler. The interrupted thread may hold any lock, so these
  * only ever try one. They never move the top of a sheaf, and use no thread-local variable.
  */
+#include "alloc/watched.h"
 #include "cache/llist.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
@@ -127,12 +128,18 @@ static void *take_inspected(struct kmem_cache *handle, int *error)
     const struct track track = track_now(layout_of(cache), NULL);
     void *object;
 
-    if (!lock_try_in_handler(&cache->inspect_lock))
-        return NULL;
-    while ((object = take(cache, error)) &&
-           !inspect_alloc(layout_of(cache), object, handle->size, &track))
+    while ((object = take(cache, error))) {
+        if (!inspect_try_claim(layout_of(cache), object)) { /* a walk is looking at it */
+            depot_refund(&cache->depot, put_back(cache, slab_of(object), object));
+            *error = EAGAIN;
+            return NULL;
+        }
+        const bool sound = inspect_alloc(layout_of(cache), object, handle->size, &track);
+        inspect_release(layout_of(cache), object);
+        if (sound)
+            break;
         depot_refund(&cache->depot, 1);
-    lock_release(&cache->inspect_lock);
+    }
     return object;
 }
 
@@ -157,12 +164,12 @@ static void free_inspected(struct cache *cache, struct slab *slab, void *object)
 {
     const struct track track = track_now(layout_of(cache), NULL);
 
-    if (!lock_try_in_handler(&cache->inspect_lock)) {
+    if (!inspect_try_claim(layout_of(cache), object)) {
         defer(cache, &cache->uninspected, object);
         return;
     }
     const enum verdict verdict = inspect_free(layout_of(cache), object, &track);
-    lock_release(&cache->inspect_lock);
+    inspect_release(layout_of(cache), object);
     if (verdict == VERDICT_FREED)
         put_back(cache, slab, object);
     depot_refund(&cache->depot, verdict != VERDICT_NOT_HELD);
@@ -170,8 +177,9 @@ static void free_inspected(struct cache *cache, struct slab *slab, void *object)
 
 void kmem_cache_free_nolock(struct kmem_cache *handle, void *object)
 {
+    if (zone_is_away(object))
+        object = watched_unwrap_nolock(handle->cache, object);
     struct slab *const slab = object ? slab_for_free(slabs_of(handle->cache), object) : NULL;
-
     if (!slab)
         return;
     struct cache *const cache = handle->cache;

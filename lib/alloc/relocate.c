@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Moving an object out of a sparse slab, so that its pages can go back. */
 #include "alloc/free.h"
+#include "page/zone.h"
 #include "thread/drain.h"
 
 #include <slub/reclaim.h>
@@ -26,7 +27,8 @@ void *kmem_relocate(void *object)
 {
     struct slab *const source = slab_of(object);
 
-    if (!source || !slab_for_free(source->cache, object) || !may_move(&source->cache->layout))
+    if (!source || !slab_for_free(source->cache, object) || zone_is_away(object) ||
+        !may_move(&source->cache->layout))
         return object;
     struct cache *const cache = cache_of(source);
     const int saved_errno = errno;

@@ -9,6 +9,7 @@
 #include "reclaim/deferred.h"
 #include "reclaim/reserve.h"
 #include "reclaim/shrinker.h"
+#include "sample/guard.h"
 #include "slab/life.h"
 #include "slab/node.h"
 #include "thread/census.h"
@@ -105,6 +106,10 @@ int kmem_cache_destroy(struct kmem_cache *handle)
         return error;
     }
     wait_for_zero(&cache->rcu_freers);
+    /* First: a kfree_rcu() of a stand-in holds up the destruction of that cache only. */
+    if (cache->depot.watch.stand_ins)
+        kmem_cache_destroy(cache_first_handle(cache->depot.watch.stand_ins));
+    guard_forget(cache);
     shrinkers_remove_all(handle);
     /* First, so that an exiting thread either finds the cache or has no share in it. */
     depot_detach_all(&cache->depot);

@@ -21,7 +21,7 @@ enum lock_rank {
     RANK_START,    /* start-up */
     RANK_REGISTRY, /* the caches, their handles and their shrinkers */
     RANK_WALK,     /* one walk at a time that checks a cache's slabs */
-    RANK_INSPECT,  /* patterns, records and the quarantine */
+    RANK_INSPECT,  /* the quarantine */
     RANK_CACHE,    /* the reserve, and turning a limit tight or loose */
     RANK_DEPOT,    /* the list of shares, and one step of a drain */
     RANK_ARRIVALS, /* shares that are not in that list yet */

@@ -10,6 +10,8 @@
 #include <unistd.h>
 
 #define FULL_DEBUG (SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER)
+#define DEFAULT_PROFILE_BYTES (512 * KIB)
+#define DEFAULT_GUARD_MS 100
 
 enum key {
     DECAY,
@@ -23,6 +25,9 @@ enum key {
     REPORT_FILE,
     REPORT_FORMAT,
     REPORT_INTERVAL,
+    PROFILE,
+    PROFILE_FILE,
+    GUARD,
     FAIL_PROBABILITY,
     FAIL_NTH,
     FAIL_SEED,
@@ -40,6 +45,9 @@ static const char *const keys[] = {
     [REPORT_FILE] = "report_file",
     [REPORT_FORMAT] = "report_format",
     [REPORT_INTERVAL] = "report_interval",
+    [PROFILE] = "profile",
+    [PROFILE_FILE] = "profile_file",
+    [GUARD] = "guard",
     [FAIL_PROBABILITY] = "fail_probability",
     [FAIL_NTH] = "fail_nth",
     [FAIL_SEED] = "fail_seed",
@@ -118,10 +126,24 @@ static bool set_switch(bool *setting, struct word value)
     return word_to_bool(value.length ? value : word_of("on"), setting);
 }
 
-/* A daemon changes its directory later. */
-static bool set_report_file(struct options *parsed, struct word value)
+/* A rate that `read` understands, or else a switch, which gives `usual` or 0. */
+static bool set_rate(uint64_t *rate, struct word value, bool (*read)(struct word, uint64_t *),
+                     uint64_t usual)
 {
-    char path[sizeof(parsed->report_file)];
+    bool on;
+
+    if (read(value, rate))
+        return true;
+    if (!set_switch(&on, value))
+        return false;
+    *rate = on ? usual : 0;
+    return true;
+}
+
+/* A daemon changes its directory later. */
+static bool set_path(char setting[PATH_MAX], struct word value)
+{
+    char path[PATH_MAX];
     size_t length = 0;
 
     if (value.length && value.start[0] != '/' && getcwd(path, sizeof(path) - 1)) {
@@ -129,7 +151,7 @@ static bool set_report_file(struct options *parsed, struct word value)
         path[length++] = '/';
     }
     return word_copy(value, path + length, sizeof(path) - length) &&
-           word_copy(word_of(path), parsed->report_file, sizeof(parsed->report_file));
+           word_copy(word_of(path), setting, PATH_MAX);
 }
 
 static bool set_value(struct options *parsed, enum key key, struct word value)
@@ -152,11 +174,17 @@ static bool set_value(struct options *parsed, enum key key, struct word value)
     case SANITIZE:
         return set_switch(&parsed->sanitize, value);
     case REPORT_FILE:
-        return set_report_file(parsed, value);
+        return set_path(parsed->report_file, value);
     case REPORT_FORMAT:
         return set_report_format(parsed, value);
     case REPORT_INTERVAL:
         return set_report_interval(parsed, value);
+    case PROFILE:
+        return set_rate(&parsed->profile_bytes, value, word_to_bytes, DEFAULT_PROFILE_BYTES);
+    case PROFILE_FILE:
+        return set_path(parsed->profile_file, value);
+    case GUARD:
+        return set_rate(&parsed->guard_ms, value, word_to_milliseconds, DEFAULT_GUARD_MS);
     case FAIL_PROBABILITY:
         return word_to_probability(value, &parsed->fail_probability);
     case FAIL_NTH:
@@ -276,7 +304,10 @@ void options_parse(struct options *parsed, const char *settings, const char *deb
     parsed->huge_pages = true;
     parsed->report_format = KMEM_FORMAT_SLABINFO;
     parsed->report_interval_ms = 1000;
+    parsed->profile_bytes = UINT64_MAX;
     apply_each(parsed, settings, ",;\n", apply_settings);
+    if (parsed->profile_bytes == UINT64_MAX) /* a file is reason enough to start the profile */
+        parsed->profile_bytes = parsed->profile_file[0] ? DEFAULT_PROFILE_BYTES : 0;
     apply_each(parsed, debug, ";\n", apply_debug_block);
 }
 

@@ -29,6 +29,8 @@ struct options {
     char report_file[PATH_MAX];
     enum kmem_format report_format;
     uint64_t report_interval_ms;
+    uint64_t profile_bytes, guard_ms; /* 0 for none */
+    char profile_file[PATH_MAX];
     double fail_probability;
     uint64_t fail_nth, fail_seed;
 

@@ -26,6 +26,10 @@ enum pause_point {
     PAUSE_GROWTH,             /* pinned a cache that is to pay for growth, and has taken nothing */
     PAUSE_CHARGE,             /* has a whole batch in hand, and has not charged it to the limit */
     PAUSE_SHRINKER_FOUND,     /* saw that a shrinker is there, and has not counted its call */
+    PAUSE_WATCHED_POP_READ,   /* as PAUSE_SHEAF_POP_READ, in a slot that refuses the inline path */
+    PAUSE_MARK_MOVE,          /* took or put a mark; the cmpxchg that moves `floor` is next */
+    PAUSE_INSPECT_REPAINT,    /* changed an object's state, and has not changed its patterns */
+    PAUSE_GUARD_FREE,         /* made a guarded object's cell busy, and has not closed its pages */
 };
 
 #ifdef SLUB_TESTING

@@ -49,7 +49,7 @@ struct cache {
     atomic_uint sweep_stage[HANDS]; /* where a sweep that ran out of work goes on */
     struct lock walk_lock;
 
-    struct lock inspect_lock; /* guards every object's patterns and record, and the quarantine */
+    struct lock inspect_lock; /* guards the quarantine */
     struct quarantine *quarantine;
     struct failslab failslab;
 
@@ -80,6 +80,12 @@ static inline bool cache_has(const struct cache *cache, slab_flags_t flags)
 static inline bool cache_is_merged(const struct cache *cache)
 {
     return cache->handles.next != cache->handles.previous;
+}
+
+/* For a cache that is never merged. */
+static inline struct kmem_cache *cache_first_handle(const struct cache *cache)
+{
+    return container_of(cache->handles.next, struct kmem_cache, link);
 }
 
 /* The caller's share of the cache, made on first use. NULL if it can have none. */

@@ -38,14 +38,15 @@ void cache_discard(struct cache *cache)
 
 static unsigned permanent_bypass(struct cache *cache)
 {
-    const bool hooks = layout_of(cache)->record || cache_has(cache, SLAB_FAILSLAB) || sanitizer;
+    const bool hooks = cache_has(cache, SLAB_FAILSLAB) || sanitizer;
 
     return (cache_has(cache, SLAB_NO_SHEAVES) ? BYPASS_NO_SHEAVES : 0) | (hooks ? BYPASS_HOOKS : 0);
 }
 
 static void init_cache(struct cache *cache, const struct cache_spec *spec)
 {
-    const slab_flags_t flags = spec->flags | options_debug_flags(&options, spec->name);
+    const slab_flags_t flags =
+        spec->flags | (spec->original ? SLAB_STAND_INS : options_debug_flags(&options, spec->name));
     struct depot_node *const nodes = (struct depot_node *)(cache + 1);
     struct slab_cache *const slabs = slabs_of(cache);
 
@@ -59,6 +60,7 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     slab_cache_init(slabs, (struct kmem_cache_node *)(nodes + node_count));
     depot_init(&cache->depot, nodes, spec->args.sheaf_capacity, permanent_bypass(cache));
 
+    cache->depot.watch.original = spec->original;
     cache->useroffset = spec->args.useroffset;
     cache->usersize = spec->args.usersize;
     cache->permanent = spec->fixed_slot != 0;
@@ -98,7 +100,11 @@ static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
     if (partner) /* otherwise registry_add() chooses the slot */
         handle->head.slot_offset = slabs_of(partner)->slot * sizeof(struct kmem_slot);
     list_add_tail(&handle->cache->handles, &handle->link);
-    const bool listed = partner || registry_add(cache, slot);
+    struct cache *const original = cache->depot.watch.original;
+    const bool listed =
+        partner || (!(original && original->depot.watch.stand_ins) && registry_add(cache, slot));
+    if (listed && original)
+        original->depot.watch.stand_ins = cache;
     lock_release(&registry_lock);
     return listed;
 }
@@ -114,7 +120,8 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
     if (!cache) {
         if (handle)
             meta_free(handle, handle_bytes(spec->name));
-        return spec->fixed_slot ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
+        return spec->fixed_slot || spec->original ? -ENOMEM
+                                                  : refuse(ENOMEM, spec->name, "out of memory");
     }
     handle->size = spec->size;
     memcpy(handle->name, spec->name, strlen(spec->name) + 1);
@@ -130,7 +137,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
         return 0;
     }
     handle_discard(handle);
-    if (spec->fixed_slot)
+    if (spec->fixed_slot || spec->original)
         return -EEXIST;
     return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_CACHES - FIRST_FREE_SLOT);
 }

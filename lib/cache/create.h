@@ -11,7 +11,8 @@ struct cache_spec {
     slab_flags_t flags;
     struct kmem_cache_args args;
     void (*plain_ctor)(void *object);
-    size_t fixed_slot; /* for a permanent cache; else 0 */
+    size_t fixed_slot;      /* for a permanent cache; else 0 */
+    struct cache *original; /* if its objects are to stand in for those of that cache */
 };
 
 /* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the fixed slot is taken. */

@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "check/hooks.h"
 #include "kmalloc/kfree.h"
+#include "sample/guard.h"
 
 #include <errno.h>
 
@@ -105,6 +106,8 @@ int kfree_rcu_queue(void *block, const void *caller)
 
     if (slab && cache_has(cache_of(slab), SLAB_STORE_USER))
         hook_note_free(cache_of(slab), block, caller);
+    else if (guard_pool_has(block))
+        guard_note_free(block, caller);
     rcu_use();
     rcu_note_deferral();
     if (self && self->free_batch && append(self->free_batch, block))

@@ -4,10 +4,12 @@
 #include "base/options.h"
 #include "cache/request.h"
 #include "debug/inspect.h"
+#include "debug/profile.h"
 #include "debug/track.h"
 #include "os/process.h"
 #include "reclaim/decay.h"
 #include "reclaim/retry.h"
+#include "sample/sampler.h"
 
 /* An inspected block is the only object of a layout of its own. */
 static bool is_inspected(size_t size, struct layout *layout)
@@ -57,6 +59,7 @@ void *large_alloc(struct request *request)
             return NULL;
         }
     }
+    extent_of(block)->sample = sampler_draw_for_block(extent_of(block)->usable, request->caller);
     if (trailer)
         begin_inspection(&layout, block, request);
     if (!(request->gfp & GFP_NOWAIT))
@@ -74,6 +77,7 @@ void large_free(struct extent *extent, const void *caller)
         if (inspect_free(&layout, extent_start(extent), &track) != VERDICT_FREED)
             return;
     }
+    profile_remove(&extent->sample, extent->usable);
     extent_free(extent);
     decay_if_due(NULL, false);
 }

@@ -6,8 +6,6 @@
 
 #include <string.h>
 
-#define RED_ZONE_BYTES 16
-
 static size_t choose_align(size_t size, size_t align, slab_flags_t flags)
 {
     align = max_size(align ? align : size % 16 == 0 ? 16 : 8, sizeof(void *));
@@ -50,6 +48,11 @@ void layout_init(struct layout *layout, const char *name, size_t size,
     } else if (keeps_contents) {
         layout->freeptr.offset = end;
         end += sizeof(void *);
+    }
+    if (flags & SLAB_STAND_INS) {
+        layout->flags &= ~SLAB_STAND_INS;
+        layout->note = end;
+        end += NOTE_BYTES;
     }
     if (keeps_contents)
         layout->flags &= ~SLAB_POISON;

@@ -10,12 +10,15 @@
 #define OBJECT_LAYOUT_H
 
 #include "base/pair.h"
+#include "base/sample.h"
 #include "object/freeptr.h"
 
 #include <slub/cache.h>
 
 #define INSPECT_FLAGS                                                                              \
     (SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER | SLAB_TRACE)
+
+#define RED_ZONE_BYTES 16
 
 enum event {
     EVENT_ALLOC,
@@ -37,8 +40,14 @@ enum object_state {
     OBJECT_ASIDE = 0x6f626164
 };
 
+/* An internal flag, for a cache of stand-ins: each object is followed by a note of this size. */
+#define SLAB_STAND_INS 0x80000000U
+#define NOTE_BYTES 24
+
 struct record {
     uint32_t state;
+    _Atomic uint32_t claim; /* see debug/inspect.h */
+    struct sample sample;
     size_t requested;      /* bytes of the object that its holder asked for */
     struct track tracks[]; /* by event, with SLAB_STORE_USER only */
 };
@@ -54,6 +63,7 @@ struct layout {
     size_t red_end;    /* the end of the right red zone */
     size_t record;     /* 0 unless inspected */
     size_t record_end; /* padding runs from here to the next left red zone */
+    size_t note;       /* 0 unless the objects are stand-ins */
     slab_flags_t flags;
     bool keeps_contents; /* constructed or TYPESAFE */
     _Atomic uint64_t faults;

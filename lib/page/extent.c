@@ -111,8 +111,8 @@ static struct extent *obtain(size_t size, size_t trailer, gfp_t gfp, unsigned no
     if (!extent)
         return NULL;
     if (bytes <= CHUNK_BYTES)
-        pages = pages_alloc(ARENA_OF(node, (gfp & GFP_DMA) != 0), bytes, mapping_align(size),
-                            may_map ? PAGES_MAY_MAP : 0);
+        pages = pages_alloc(ARENA_OF(node, (gfp & GFP_DMA) != 0) + (trailer ? ARENA_AWAY : 0),
+                            bytes, mapping_align(size), may_map ? PAGES_MAY_MAP : 0);
     else if (may_map)
         pages.start = map_in_exchange(bytes, mapping_align(size), node);
     if (!pages.start) {

@@ -8,6 +8,7 @@
 
 #include "base/list.h"
 #include "base/lock.h"
+#include "base/sample.h"
 #include "page/map.h"
 #include "page/shortage.h"
 
@@ -22,6 +23,7 @@ struct extent {
     gfp_t gfp;
     struct list link; /* among the kept mappings */
     uint64_t freed_ms;
+    struct sample sample;
 };
 
 static inline char *extent_start(const struct extent *extent)

@@ -83,7 +83,8 @@ static struct chunk *add_chunk(unsigned index)
     }
     char *const start = index == METADATA_ARENA
                             ? map_metadata_chunk()
-                            : zone_map(index / 2, CHUNK_BYTES, CHUNK_BYTES, true);
+                            : zone_map(index / ARENAS_PER_NODE, CHUNK_BYTES, CHUNK_BYTES,
+                                       index & ARENA_AWAY ? PLACE_AWAY : PLACE_AT_HOME);
     if (!start)
         return NULL;
     struct chunk *const chunk = arena->unused++;

@@ -7,8 +7,11 @@
 #include "os/topology.h"
 #include "page/map.h"
 
-/* A node's pages are kept in two arenas, so that locked ones lie together. */
-#define ARENA_OF(node, locked) (2U * (node) + ((locked) ? 1U : 0U))
+/* A node has arenas for each kind of page, so that locked ones lie together and watched ones away.
+ */
+#define ARENAS_PER_NODE 4U
+#define ARENA_AWAY 2U /* added to one of the next */
+#define ARENA_OF(node, locked) (ARENAS_PER_NODE * (node) + ((locked) ? 1U : 0U))
 #define METADATA_ARENA ARENA_OF(MAX_NODES, false)
 
 enum pages_flags {

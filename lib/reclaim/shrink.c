@@ -35,6 +35,8 @@ size_t cache_shrink(struct cache *only)
 
     if (only) {
         sweep_whole(only, &sweep);
+        if (only->depot.watch.stand_ins)
+            sweep_whole(only->depot.watch.stand_ins, &sweep);
     } else {
         for_each_cache (cache)
             sweep_whole(cache, &sweep);

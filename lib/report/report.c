@@ -61,7 +61,7 @@ static bool expand_path(char *expanded, const char *path, bool temporary)
     return text_close(&text) == 0;
 }
 
-int report_to_file(const char *path, enum kmem_format format)
+int file_replace(const char *path, int (*write)(int fd))
 {
     char final[PATH_MAX], temporary[PATH_MAX];
     struct stat present;
@@ -74,7 +74,7 @@ int report_to_file(const char *path, enum kmem_format format)
     const int fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (fd < 0)
         return -errno;
-    int error = report_to_fd(fd, format);
+    int error = write(fd);
     if (close(fd) != 0 && !error)
         error = -errno;
     if (!error && rename(temporary, final) != 0)

@@ -12,7 +12,7 @@ int report_write(struct text *text, enum kmem_format format);
 int report_to_fd(int fd, enum kmem_format format);
 
 /* Replaces the file atomically. "%p" in the path stands for the process's id. */
-int report_to_file(const char *path, enum kmem_format format);
+int file_replace(const char *path, int (*write)(int fd));
 
 /* Logs the live objects of every cache that has not opted out. */
 void report_leaks(void);

@@ -179,8 +179,9 @@ static void add_pages(unsigned node, struct kmem_totals *totals)
     totals->unreclaimable_bytes += large.bytes - reclaimable;
     totals->large_blocks += large.blocks;
     totals->large_bytes += large.bytes;
-    totals->dirty_bytes += pages_dirty_bytes(ARENA_OF(node, false)) +
-                           pages_dirty_bytes(ARENA_OF(node, true)) + large.kept_bytes;
+    totals->dirty_bytes += large.kept_bytes;
+    for (unsigned kind = 0; kind < ARENAS_PER_NODE; kind++)
+        totals->dirty_bytes += pages_dirty_bytes(ARENA_OF(node, false) + kind);
     totals->mapped_bytes += zone_mapped_bytes(node);
 }
 

@@ -3,12 +3,14 @@
 
 #include "base/log.h"
 #include "base/options.h"
+#include "debug/profile.h"
 #include "os/pressure.h"
 #include "os/process.h"
 #include "page/purge.h"
 #include "reclaim/decay.h"
 #include "reclaim/shrink.h"
 #include "report/report.h"
+#include "sample/sampler.h"
 
 #include <errno.h>
 #include <string.h>
@@ -26,24 +28,46 @@ static atomic_bool running, wanted; /* they differ after a fork */
 static atomic_uint signals;
 static __thread bool is_background;
 
-/* Warns once of each spell of failures. */
-static void write_report(int *last_error)
+/* A file that the thread keeps up to date. */
+struct kept_file {
+    const char *kind, *path;
+    int (*write)(int fd);
+    atomic_int last_error;
+};
+
+static int write_report(int fd)
 {
-    const int error = report_to_file(options.report_file, options.report_format);
+    return report_to_fd(fd, options.report_format);
+}
+
+static struct kept_file report_file = {"report", options.report_file, write_report, 0};
+static struct kept_file profile_file = {"profile", options.profile_file, profile_write, 0};
+
+/* Warns once of each spell of failures. */
+static void update(struct kept_file *file)
+{
+    const int error = file->path[0] ? file_replace(file->path, file->write) : 0;
     char buffer[1024], reason[128];
 
-    if (error && error != *last_error) {
+    if (atomic_exchange(&file->last_error, error) != error && error) {
         struct text message = text_open(buffer, sizeof(buffer), -1);
 
         log_begin(&message, NULL);
-        text_add(&message, "cannot write the report file \"");
-        text_quote(&message, options.report_file, QUOTE_PLAIN);
+        text_printf(&message, "cannot write the %s file \"", file->kind);
+        text_quote(&message, file->path, QUOTE_PLAIN);
         text_printf(&message, "\": %s\n",
                     error == -EEXIST ? "it is not a regular file"
                                      : strerror_r(-error, reason, sizeof(reason)));
         log_send(&message, KMEM_LOG_WARNING);
     }
-    *last_error = error;
+}
+
+void background_finish_profile(void)
+{
+    if (!options.profile_file[0])
+        return;
+    background_set(false); /* or it might put an older profile in the place of this one */
+    update(&profile_file);
 }
 
 static void sleep_or_relieve(unsigned seen, uint64_t pause_ms)
@@ -75,18 +99,19 @@ static void *run(void *unused)
 {
     uint64_t reported_ms = 0;
     size_t growth_seen = 0;
-    int last_error = 0;
 
     is_background = true;
     for (unsigned seen = signals; running; seen = signals) {
         uint64_t pause_ms =
             decay_step().more || make_huge_pages(&growth_seen) ? 1 : decay_interval_ms();
 
-        if (options.report_file[0]) {
+        pause_ms = min_size(pause_ms, sampler_tick());
+        if (options.report_file[0] || options.profile_file[0]) {
             const uint64_t now_ms = clock_ms();
 
             if (!reported_ms || now_ms - reported_ms >= options.report_interval_ms) {
-                write_report(&last_error);
+                update(&report_file);
+                update(&profile_file);
                 reported_ms = now_ms;
             }
             pause_ms = min_size(pause_ms, options.report_interval_ms - (now_ms - reported_ms));

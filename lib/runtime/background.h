@@ -19,4 +19,7 @@ void background_wake(void);
 bool background_after_fork(void);
 void background_resume(void);
 
+/* As the process exits: writes the profile file, if there is one, for the last time. */
+void background_finish_profile(void);
+
 #endif

@@ -14,6 +14,7 @@
 #include "runtime/background.h"
 #include "runtime/exit.h"
 #include "runtime/fork.h"
+#include "sample/sampler.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -44,7 +45,12 @@ static void start(void)
         atexit(reveal_free_objects);
     if (options.pressure)
         pressure_init();
-    if (options.background || options.pressure || options.report_file[0])
+    if (options.profile_bytes)
+        sampler_set_profile(options.profile_bytes);
+    if (options.guard_ms)
+        sampler_set_guard(options.guard_ms);
+    if (options.background || options.pressure || options.report_file[0] ||
+        options.profile_file[0] || options.profile_bytes || options.guard_ms)
         background_set(true);
     sanitizer_release(&started);
     started = true;
@@ -74,6 +80,7 @@ __attribute__((destructor(101))) static void finish(void)
         rcu_stop_worker();
     if (sanitizer == SANITIZER_MEMCHECK)
         background_set(false);
+    background_finish_profile();
     if (options.leaks_at_exit)
         report_leaks();
     if (sanitizer == SANITIZER_MEMCHECK)

@@ -19,7 +19,8 @@ size_t slab_next_bytes(const struct slab_cache *cache, unsigned node);
 
 static inline unsigned slab_arena(const struct slab_cache *cache, unsigned node)
 {
-    return ARENA_OF(node, (cache->layout.flags & SLAB_CACHE_DMA) != 0);
+    return ARENA_OF(node, (cache->layout.flags & SLAB_CACHE_DMA) != 0) +
+           (cache->layout.record || cache->layout.note ? ARENA_AWAY : 0);
 }
 
 /*

@@ -12,11 +12,12 @@
 
 #include "thread/barn.h"
 #include "thread/cpu.h"
+#include "thread/marks.h"
 
 /* Reasons why objects do not pass through sheaves. */
 enum bypass {
     BYPASS_NO_SHEAVES = 1, /* by the flag, or because membarrier() is refused */
-    BYPASS_HOOKS = 2,      /* debugging or a sanitizer must see every call */
+    BYPASS_HOOKS = 2,      /* a sanitizer must see every call, or calls fail on purpose */
     BYPASS_LIMIT = 4,      /* near the limit, where `charged` must count only what is held */
     BYPASS_RESERVE = 8,    /* frees are wanted for the reserve */
     BYPASS_DESTROY = 16,
@@ -34,6 +35,7 @@ struct depot {
     size_t sheaf_capacity;
     atomic_uint bypass;
     atomic_long limit; /* 0 for none */
+    struct watch watch;
 
     _Alignas(CACHE_LINE) atomic_long charged;
     struct lock lock; /* protects `shares`, and is held for each step of a drain */

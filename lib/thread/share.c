@@ -144,12 +144,19 @@ static void publish(struct share *share, enum cpu_access access)
     const struct sheaf *const main = share->main;
     const uintptr_t floor = main ? (uintptr_t)main->objects : access;
     struct kmem_slot *const slot = share->slot;
+    struct kmem_slot wanted = {.top = main ? floor + main->count * sizeof(void *) : 0,
+                               .floor = (intptr_t)floor,
+                               .limit = main ? floor + main->capacity * sizeof(void *) : 0};
 
+    if (watch_is_on(&share->depot->watch, &share->depot->slabs.layout))
+        marks_open(&share->marks, &share->depot->watch, &share->depot->slabs.layout, &wanted,
+                   slot->top);
+    else
+        marks_close(&share->marks);
     /* Ordered by the lock. */
-    __atomic_store_n(&slot->top, main ? floor + main->count * sizeof(void *) : 0, __ATOMIC_RELAXED);
-    __atomic_store_n(&slot->floor, (intptr_t)floor, __ATOMIC_RELAXED);
-    __atomic_store_n(&slot->limit, main ? floor + main->capacity * sizeof(void *) : 0,
-                     __ATOMIC_RELAXED);
+    __atomic_store_n(&slot->top, wanted.top, __ATOMIC_RELAXED);
+    __atomic_store_n(&slot->floor, wanted.floor, __ATOMIC_RELAXED);
+    __atomic_store_n(&slot->limit, wanted.limit, __ATOMIC_RELAXED);
 }
 
 static void share_leave(struct share *share)
@@ -198,6 +205,7 @@ void share_detach(struct share *share)
     roll_remove(&share->depot->shares, &share->link);
     untally(&share->depot->share_count, 1);
     lockdep_forget(&share->cpu.lock);
+    marks_destroy(&share->marks);
     /* Last: a thread that finds its slots without owners may exit, and unmap them. */
     __atomic_store_n(&share->slot->owner, NULL, __ATOMIC_RELEASE);
     meta_free(share, sizeof(*share));

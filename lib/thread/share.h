@@ -52,6 +52,7 @@ struct share {
     uint32_t stolen;       /* entries at the bottom of `main` that others have taken */
     uint32_t capacity;     /* of the next sheaf: it grows with the traffic */
     size_t drawn_bytes;    /* from the common kmem_cache_cpu, while it is light */
+    struct marks marks;
 
     struct kmem_cache_cpu cpu;
 };

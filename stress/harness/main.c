@@ -42,6 +42,7 @@ __attribute__((noreturn)) static void print_help(void)
            "  --operations N    go round again, with the next seed, until N are done, as in 1e9\n"
            "  --watchdog S      fail a run that makes no progress for so long (60)\n"
            "  --annotate        let the library tell a sanitizer about each object\n"
+           "  --sample          run the profile and guard pages at a high rate throughout\n"
            "scenarios:\n",
            settings.program, MAX_THREADS);
     for (const struct scenario *const *each = scenarios; *each; each++)
@@ -92,6 +93,9 @@ static void apply(const struct option *option)
     case 'w':
         settings.patience = number(option->name, 0.1, MAX_SECONDS, false);
         break;
+    case 'p':
+        run.sample = true;
+        break;
     case 'a':
         run.annotate = true;
         break;
@@ -103,11 +107,17 @@ static void apply(const struct option *option)
 static void parse(int argc, char **argv)
 {
     static const struct option options[] = {
-        {"scenario", required_argument, NULL, 'c'}, {"mode", required_argument, NULL, 'm'},
-        {"seed", required_argument, NULL, 'r'},     {"threads", required_argument, NULL, 't'},
-        {"seconds", required_argument, NULL, 's'},  {"operations", required_argument, NULL, 'o'},
-        {"watchdog", required_argument, NULL, 'w'}, {"annotate", no_argument, NULL, 'a'},
-        {"help", no_argument, NULL, 'h'},           {0},
+        {"scenario", required_argument, NULL, 'c'},
+        {"mode", required_argument, NULL, 'm'},
+        {"seed", required_argument, NULL, 'r'},
+        {"threads", required_argument, NULL, 't'},
+        {"seconds", required_argument, NULL, 's'},
+        {"operations", required_argument, NULL, 'o'},
+        {"watchdog", required_argument, NULL, 'w'},
+        {"annotate", no_argument, NULL, 'a'},
+        {"sample", no_argument, NULL, 'p'},
+        {"help", no_argument, NULL, 'h'},
+        {0},
     };
 
     settings.program = argv[0];
@@ -138,9 +148,9 @@ static void run_once(const struct scenario *scenario, const struct mode *mode)
         printf("PASS: %s: %" PRIu64 " operations\n", label, operations);
     } else {
         printf("FAIL: %s. To run it again:\n"
-               "  %s --scenario %s --mode %s --seed %" PRIu64 " --threads %u --seconds %g%s\n",
+               "  %s --scenario %s --mode %s --seed %" PRIu64 " --threads %u --seconds %g%s%s\n",
                label, settings.program, scenario->name, mode->name, run.seed, run.threads,
-               run.seconds, run.annotate ? " --annotate" : "");
+               run.seconds, run.annotate ? " --annotate" : "", run.sample ? " --sample" : "");
         totals.failures++;
     }
     totals.runs++;

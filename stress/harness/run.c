@@ -74,6 +74,8 @@ static void run_workers(struct worker *self)
     sleep_for(run.seconds);
     poke(&stopping, true);
     pthread_barrier_wait(&rest);
+    if (run.sample) /* audits need the caches at rest */
+        must(kmem_set_background(false));
     audit_pools();
     if (run.scenario->at_rest)
         run.scenario->at_rest(self);
@@ -89,6 +91,8 @@ void run_scenario(struct progress *progress)
     library_configure(run.annotate);
     jitter_start();
     run.scenario->prepare();
+    for (int tries = 0; run.sample && (kmem_set_profile(1024) || kmem_set_guard(1)); tries++)
+        expect(tries < 100, "cannot start sampling"); /* one scenario makes mappings fail */
     workers = calloc(run.threads + 1, sizeof(*workers));
     expect(workers, "no memory for the workers");
     for (unsigned each = 0; each <= run.threads; each++)

@@ -24,7 +24,7 @@ struct run {
     uint64_t seed;
     unsigned threads;
     double seconds;
-    bool annotate;
+    bool annotate, sample;
 };
 
 /* Shared with the watchdog's process. */

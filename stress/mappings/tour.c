@@ -162,6 +162,17 @@ static bool track_and_report(void)
     return done;
 }
 
+static bool sample(void)
+{
+    const bool done =
+        did(kmem_set_profile(OBJECT_SIZE)) && fill(caches[PLAIN], 8) && did(kmem_set_guard(1000));
+
+    must(kmem_set_profile(0));
+    must(kmem_set_guard(0));
+    must(kmem_set_background(false));
+    return done;
+}
+
 static bool list_regions(void)
 {
     struct iovec region;
@@ -170,8 +181,8 @@ static bool list_regions(void)
 }
 
 static bool (*const stops[])(void) = {
-    create_caches, allocate_singly,  allocate_in_bulk, start_thread,     reserve,
-    add_shrinker,  free_after_grace, grow_block,       track_and_report, list_regions,
+    create_caches,    allocate_singly, allocate_in_bulk, start_thread, reserve, add_shrinker,
+    free_after_grace, grow_block,      track_and_report, list_regions, sample,
 };
 
 const size_t tour_length = LENGTH(stops);

@@ -14,6 +14,7 @@ work=$(realpath -m "$1")
 
 declare -A models=(
     [sheaf]="sheaf CAPACITY=2 OBJECTS=3 BUFFERED=3"
+    [marks]="sheaf CAPACITY=2 OBJECTS=2 BUFFERED=2 MARKS"
     [two-slabs]="slabs THREADS=2 CPUS=1 SLABS=2 PER_SLAB=2"
     [three-threads]="slabs THREADS=3 CPUS=1 SLABS=1 PER_SLAB=2"
     [handler]="slabs THREADS=2 CPUS=1 SLABS=1 PER_SLAB=3 HANDLER"
@@ -21,7 +22,7 @@ declare -A models=(
     [freezing]="slabs THREADS=2 CPUS=2 SLABS=1 PER_SLAB=3"
 )
 # The largest first, so that the cores finish together.
-order=(sheaf two-slabs three-threads handler tid freezing)
+order=(sheaf marks two-slabs three-threads handler tid freezing)
 
 faults=(
     tid:NO_TID_IN_REFILL
@@ -34,6 +35,8 @@ faults=(
     sheaf:LATE_PUSH_DROPPED
     sheaf:STEAL_WHEN_REOPENED
     sheaf:HANDLER_LEAVES_SLOT_OPEN
+    marks:FLOOR_MOVED_BY_STORE
+    marks:NO_MEMBARRIER
 )
 
 # search FOLDER MODEL OPTIMISATION DEPTH [SWITCH]

@@ -9,6 +9,7 @@
  *   CAPACITY   of the main sheaf
  *   OBJECTS    those that are neither in it nor held lie in the depot: spare sheaf, barn or slab
  *   BUFFERED   the most stores that can wait
+ *   MARKS      adds lib/thread/marks.h: the owner keeps `floor` raised, and moves it unlocked
  */
 
 #include "machine.pml"
@@ -169,6 +170,68 @@ inline push()
     owner_store(TOP, top)
 }
 
+#ifdef MARKS
+/* Which entries have marks is no matter of safety, so the owner may choose any floor. */
+#define WATCHED 126
+byte own_floor;
+
+inline move_floor()
+{
+    select(count : 0 .. CAPACITY);
+    preempt;
+    commit_all();
+#ifdef PLANT_FLOOR_MOVED_BY_STORE
+    floor = count;
+#else
+    floor = (floor == own_floor -> count : floor);
+#endif
+    own_floor = count
+}
+
+inline marks_pop()
+{
+    owner_load(TOP, top);
+    if
+    :: has_main && top > 0 ->
+       owner_store(TOP, top - 1);
+       preempt;
+       if
+       :: floor == own_floor ->
+          preempt;
+          owner_load(top - 1, object);
+          hand_out(object)
+       :: else -> owner_store(TOP, top)
+       fi
+    :: else
+    fi
+}
+
+inline marks_push()
+{
+    owner_load(TOP, top);
+    preempt;
+    if
+    :: has_main && floor == own_floor && top < CAPACITY ->
+       choose_held(object);
+       if
+       :: object -> owner_store(top, object); owner_store(TOP, top + 1)
+       :: else
+       fi
+    :: else
+    fi
+}
+
+inline marks_open()
+{
+    if
+    :: has_main -> floor = WATCHED; limit = 0
+    :: has_main -> floor = count
+    :: skip
+    fi;
+    own_floor = floor
+}
+#endif
+
 inline settle_main()
 {
     count = share_main_count;
@@ -217,6 +280,9 @@ inline locked_path()
     memory[TOP] = count;
     floor = 0;
     limit = (has_main -> CAPACITY : 0);
+#ifdef MARKS
+    marks_open();
+#endif
     state = (has_main -> SLOT_OPEN : SLOT_CLOSED);
     lock_release(lock)
 }
@@ -264,6 +330,11 @@ end:
            if
            :: pop()
            :: push()
+#ifdef MARKS
+           :: marks_pop()
+           :: marks_push()
+           :: has_main && own_floor != WATCHED -> move_floor()
+#endif
            :: locked_path()
            :: slot_close() /* the thread has moved to another node */
            fi;

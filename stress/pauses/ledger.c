@@ -57,7 +57,8 @@ void ledger_open(slab_flags_t flags)
     must(kmem_cache_set_tunable(cache, KMEM_TUNE_ORDER, 0));
     must(kmem_cache_set_tunable(cache, KMEM_TUNE_MIN_PARTIAL, 0));
     must(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, 0));
-    expect(audit_stats(cache).objects_per_slab == PER_SLAB, "the slabs have another shape");
+    expect((flags & SLAB_RED_ZONE) || audit_stats(cache).objects_per_slab == PER_SLAB,
+           "the slabs have another shape");
 }
 
 void ledger_close(void)

@@ -19,6 +19,8 @@ __attribute__((noreturn)) static void live_as_child(struct worker *worker)
     struct pool fresh;
 
     library_log_only_faults(); /* it would warn that no grace period ends here */
+    if (run.sample) /* ThreadSanitizer allows the child of a threaded process no thread */
+        must(kmem_set_background(false));
     for (size_t moves = 0; moves < 64; moves++)
         worker_mingle(worker);
     worker_empty(worker);
