@@ -1,5 +1,6 @@
 guides = \
 	docs/architecture.md \
+	docs/buffers.md \
 	docs/contributing.md \
 	docs/debugging.md \
 	docs/examples.md \
@@ -18,6 +19,7 @@ api_pages = \
 	docs/api/KMEM_POOL.md \
 	docs/api/kfree_rcu.md \
 	docs/api/kmalloc.md \
+	docs/api/kmem_buckets_create.md \
 	docs/api/kmem_cache_alloc.md \
 	docs/api/kmem_cache_alloc_nolock.md \
 	docs/api/kmem_cache_create.md \

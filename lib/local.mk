@@ -1,6 +1,7 @@
 slubincludedir = $(includedir)/slub
 slubinclude_HEADERS = \
 	include/slub/base.h \
+	include/slub/buckets.h \
 	include/slub/cache.h \
 	include/slub/debug.h \
 	include/slub/inline.h \
@@ -38,6 +39,7 @@ library_sources = \
 	lib/page/chunk.h \
 	lib/page/extent.c lib/page/extent.h \
 	lib/page/map.c lib/page/map.h \
+	lib/page/mapping.c lib/page/mapping.h \
 	lib/page/meta.c lib/page/meta.h \
 	lib/page/pages.c lib/page/pages.h \
 	lib/page/purge.c lib/page/purge.h \
@@ -62,6 +64,7 @@ library_sources = \
 	lib/thread/cpu.c lib/thread/cpu.h \
 	lib/thread/depot.c lib/thread/depot.h \
 	lib/thread/drain.c lib/thread/drain.h \
+	lib/thread/quota.h \
 	lib/thread/share.c lib/thread/share.h \
 	lib/thread/sheaf.h \
 	lib/thread/table.c lib/thread/table.h \
@@ -71,6 +74,7 @@ library_sources = \
 	lib/cache/llist.c lib/cache/llist.h \
 	lib/cache/registry.c lib/cache/registry.h \
 	lib/cache/request.c lib/cache/request.h \
+	lib/cache/set.h \
 	lib/cache/spec.c lib/cache/spec.h \
 	lib/check/hooks.c lib/check/hooks.h \
 	lib/check/quarantine.c lib/check/quarantine.h \
@@ -82,6 +86,7 @@ library_sources = \
 	lib/reclaim/deferred.c lib/reclaim/deferred.h \
 	lib/reclaim/growth.c lib/reclaim/growth.h \
 	lib/reclaim/limit.c lib/reclaim/limit.h \
+	lib/reclaim/quota.c lib/reclaim/quota.h \
 	lib/reclaim/reserve.c lib/reclaim/reserve.h \
 	lib/reclaim/retry.c lib/reclaim/retry.h \
 	lib/reclaim/shrink.c lib/reclaim/shrink.h \
@@ -90,10 +95,14 @@ library_sources = \
 	lib/alloc/free.c lib/alloc/free.h \
 	lib/alloc/nolock.c \
 	lib/alloc/relocate.c \
+	lib/kmalloc/block.c lib/kmalloc/block.h \
+	lib/kmalloc/buckets.c lib/kmalloc/buckets.h \
 	lib/kmalloc/classes.c lib/kmalloc/classes.h \
+	lib/kmalloc/extents.c lib/kmalloc/extents.h \
 	lib/kmalloc/kfree.c lib/kmalloc/kfree.h \
 	lib/kmalloc/kfree_rcu.c lib/kmalloc/kfree_rcu.h \
 	lib/kmalloc/large.c lib/kmalloc/large.h \
+	lib/kmalloc/resize.c lib/kmalloc/resize.h \
 	lib/kmalloc/usercopy.c \
 	lib/report/columns.c \
 	lib/report/describe.c \
@@ -102,11 +111,13 @@ library_sources = \
 	lib/report/names.c lib/report/names.h \
 	lib/report/prometheus.c \
 	lib/report/report.c lib/report/report.h \
+	lib/report/sets.c lib/report/sets.h \
 	lib/report/snapshot.c lib/report/snapshot.h \
 	lib/runtime/background.c lib/runtime/background.h \
 	lib/runtime/exit.c lib/runtime/exit.h \
 	lib/runtime/fork.c lib/runtime/fork.h \
 	lib/runtime/init.c lib/runtime/init.h \
+	lib/api/buckets.c \
 	lib/api/caches.c \
 	lib/api/destroy.c \
 	lib/api/kmalloc.c \

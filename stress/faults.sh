@@ -157,6 +157,14 @@ fault 'a limit is one too high'
 edit lib/reclaim/limit.c kmem_cache_set_limit 's/LONG_MAX)/& + (max_objects != 0)/'
 by_stress optimised limits 'over its limit'
 
+fault 'a new class does not loosen its set'
+edit lib/cache/set.h set_join '{/loosenings/d}'
+by_pause 'draining a set against a new class' 'below its limit'
+
+fault 'an extent grows without a charge'
+edit lib/kmalloc/extents.c extents_resize 's/while (after > before &&/while (false \&\&/'
+by_stress optimised buckets 'over its limit'
+
 fault 'a failed mapping is not noticed'
 edit lib/report/snapshot.c snapshot_take 's/if (!snapshot->caches)/if (false)/'
 caught_by optimised 'killed by SIGSEGV' slub-mappings 1

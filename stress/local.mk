@@ -20,6 +20,7 @@ stress_harness_sources = \
 	stress/harness/watchdog.h \
 	stress/harness/worker.c \
 	stress/harness/worker.h \
+	stress/scenarios/buckets.c \
 	stress/scenarios/caches.c \
 	stress/scenarios/churn.c \
 	stress/scenarios/debug.c \
@@ -44,6 +45,7 @@ stress_pauses_sources = \
 	stress/pauses/main.c \
 	stress/pauses/pause.c \
 	stress/pauses/pause.h \
+	stress/pauses/quota.c \
 	stress/pauses/sheaf.c \
 	stress/pauses/slab.c \
 	stress/pauses/sweep.c \

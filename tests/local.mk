@@ -28,6 +28,7 @@ EXTRA_DIST += \
 	tests/debug/.clang-tidy \
 	tests/debug/no_malloc.c \
 	tests/kmalloc/.clang-tidy \
+	tests/kmalloc/misuse.c \
 	tests/kmalloc/sized.c \
 	tests/kmalloc/warned.c \
 	tests/os/odd.xml \
@@ -131,11 +132,19 @@ tests_alloc_test_LDADD = $(test_libs)
 
 tests_kmalloc_test_SOURCES = \
 	tests/kmalloc/attributes.c \
+	tests/kmalloc/buckets.c \
+	tests/kmalloc/checkers.c \
 	tests/kmalloc/classes.h \
+	tests/kmalloc/growth.c \
 	tests/kmalloc/kfree.c \
 	tests/kmalloc/kfree_rcu.c \
 	tests/kmalloc/krealloc.c \
 	tests/kmalloc/large.c \
+	tests/kmalloc/large_classes.c \
+	tests/kmalloc/model.c \
+	tests/kmalloc/quota.c \
+	tests/kmalloc/relatives.c \
+	tests/kmalloc/sets.h \
 	tests/kmalloc/sizes.c \
 	tests/kmalloc/usercopy.c
 tests_kmalloc_test_CPPFLAGS = $(test_cppflags)

@@ -10,6 +10,12 @@
     kmem_cache_create(#struct_name, sizeof(struct struct_name), __alignof__(struct struct_name),   \
                       (flags), NULL)
 
+/* The same, with one member of the struct as the region that kmem_check_usercopy() accepts. */
+#define KMEM_CACHE_USERCOPY(struct_name, flags, member)                                            \
+    kmem_cache_create_usercopy(                                                                    \
+        #struct_name, sizeof(struct struct_name), __alignof__(struct struct_name), (flags),        \
+        offsetof(struct struct_name, member), sizeof(((struct struct_name *)NULL)->member), NULL)
+
 /* Older C compilers only warn of a pointer to the wrong type. */
 #ifdef __cplusplus
 #define KMEM_STRICT_POINTERS

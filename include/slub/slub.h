@@ -4,6 +4,7 @@
 #define SLUB_SLUB_H
 
 #include <slub/base.h>
+#include <slub/buckets.h>
 #include <slub/cache.h>
 #include <slub/debug.h>
 #include <slub/kmalloc.h>

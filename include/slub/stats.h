@@ -94,7 +94,9 @@ struct kmem_cache_stats {
     size_t resident_bytes;
     size_t thread_bytes; /* of the free objects in threads' sheaves */
     size_t barn_bytes;   /* and in barns */
-    uint64_t reserved[5];
+    size_t active_bytes; /* of the objects that the program holds */
+    size_t limit_bytes;  /* of a set of buckets; 0 for a cache */
+    uint64_t reserved[3];
 };
 
 SLUB_API int kmem_cache_get_stats(struct kmem_cache *cache, struct kmem_cache_stats *stats);

@@ -8,7 +8,7 @@
  *    3. The spare sheaf, the barn, the thread's
  *       slabs, its node's, and then a new one:  take_from_share()
  *    4. Other nodes, the nearest first:         take_from_nearest()
- *    5. The reserve, for GFP_ATOMIC:            reserve_take()
+ *    5. The reserve, for __GFP_HIGH:            reserve_take()
  *    6. Making room, and back to step 3:        retry_after()
  */
 #define SLUB_NO_INLINE
@@ -16,6 +16,7 @@
 #include "alloc/alloc.h"
 
 #include "alloc/free.h"
+#include "cache/set.h"
 #include "check/hooks.h"
 #include "os/topology.h"
 #include "reclaim/growth.h"
@@ -159,10 +160,11 @@ static enum shortage take(struct request *request)
     }
     if (!is_filled(request) && !is_final(shortage))
         shortage = take_from_nearest(request, any_node ? home : request->node);
-    if (shortage == SHORT_OF_SLABS && (request->gfp & GFP_ATOMIC) == GFP_ATOMIC)
-        shortage = reserve_take(cache, &request->batch,
-                                request->gfp & __GFP_THISNODE ? request->node : NO_NODE);
-    return shortage;
+    if (!shortage || shortage == SHORT_OF_LIMIT || !(request->gfp & __GFP_HIGH))
+        return shortage;
+    const enum shortage in_reserve = reserve_take(
+        cache, &request->batch, request->gfp & __GFP_THISNODE ? request->node : NO_NODE);
+    return in_reserve == SHORT_OF_SLABS ? shortage : in_reserve;
 }
 
 /* Takes all that is missing and charges for it, or else takes nothing. */
@@ -248,7 +250,7 @@ bool cache_alloc(struct request *request)
     if (!request_check(request))
         return false;
     if (cache_has(cache, SLAB_FAILSLAB) && !(request->gfp & __GFP_NOFAIL) &&
-        failslab_strikes(&cache->failslab)) {
+        failslab_strikes(&(cache->set ? cache->set->anchor : cache)->failslab)) {
         request->gfp |= __GFP_NOWARN;
         retry_give_up(request, SHORT_OF_MEMORY);
         return false;
@@ -287,10 +289,8 @@ NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
                                    struct kmem_slot *slot, const void *caller)
 {
     const struct layout *const layout = layout_of(handle->cache);
-    const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) |
-                           (layout->flags & SLAB_CACHE_DMA ? GFP_DMA : 0) |
-                           (layout->flags & SLAB_RECLAIM_ACCOUNT ? __GFP_RECLAIMABLE : 0);
-    void *const object = kmem_gfp_is_plain(gfp & ~harmless) ? take_at_hand(slot) : NULL;
+    const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) | family_gfp(layout->flags);
+    void *const object = request_is_plain(gfp & ~harmless) ? take_at_hand(slot) : NULL;
 
     if (!object)
         return alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);

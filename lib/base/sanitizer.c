@@ -109,6 +109,16 @@ void sanitizer_block_free(void *block, size_t bytes, bool stays_readable)
     }
 }
 
+bool sanitizer_tracks_accesses(void)
+{
+    return __tsan_acquire != NULL;
+}
+
+bool sanitizer_has_roots(void)
+{
+    return __lsan_register_root_region != NULL;
+}
+
 void sanitizer_set_roots(const void *start, size_t bytes, bool are_roots)
 {
     if (!__lsan_register_root_region)

@@ -45,6 +45,10 @@ void sanitizer_block_free(void *block, size_t bytes, bool stays_readable);
 
 /* Pointers in this range keep malloc's blocks alive, for LeakSanitizer. */
 void sanitizer_set_roots(const void *start, size_t bytes, bool are_roots);
+bool sanitizer_has_roots(void);
+
+/* ThreadSanitizer forgets the accesses to a range when it is mapped, but not on mremap(). */
+bool sanitizer_tracks_accesses(void);
 
 void sanitizer_edge(void *address, bool acquire);
 

@@ -26,6 +26,9 @@ struct cache {
     size_t useroffset, usersize;
     bool permanent; /* one of kmalloc's */
 
+    struct cache_set *set;     /* if it is one size class of a set */
+    struct cache *next_in_set; /* the member that joined before it */
+
     /* Under the registry's lock. */
     struct list handles;
     struct shrinker *_Atomic shrinkers; /* callers read the list without that lock */

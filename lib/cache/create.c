@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/options.h"
 #include "cache/registry.h"
+#include "cache/set.h"
 #include "cache/spec.h"
 #include "os/topology.h"
 #include "slab/life.h"
@@ -56,9 +57,13 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     slabs->try_ctor = spec->args.try_ctor;
     slabs->dtor = spec->args.dtor;
     slabs->context = spec->args.context;
+    slabs->large = spec->large;
     slab_cache_init(slabs, (struct kmem_cache_node *)(nodes + node_count));
     depot_init(&cache->depot, nodes, spec->args.sheaf_capacity, permanent_bypass(cache));
 
+    cache->set = spec->set;
+    if (spec->set && !spec->set->of_kmalloc)
+        cache->depot.quota = &spec->set->quota;
     cache->useroffset = spec->args.useroffset;
     cache->usersize = spec->args.usersize;
     cache->permanent = spec->fixed_slot != 0;
@@ -89,6 +94,22 @@ static struct cache *find_partner(struct cache *cache)
     return NULL;
 }
 
+/* With the registry's lock held. False if the set has this class already, or there is no slot. */
+static bool join_set(struct cache *cache)
+{
+    cache->next_in_set = cache->set->members;
+    if (set_find(cache->set, layout_of(cache)->size) || !registry_add(cache, 0))
+        return false;
+    set_join(cache->set, cache);
+    return true;
+}
+
+/* An allocation makes these, and reports its own failure. */
+static bool is_made_on_demand(const struct cache_spec *spec)
+{
+    return spec->fixed_slot || (spec->set && (spec->set->of_kmalloc || spec->set->members));
+}
+
 /* False if there is no slot. Unless `handle->cache` is then `cache`, that was not needed. */
 static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
 {
@@ -98,7 +119,7 @@ static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
     if (partner) /* otherwise registry_add() chooses the slot */
         handle->head.slot_offset = slabs_of(partner)->slot * sizeof(struct kmem_slot);
     list_add_tail(&handle->cache->handles, &handle->link);
-    const bool listed = partner || registry_add(cache, slot);
+    const bool listed = partner || (cache->set ? join_set(cache) : registry_add(cache, slot));
     lock_release(&registry_lock);
     return listed;
 }
@@ -114,7 +135,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
     if (!cache) {
         if (handle)
             meta_free(handle, handle_bytes(spec->name));
-        return spec->fixed_slot ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
+        return is_made_on_demand(spec) ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
     }
     handle->size = spec->size;
     memcpy(handle->name, spec->name, strlen(spec->name) + 1);
@@ -130,7 +151,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
         return 0;
     }
     handle_discard(handle);
-    if (spec->fixed_slot)
+    if (is_made_on_demand(spec))
         return -EEXIST;
     return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_CACHES - FIRST_FREE_SLOT);
 }

@@ -11,10 +11,12 @@ struct cache_spec {
     slab_flags_t flags;
     struct kmem_cache_args args;
     void (*plain_ctor)(void *object);
-    size_t fixed_slot; /* for a permanent cache; else 0 */
+    size_t fixed_slot;     /* for a permanent cache; else 0 */
+    struct cache_set *set; /* that it joins, or NULL */
+    bool large;            /* each slab is one large block */
 };
 
-/* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the fixed slot is taken. */
+/* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the class exists. */
 int cache_create(const struct cache_spec *spec, struct kmem_cache **created);
 
 /* Gives the cache slabs of its own for good. -EBUSY, with a message, if it shares them already. */

@@ -2,8 +2,11 @@
 #include "check/sites.h"
 
 #include "base/log.h"
+#include "base/options.h"
+#include "cache/set.h"
 #include "check/walk.h"
 #include "debug/stack.h"
+#include "page/extent.h"
 
 #include <errno.h>
 
@@ -13,11 +16,30 @@ struct site {
 };
 
 struct tally {
-    const struct layout *layout;
+    const char *name;
+    const struct cache_set *set; /* whose extents count; NULL for those of kmalloc */
     enum event event;
     size_t used; /* no site from here on has objects */
     struct site sites[MAX_STACKS];
 };
+
+static void count(struct tally *tally, uint32_t stack, const void *object, size_t bytes)
+{
+    const size_t number = stack % MAX_STACKS;
+
+    tally->sites[number].objects++;
+    tally->sites[number].bytes += bytes;
+    tally->sites[number].example = object;
+    tally->used = max_size(tally->used, number + 1);
+}
+
+static void count_extent(const struct extent *extent, void *context)
+{
+    struct tally *const tally = context;
+
+    if (tally->set ? extent->set == tally->set : extent->of_kmalloc)
+        count(tally, extent->stack, extent_start(extent), extent->usable);
+}
 
 static void count_slab(const struct slab *slab, void *context)
 {
@@ -25,16 +47,11 @@ static void count_slab(const struct slab *slab, void *context)
 
     for (size_t index = 0; index < slab->objects; index++) {
         const void *const object = slab_object(slab, index);
-        const struct record *const record = record_of(tally->layout, object);
+        const struct record *const record = record_of(&slab->cache->layout, object);
         const struct track *const track = &record->tracks[tally->event];
-        const size_t number = track->stack % MAX_STACKS;
 
-        if (tally->event == EVENT_ALLOC ? record->state != OBJECT_LIVE : !track->thread)
-            continue;
-        tally->sites[number].objects++;
-        tally->sites[number].bytes += record->requested;
-        tally->sites[number].example = object;
-        tally->used = max_size(tally->used, number + 1);
+        if (tally->event == EVENT_ALLOC ? record->state == OBJECT_LIVE : track->thread != 0)
+            count(tally, track->stack, object, record->requested);
     }
 }
 
@@ -57,7 +74,7 @@ static int print_site(const struct tally *tally, size_t number, int fd)
     struct text text = text_open(buffer, sizeof(buffer), fd);
 
     if (fd < 0)
-        log_begin(&text, tally->layout->name);
+        log_begin(&text, tally->name);
     text_printf(&text, "%zu object%s, %zu bytes, such as %p, %s at:\n", site->objects,
                 site->objects == 1 ? "" : "s", site->bytes, site->example,
                 tally->event == EVENT_ALLOC ? "allocated" : "freed");
@@ -68,6 +85,7 @@ static int print_site(const struct tally *tally, size_t number, int fd)
     return 0;
 }
 
+/* Of a cache, of the whole set if it is in one, or with NULL of kmalloc's large blocks. */
 static int print_sites(struct cache *cache, enum event event, int fd)
 {
     struct tally *const tally = os_map(sizeof(*tally), page_size, 0);
@@ -75,9 +93,17 @@ static int print_sites(struct cache *cache, enum event event, int fd)
 
     if (!tally)
         return -ENOMEM;
-    tally->layout = layout_of(cache);
+    tally->name = cache ? layout_of(cache)->name : LARGE_NAME;
+    tally->set = cache ? cache->set : NULL;
     tally->event = event;
-    cache_each_slab(cache, count_slab, tally);
+    if (tally->set) {
+        set_for_each (member, tally->set)
+            cache_each_slab(member, count_slab, tally);
+    } else if (cache) {
+        cache_each_slab(cache, count_slab, tally);
+    }
+    if (tally->set || !cache)
+        extent_each_tracked(count_extent, tally);
     for (size_t number; !error && tally->sites[number = busiest(tally)].objects;) {
         error = print_site(tally, number, fd);
         tally->sites[number].objects = 0;
@@ -88,10 +114,15 @@ static int print_sites(struct cache *cache, enum event event, int fd)
 
 void sites_log_leaks(struct cache *cache, const char *name)
 {
-    if (cache_has(cache, SLAB_STORE_USER))
+    if ((cache ? layout_of(cache)->flags : options_debug_flags(&options, name)) & SLAB_STORE_USER)
         print_sites(cache, EVENT_ALLOC, -1);
     else
         log_line(KMEM_LOG_ERROR, name, "run with SLUB_DEBUG=U to see where they were allocated");
+}
+
+void sites_log_large_leaks(void)
+{
+    sites_log_leaks(NULL, LARGE_NAME);
 }
 
 int kmem_cache_report_sites(struct kmem_cache *handle, int fd, enum kmem_sites sites)

@@ -8,4 +8,7 @@
 /* Logs where the live objects came from, or how to find that out. */
 void sites_log_leaks(struct cache *cache, const char *name);
 
+/* The same for kmalloc's large blocks. For a set of the program's, pass its anchor above. */
+void sites_log_large_leaks(void);
+
 #endif

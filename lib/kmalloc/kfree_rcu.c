@@ -39,14 +39,17 @@ static void seal(struct rcu_work *work)
 /* Frees the blocks at the start that are of one cache, and returns their number. */
 static size_t free_run(void *const *blocks, size_t count, bool as_helper)
 {
-    const struct slab *const slab = slab_of(blocks[0]);
+    struct slab *const slab = slab_of(blocks[0]);
     size_t length = 1;
 
     if (!slab) {
         kfree_block(blocks[0], NULL);
         return length;
     }
-    while (length < count && map_slot(map_get(blocks[length])) == slab->cache->slot)
+    if (!kfree_accepts(slab, blocks[0]))
+        return length;
+    while (length < count && !slab->cache->large &&
+           map_slot(map_get(blocks[length])) == slab->cache->slot)
         length++;
     /* A destroy that sees the last of them go must not free the cache under this call. */
     struct cache *const cache = cache_of(slab);

@@ -69,6 +69,13 @@ void os_unmap(void *start, size_t bytes)
         QUIETLY(munmap(start, bytes));
 }
 
+int os_remap(void *start, size_t bytes, size_t new_bytes, void *target)
+{
+    const int flags = target ? MREMAP_MAYMOVE | MREMAP_FIXED : 0;
+
+    return QUIETLY(mremap(start, bytes, new_bytes, flags, target) == MAP_FAILED ? -errno : 0);
+}
+
 static bool advise(void *start, size_t bytes, int advice)
 {
     const uintptr_t first = align_up((uintptr_t)start, page_size);

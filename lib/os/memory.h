@@ -17,6 +17,11 @@ void os_init(void);
 #define os_map(bytes, align, hint) os_map_for(__func__, bytes, align, hint)
 void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint);
 void os_unmap(void *start, size_t bytes);
+/*
+ * Gives a mapping a new size, in place if `target` is NULL, and otherwise by moving its pages over
+ * the mapping at `target`. Returns 0 or a negative errno.
+ */
+int os_remap(void *start, size_t bytes, size_t new_bytes, void *target);
 
 /* Gives the whole pages in a range back. Fails if the program has locked them. */
 bool os_purge(void *start, size_t bytes);

@@ -18,6 +18,9 @@
 #define MAP_LEAF_SPAN ((size_t)1 << MAP_LEAF_SHIFT)
 #define MAP_ROOT_ENTRIES ((size_t)1 << (ADDRESS_BITS - MAP_LEAF_SHIFT))
 
+/* The lowest bit of an entry marks a slab of a large class, whose first page has a fine entry. */
+#define MAP_LARGE 1U
+
 #define CHUNK_SHIFT 23
 #define CHUNK_BYTES ((size_t)1 << CHUNK_SHIFT)
 
@@ -63,7 +66,7 @@ static inline size_t map_slot(uint64_t entry)
 
 static inline void *map_descriptor(uint64_t entry)
 {
-    return (void *)(entry & (((uint64_t)1 << ADDRESS_BITS) - 1));
+    return (void *)(entry & (((uint64_t)1 << ADDRESS_BITS) - 1) & ~(uint64_t)MAP_LARGE);
 }
 
 /* Where the chunk that covers a prepared address is recorded. */

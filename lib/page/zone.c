@@ -71,6 +71,61 @@ void zone_unmap(unsigned node, char *start, size_t bytes)
     os_unmap(start, bytes);
 }
 
+static void note_resize(unsigned node, const char *start, size_t bytes, size_t new_bytes)
+{
+    tally(&mapped[node], new_bytes - bytes);
+    sanitizer_set_roots(start, bytes, false);
+    if (new_bytes)
+        sanitizer_set_roots(start, new_bytes, true);
+}
+
+/* A move is charged for its growth while its target is still mapped. */
+static bool has_space_for(unsigned node, size_t bytes)
+{
+    char *const probe = bytes ? zone_map(node, bytes, page_size, false) : NULL;
+
+    if (probe)
+        zone_unmap(node, probe, bytes);
+    return probe || !bytes;
+}
+
+/*
+ * A move that fails may have unmapped its target, which another thread may own by then. So the
+ * target is then left alone, and a move is tried only if it is all but sure to succeed.
+ */
+char *zone_remap(unsigned node, char *start, size_t bytes, size_t new_bytes, size_t align)
+{
+    const bool may_stay = (uintptr_t)start % align == 0 && !sanitizer_tracks_accesses() &&
+                          map_prepare(start, new_bytes);
+    const int error = os_remap(start, bytes, may_stay ? new_bytes : bytes, NULL);
+
+    if (may_stay && !error) {
+        note_resize(node, start, bytes, new_bytes);
+        return start;
+    }
+    if (error && error != -ENOMEM)
+        return NULL;
+    char *const target = zone_map(node, new_bytes, (size_t)1 << ceil_log2(new_bytes), false)
+                             ?: zone_map(node, new_bytes, align, false);
+    if (!target)
+        return NULL;
+    if (!has_space_for(node, new_bytes - bytes)) {
+        zone_unmap(node, target, new_bytes);
+        return NULL;
+    }
+    map_purge(start, bytes);
+    const bool moved = os_remap(start, bytes, new_bytes, target) == 0;
+    note_resize(node, moved ? start : target, moved ? bytes : new_bytes, 0);
+    return moved ? target : NULL;
+}
+
+void zone_trim(unsigned node, char *start, size_t bytes, size_t new_bytes)
+{
+    note_resize(node, start, bytes, new_bytes);
+    map_purge(start + new_bytes, bytes - new_bytes);
+    os_unmap(start + new_bytes, bytes - new_bytes);
+}
+
 size_t zone_mapped_bytes(unsigned node)
 {
     return peek(&mapped[node]);

@@ -22,6 +22,10 @@ struct zone zone_of(unsigned node);
 char *zone_map(unsigned node, size_t bytes, size_t align, bool for_slabs);
 void zone_unmap(unsigned node, char *start, size_t bytes);
 
+/* These two take a mapping that is not for slabs. The first may move it, and is NULL on failure. */
+char *zone_remap(unsigned node, char *start, size_t bytes, size_t new_bytes, size_t align);
+void zone_trim(unsigned node, char *start, size_t bytes, size_t new_bytes);
+
 size_t zone_mapped_bytes(unsigned node);
 
 #endif

@@ -2,6 +2,7 @@
 #include "reclaim/growth.h"
 
 #include "cache/registry.h"
+#include "page/extent.h"
 #include "page/purge.h"
 #include "reclaim/cache_sweep.h"
 #include "slab/life.h"
@@ -83,6 +84,8 @@ static size_t collect(unsigned arena, size_t bytes, size_t owed, gfp_t gfp)
                           .look_work = LOOK_WORK};
     size_t work = owed / BYTES_PER_WORK;
 
+    if (arena != NO_ARENA) /* a new mapping sees to this itself, if it can reuse none */
+        sweep.purged = extent_give_back(owed);
     for (unsigned laps = 0; work && laps < 2 && paid(&sweep) < owed && !can_reuse(arena, bytes);) {
         const struct pages_usage usage = pages_usage();
 

@@ -5,6 +5,7 @@
 #include "debug/fault.h"
 #include "os/fence.h"
 #include "reclaim/deferred.h"
+#include "reclaim/quota.h"
 #include "thread/drain.h"
 
 #include <limits.h>
@@ -32,11 +33,17 @@ void limit_tighten(struct cache *cache)
     lock_release(&cache->lock);
 }
 
+static bool has_room_to_loosen(const struct depot *depot)
+{
+    const long limit = depot->limit;
+
+    return !limit || limit - depot->charged > (long)min_size((size_t)limit / 8, LOOSE_OBJECTS);
+}
+
 static void loosen_if_room(struct cache *cache)
 {
     lock_acquire(&cache->lock);
-    const long limit = cache->depot.limit;
-    if (!limit || limit - cache->depot.charged > (long)min_size((size_t)limit / 8, LOOSE_OBJECTS)) {
+    if (cache->depot.quota ? quota_may_loosen(cache->set) : has_room_to_loosen(&cache->depot)) {
         cache->loosenings++;
         cache->depot.bypass &= ~(unsigned)BYPASS_LIMIT;
     }
@@ -85,6 +92,12 @@ bool limit_take_back(struct cache *cache)
     return true;
 }
 
+void limit_apply(struct cache *cache)
+{
+    limit_tighten(cache); /* the sheaves may hold more than the new limit allows */
+    loosen_if_room(cache);
+}
+
 int kmem_cache_set_limit(struct kmem_cache *handle, size_t max_objects)
 {
     struct cache *const cache = handle->cache;
@@ -95,7 +108,6 @@ int kmem_cache_set_limit(struct kmem_cache *handle, size_t max_objects)
     cache->depot.limit = (long)min_size(max_objects, LONG_MAX);
     if (depot_stop(&cache->depot) && max_objects)
         fence_all_threads(); /* pairs with share_count() */
-    limit_tighten(cache);    /* the sheaves may hold more than the new limit allows */
-    loosen_if_room(cache);
+    limit_apply(cache);
     return 0;
 }

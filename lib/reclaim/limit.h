@@ -21,6 +21,9 @@ static inline uint64_t limit_token(const struct cache *cache)
     return token == cache->loosenings + 1 ? token : 0;
 }
 
+/* Brings the sheaves into line with a limit that has just been set. */
+void limit_apply(struct cache *cache);
+
 void limit_note_frees(struct cache *cache, size_t count);
 
 /*

@@ -7,6 +7,7 @@
 #include "page/extent.h"
 #include "reclaim/deferred.h"
 #include "reclaim/limit.h"
+#include "reclaim/quota.h"
 #include "reclaim/shrink.h"
 #include "reclaim/shrinker.h"
 #include "thread/drain.h"
@@ -17,6 +18,7 @@
 
 #define NOFAIL_PAUSE_US 1000
 #define PAUSES_PER_EVICTION 100
+#define MAYFAIL_PAUSES 100
 /* After a search of the other caches has not helped, a full cache evicts for so long without one.
  */
 #define FUTILE_MS 100
@@ -94,9 +96,16 @@ static bool evict(struct request *request, enum shortage shortage, size_t missin
     return true;
 }
 
-static bool wait_if_nofail(struct request *request, enum shortage shortage)
+static bool is_patient(struct request *request)
 {
-    if (!(request->gfp & __GFP_NOFAIL))
+    if (!(request->gfp & __GFP_RETRY_MAYFAIL))
+        return request->gfp & __GFP_NOFAIL;
+    return request->tried.waits++ < MAYFAIL_PAUSES;
+}
+
+static bool wait_if_patient(struct request *request, enum shortage shortage)
+{
+    if (!is_patient(request))
         return false;
     rcu_nudge();
     sleep_us(NOFAIL_PAUSE_US);
@@ -171,12 +180,15 @@ bool retry_after(struct request *request, enum shortage shortage, size_t missing
         if (deferred_flush(request->cache) && shortage != SHORT_OF_CONSTRUCTOR)
             return true;
     }
-    if (shortage == SHORT_OF_LIMIT && retry_at_limit(request, missing))
+    if (shortage == SHORT_OF_LIMIT && request_has_quota(request))
+        return quota_could_fit(request) &&
+               (quota_retry(request) || wait_if_patient(request, shortage));
+    if (shortage == SHORT_OF_LIMIT && request->cache && retry_at_limit(request, missing))
         return true;
     if (shortage != SHORT_OF_LIMIT && shortage != SHORT_OF_CONSTRUCTOR && may_reclaim(request) &&
         retry_for_memory(request, shortage, missing))
         return true;
-    return wait_if_nofail(request, shortage);
+    return wait_if_patient(request, shortage);
 }
 
 static void describe(struct text *text, const struct request *request, enum shortage shortage)
@@ -185,8 +197,11 @@ static void describe(struct text *text, const struct request *request, enum shor
 
     switch (shortage) {
     case SHORT_OF_LIMIT:
-        text_printf(text, "at its limit of %ld objects",
-                    request->cache ? request->cache->depot.limit : 0);
+        if (request_has_quota(request))
+            text_printf(text, "at its limit of %ld bytes", request->set->quota.limit);
+        else
+            text_printf(text, "at its limit of %ld objects",
+                        request->cache ? request->cache->depot.limit : 0);
         break;
     case SHORT_OF_CONSTRUCTOR:
         text_add(text, "its constructor failed");
@@ -210,7 +225,10 @@ static void describe(struct text *text, const struct request *request, enum shor
 void retry_give_up(const struct request *request, enum shortage shortage)
 {
     static _Atomic uint64_t large_warned_ms;
-    struct cache *const cache = request->cache;
+    /* A set speaks through its anchor, and kmalloc's large blocks have none. */
+    struct cache *const cache = request->cache && !request->cache->set ? request->cache
+                                : request->set                         ? request->set->anchor
+                                                                       : NULL;
     char buffer[1536];
 
     if (cache)

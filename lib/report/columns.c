@@ -47,7 +47,7 @@ static void put_bytes(struct text *text, size_t bytes, int width)
 
 static void put_row(struct text *text, const struct kmem_cache_stats *stats)
 {
-    const size_t used = min_size(stats->active_objects * stats->object_size, stats->bytes);
+    const size_t used = min_size(stats->active_bytes, stats->bytes);
     const size_t start = text->length;
 
     put_name(text, stats->name, QUOTE_PLAIN, 24);
@@ -112,7 +112,7 @@ void format_memory(struct text *text, const struct snapshot *snapshot)
         put_name(text, stats->name, QUOTE_PLAIN, 24);
         put_bytes(text, stats->bytes, 8);
         put_bytes(text, stats->resident_bytes, 8);
-        put_bytes(text, stats->active_objects * stats->object_size, 8);
+        put_bytes(text, stats->active_bytes, 8);
         put_bytes(text, stats->thread_bytes, 8);
         put_bytes(text, stats->barn_bytes, 8);
         text_add(text, "\n");

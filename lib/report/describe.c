@@ -4,6 +4,7 @@
 #include "cache/registry.h"
 #include "check/walk.h"
 #include "debug/track.h"
+#include "kmalloc/extents.h"
 #include "kmalloc/large.h"
 
 #include <errno.h>
@@ -44,12 +45,22 @@ static void describe_if_inside(const struct slab *slab, void *context)
     tracks_print(&search->text, layout, object);
 }
 
+static void describe_large(struct search *search, const char *start, size_t bytes, unsigned node)
+{
+    text_printf(&search->text,
+                "%p is at offset %td of large block %p: %zu bytes, node %d, in use\n",
+                (const void *)search->address, search->address - start, (const void *)start, bytes,
+                topology_os_node(node));
+}
+
 int kmem_describe(int fd, const void *address)
 {
     char buffer[8 * KIB];
     struct search search = {address, text_open(buffer, sizeof(buffer), -1)};
-    const size_t slot = map_slot(map_get(address));
+    const uint64_t entry = map_get(address);
+    const size_t slot = entry & MAP_LARGE ? 0 : map_slot(entry);
     struct extent extent;
+    struct large_place place;
 
     /* Any address may be asked about, so its descriptor may be going away: search under locks. */
     struct cache *const cache = slot ? cache_pin(slot) : NULL;
@@ -57,11 +68,10 @@ int kmem_describe(int fd, const void *address)
         cache_each_slab(cache, describe_if_inside, &search);
         cache_unpin(cache);
     } else if (extent_copy(address, &extent)) {
-        text_printf(&search.text,
-                    "%p is at offset %td of large block %p: %zu bytes, node %d, in use\n", address,
-                    search.address - extent_start(&extent), (void *)extent_start(&extent),
-                    extent.usable, topology_os_node(extent.node));
-        large_print_tracks(&search.text, &extent);
+        describe_large(&search, extent_start(&extent), extent.usable, extent.node);
+        extents_print_tracks(&search.text, &extent);
+    } else if (large_find(address, &place)) {
+        describe_large(&search, place.start, place.bytes, place.node);
     }
     return search.text.used ? write_all(fd, buffer, search.text.used) : -ENOENT;
 }

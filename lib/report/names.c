@@ -27,6 +27,8 @@ const struct field cache_fields[] = {
     {CACHE(resident_bytes), "resident_bytes", "The part of the slabs that is in RAM."},
     {CACHE(thread_bytes), "thread_bytes", "Free objects in the threads' sheaves."},
     {CACHE(barn_bytes), "barn_bytes", "Free objects in the barns."},
+    {CACHE(active_bytes), "active_bytes", "Size of the objects held by the program."},
+    {CACHE(limit_bytes), "limit_bytes", "Most bytes that the program may hold in a set, or 0."},
     {0},
 };
 

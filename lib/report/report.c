@@ -7,6 +7,7 @@
 #include "os/process.h"
 #include "page/extent.h"
 #include "report/format.h"
+#include "report/sets.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -96,13 +97,17 @@ void report_leaks(void)
     struct kmem_totals totals;
 
     for_each_cache (cache) {
+        if (!cache_has_line(cache) || cache_has(cache, SLAB_NOLEAKTRACE))
+            continue;
         stats_read(cache, &stats);
-        if (stats.active_objects && !cache_has(cache, SLAB_NOLEAKTRACE)) {
+        if (stats.active_objects) {
             log_leak(stats.name, stats.active_objects);
             sites_log_leaks(cache, stats.name);
         }
     }
     totals_read(NO_NODE, &totals);
-    if (totals.large_blocks)
+    if (totals.large_blocks) {
         log_leak(LARGE_NAME, totals.large_blocks);
+        sites_log_large_leaks();
+    }
 }

@@ -8,6 +8,7 @@
 #include "page/pages.h"
 #include "page/purge.h"
 #include "page/zone.h"
+#include "report/sets.h"
 #include "slab/life.h"
 #include "thread/census.h"
 
@@ -95,18 +96,39 @@ static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
     memcpy(stats->counters, census.counters, sizeof(census.counters));
 }
 
-static void read_cache(struct cache *cache, struct kmem_cache_stats *stats,
-                       struct alias_store *store)
+/* `resident` has the bytes that the kernel reports for each slot, or is NULL. */
+static void read_one(struct cache *cache, struct kmem_cache_stats *stats, struct alias_store *store,
+                     const size_t *resident)
 {
     memset(stats, 0, sizeof(*stats));
     read_names(cache, stats, store);
     read_shape(cache, stats);
     read_use(cache, stats);
+    stats->active_bytes = stats->active_objects * stats->object_size;
+    if (resident)
+        stats->resident_bytes = min_size(resident[slabs_of(cache)->slot], stats->bytes);
+}
+
+static void read_cache(struct cache *cache, struct kmem_cache_stats *stats,
+                       struct alias_store *store, const size_t *resident)
+{
+    struct kmem_cache_stats part;
+
+    read_one(cache, stats, store, resident);
+    if (!cache_is_anchor(cache))
+        return;
+    set_for_each (member, cache->set) {
+        if (member != cache) {
+            read_one(member, &part, NULL, resident);
+            set_add_member(stats, &part);
+        }
+    }
+    set_finish_line(stats, cache->set);
 }
 
 void stats_read(struct cache *cache, struct kmem_cache_stats *stats)
 {
-    read_cache(cache, stats, NULL);
+    read_cache(cache, stats, NULL, NULL);
 }
 
 static size_t count_handles(void)
@@ -154,12 +176,9 @@ int snapshot_take(struct snapshot *snapshot)
     size_t *const resident = (void *)(store.names + capacity);
     const bool measured = pages_each_resident(count_resident, resident);
     for_each_cache (cache) {
-        if (snapshot->count == capacity)
-            continue;
-        struct kmem_cache_stats *const stats = &snapshot->caches[snapshot->count++];
-        read_cache(cache, stats, &store);
-        if (measured)
-            stats->resident_bytes = min_size(resident[slabs_of(cache)->slot], stats->bytes);
+        if (snapshot->count < capacity && cache_has_line(cache))
+            read_cache(cache, &snapshot->caches[snapshot->count++], &store,
+                       measured ? resident : NULL);
     }
     qsort(snapshot->caches, snapshot->count, sizeof(*snapshot->caches), largest_first);
     return 0;
@@ -177,8 +196,8 @@ static void add_pages(unsigned node, struct kmem_totals *totals)
 
     totals->reclaimable_bytes += reclaimable;
     totals->unreclaimable_bytes += large.bytes - reclaimable;
-    totals->large_blocks += large.blocks;
-    totals->large_bytes += large.bytes;
+    totals->large_blocks += large.kmalloc_blocks;
+    totals->large_bytes += large.kmalloc_bytes;
     totals->dirty_bytes += pages_dirty_bytes(ARENA_OF(node, false)) +
                            pages_dirty_bytes(ARENA_OF(node, true)) + large.kept_bytes;
     totals->mapped_bytes += zone_mapped_bytes(node);
@@ -193,9 +212,12 @@ void totals_read(unsigned node, struct kmem_totals *totals)
     for_each_cache (cache) {
         size_t *const sum = cache_has(cache, SLAB_RECLAIM_ACCOUNT) ? &totals->reclaimable_bytes
                                                                    : &totals->unreclaimable_bytes;
+        size_t bytes = 0;
 
         for (unsigned each = first; each < end; each++)
-            *sum += peek(&slabs_of(cache)->nodes[each].bytes);
+            bytes += peek(&slabs_of(cache)->nodes[each].bytes);
+        *sum += cache->set && cache->set->of_kmalloc ? large_class_count(cache, node, bytes, totals)
+                                                     : bytes;
     }
     for (unsigned each = first; each < end; each++)
         add_pages(each, totals);

@@ -41,13 +41,13 @@ void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
                          (layout->flags & (SLAB_FREELIST_RANDOM | SLAB_CACHE_DMA));
     cache->min_partial = max_size(1, min_size(8, MIB / (page_size << cache->order)));
     cache->cpu_partial = min_size(4, 512 * KIB / (page_size << cache->order));
+    if (cache->large) /* its free pages can serve any size */
+        cache->min_partial = cache->cpu_partial = 0;
     cache->defrag_ratio = 1;
 }
 
-static bool charge_budget(const struct slab_cache *cache, size_t bytes)
+bool slab_charge_budget(size_t bytes)
 {
-    if (!(cache->layout.flags & SLAB_ACCOUNT))
-        return true;
     const size_t budget = peek(&options.budget);
     size_t used = peek(&accounted_bytes);
     do {
@@ -57,10 +57,15 @@ static bool charge_budget(const struct slab_cache *cache, size_t bytes)
     return true;
 }
 
+void slab_refund_budget(size_t bytes)
+{
+    accounted_bytes -= bytes;
+}
+
 static void refund_budget(const struct slab_cache *cache, size_t bytes)
 {
     if (cache->layout.flags & SLAB_ACCOUNT)
-        accounted_bytes -= bytes;
+        slab_refund_budget(bytes);
 }
 
 size_t slab_accounted_bytes(void)
@@ -73,11 +78,13 @@ static enum shortage obtain_pages(struct slab *slab, size_t bytes, unsigned flag
     const struct slab_cache *const cache = slab->cache;
     const bool locked = cache->layout.flags & SLAB_CACHE_DMA;
 
-    if (!charge_budget(cache, bytes))
+    if ((cache->layout.flags & SLAB_ACCOUNT) && !slab_charge_budget(bytes))
         return SHORT_OF_BUDGET;
-    char *const start = pages_alloc(slab_arena(cache, slab->node), bytes, 0, flags).start;
+    const struct pages pages = pages_alloc(slab_arena(cache, slab->node), bytes, 0, flags);
+    char *const start = pages.start;
     if (start && (!locked || os_pin(start, bytes))) {
         slab->start = start;
+        poke(&slab->holder, pages.zeroed ? HOLDER_NONE_YET : HOLDER_LIBRARY);
         slab->bytes = (uint32_t)bytes;
         return SHORT_OF_NOTHING;
     }
@@ -99,16 +106,19 @@ static size_t next_order(const struct slab_cache *cache, unsigned node)
 size_t slab_next_bytes(const struct slab_cache *cache, unsigned node)
 {
     const size_t budget = peek(&options.budget);
+    const size_t least = cache->large ? cache->layout.stride : page_size << cache->min_order;
 
-    if ((cache->layout.flags & SLAB_ACCOUNT) && budget &&
-        peek(&accounted_bytes) + (page_size << cache->min_order) > budget)
+    if ((cache->layout.flags & SLAB_ACCOUNT) && budget && peek(&accounted_bytes) + least > budget)
         return 0;
-    return page_size << next_order(cache, node);
+    return cache->large ? least : page_size << next_order(cache, node);
 }
 
 static enum shortage obtain_largest(struct slab *slab, unsigned flags)
 {
     struct slab_cache *const cache = slab->cache;
+
+    if (cache->large)
+        return obtain_pages(slab, cache->layout.stride, flags);
     size_t order = next_order(cache, slab->node);
     enum shortage shortage = obtain_pages(slab, page_size << order, flags);
     while (shortage && order-- > cache->min_order) {
@@ -252,6 +262,15 @@ static void count_slab(const struct slab *slab, size_t sign)
     tally(&slab->cache->counters[sign == 1 ? KMEM_COUNT_SLAB_ALLOC : KMEM_COUNT_SLAB_FREE], 1);
 }
 
+static void enter_in_map(const struct slab *slab)
+{
+    const char *const marked = (const char *)slab + (slab->cache->large ? MAP_LARGE : 0);
+    const size_t head = slab->cache->large ? (size_t)1 << MAP_PAGE_SHIFT : 0;
+
+    map_set(slab->start, head, marked, slab->cache->slot);
+    map_set(slab->start + head, slab->bytes - head, marked, slab->cache->slot);
+}
+
 enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fill,
                           struct slab **created)
 {
@@ -279,7 +298,7 @@ enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fil
     if (cache->layout.flags & SLAB_FREELIST_RANDOM)
         link_at_random(slab);
     count_slab(slab, 1);
-    map_set(slab->start, slab->bytes, slab, cache->slot);
+    enter_in_map(slab);
     node_enrol(slab);
     *created = slab;
     return SHORT_OF_NOTHING;

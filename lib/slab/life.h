@@ -38,7 +38,11 @@ void slabs_release(struct slab_cache *cache, struct sweep *sweep);
 /* Retires and releases the node's stale empty slabs. False if the sweep ran out of work first. */
 bool slabs_release_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep);
 
-/* Of all SLAB_ACCOUNT caches. */
+/* False if the budget has no room. */
+bool slab_charge_budget(size_t bytes);
+void slab_refund_budget(size_t bytes);
+
+/* Of all SLAB_ACCOUNT caches, and such extents. */
 size_t slab_accounted_bytes(void);
 
 #endif

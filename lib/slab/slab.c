@@ -12,19 +12,21 @@ void slab_refuse_free(struct slab_cache *cache, const void *pointer)
     struct fault fault = {.what = "free of a pointer that the library does not own",
                           .pointer = pointer};
 
-    if (slab) {
+    const bool is_large =
+        slab ? slab->cache->large && slab->cache != cache : extent_of(pointer) != NULL;
+    if (slab && !is_large) {
         fault.object = slab_object_around(slab, pointer);
         fault.offset = (ptrdiff_t)((uintptr_t)pointer - (uintptr_t)fault.object);
     }
-    if (slab && slab->cache != cache) {
+    if (is_large) {
+        fault.what = "free to the wrong cache: the object belongs to";
+        fault.other_cache = slab ? slab->cache->layout.name : LARGE_NAME;
+    } else if (slab && slab->cache != cache) {
         fault.owner = &slab->cache->layout;
         fault.what = "free to the wrong cache: the object belongs to";
         fault.other_cache = slab->cache->layout.name;
     } else if (slab) {
         fault.what = "free of an interior pointer";
-    } else if (extent_of(pointer)) {
-        fault.what = "free to the wrong cache: the object belongs to";
-        fault.other_cache = LARGE_NAME;
     }
     fault_raise(&cache->layout, &fault);
 }

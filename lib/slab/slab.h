@@ -51,11 +51,12 @@ struct slab {
     uint32_t colour;        /* the index of the object that is carved first */
     uint32_t trimmed_inuse; /* `inuse` at its last trim; 0 if objects have been taken since */
     uint8_t node;
-    uint8_t bin;      /* of the node's partial slabs */
-    bool stale;       /* retired for lack of use: its pages go straight back to the system */
-    bool unpurged;    /* the system refused to take some of its absent pages */
-    uint64_t absent;  /* a bit for each part of the slab that has been given back */
-    uint16_t shrinks; /* the cache's, when it began to wait for a grace period */
+    uint8_t bin;            /* of the node's partial slabs */
+    bool stale;             /* retired for lack of use: its pages go straight back to the system */
+    _Atomic uint8_t holder; /* of its block, in a large class */
+    uint64_t absent;        /* a bit for each part of the slab that has been given back */
+    uint16_t shrinks;       /* the cache's, when it began to wait for a grace period */
+    bool unpurged;          /* the system refused to take some of its absent pages */
     struct list all;
     union {
         struct {
@@ -65,6 +66,12 @@ struct slab {
         struct slab *next_retired;
         struct rcu_work rcu;
     };
+};
+
+enum holder {
+    HOLDER_LIBRARY,
+    HOLDER_NONE_YET, /* and the pages came clear */
+    HOLDER_PROGRAM
 };
 
 #define SLAB_FROZEN ((uint64_t)1 << 63)
@@ -119,6 +126,7 @@ struct slab_cache {
     void (*dtor)(void *object, void *context);
     void *context;
 
+    bool large; /* a large class: each slab is one block, of any number of pages */
     bool spreads;
     atomic_uint spread_turn;
     unsigned min_order;

@@ -12,6 +12,7 @@
 
 #include "thread/barn.h"
 #include "thread/cpu.h"
+#include "thread/quota.h"
 
 /* Reasons why objects do not pass through sheaves. */
 enum bypass {
@@ -33,7 +34,8 @@ struct depot {
     struct depot_node *nodes;
     size_t sheaf_capacity;
     atomic_uint bypass;
-    atomic_long limit; /* 0 for none */
+    atomic_long limit;   /* 0 for none */
+    struct quota *quota; /* of its set, which takes the place of that limit; or NULL */
 
     _Alignas(CACHE_LINE) atomic_long charged;
     struct lock lock; /* protects `shares`, and is held for each step of a drain */
@@ -75,6 +77,8 @@ static inline size_t depot_charge(struct depot *depot, size_t least, size_t most
     long charged = peek(&depot->charged);
     size_t granted;
 
+    if (depot->quota && !(most = quota_charge(depot->quota, depot->slabs.layout.size, least, most)))
+        return 0;
     do {
         const long limit = depot->limit;
 
@@ -100,6 +104,8 @@ static inline bool depot_has_room(const struct depot *depot, size_t count)
 static inline void depot_refund(struct depot *depot, size_t count)
 {
     depot->charged -= (long)count;
+    if (depot->quota)
+        quota_refund(depot->quota, count * depot->slabs.layout.size);
 }
 
 /*

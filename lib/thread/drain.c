@@ -9,6 +9,7 @@
 /* Growth leaves a share that holds less: many small ones that take turns would rob each other. */
 #define WORTH_ROBBING (8 * KIB)
 #define WORTH_ROBBING_LIGHT KIB
+#define MAX_NOTICED_BYTES (256 * KIB)
 
 /* The hand of a limit, which has no use for the threads' slabs. */
 static bool takes_slabs(const struct sweep *sweep)
@@ -75,6 +76,19 @@ static bool is_worth_draining(const struct share *share, const struct sweep *swe
 }
 
 /*
+ * One large block is a good part of the growth that makes a share stale, so the large classes of a
+ * busy thread would rob each other for ever. Growth closes such a slot first, and drains it only if
+ * the thread has not come back. Larger blocks are too costly to leave, and cheap to get anew.
+ */
+static bool deserves_notice(const struct share *share, const struct sweep *sweep)
+{
+    const struct slab_cache *const slabs = &share->depot->slabs;
+
+    return sweep->hand == HAND_GROWTH && share->state == SLOT_OPEN && slabs->large &&
+           slabs->layout.size <= MAX_NOTICED_BYTES;
+}
+
+/*
  * A thread that stays on the inline path looks as idle as one that sleeps. So decay closes its slot
  * at half the time. If it is alive it opens the slot again, and is spared the fence and the drain.
  */
@@ -83,6 +97,11 @@ static bool choose_and_stop(struct share *share, const struct sweep *sweep)
     if (!is_worth_draining(share, sweep))
         return false;
     const bool is_stale = sweep_finds_stale(sweep, share->cpu.used);
+    if (is_stale && deserves_notice(share, sweep)) {
+        share_stop(share);
+        share->cpu.used = sweep->now;
+        return false;
+    }
     if (is_stale ||
         (sweep->age_ms && has_aged(share->cpu.used.ms, sweep->now.ms, sweep->age_ms / 2)))
         share_stop(share);

@@ -157,7 +157,7 @@ static void share_leave(struct share *share)
     enum cpu_access access = CPU_LOCKED;
 
     if (share->bypass == BYPASS_NO_SHEAVES || share->bypass == (BYPASS_NO_SHEAVES | BYPASS_LIMIT))
-        access = share->depot->limit ? CPU_CHARGED : CPU_COUNTED;
+        access = share->depot->limit || share->depot->quota ? CPU_CHARGED : CPU_COUNTED;
     publish(share, access);
     share->state = share->main ? SLOT_OPEN : SLOT_CLOSED;
     lock_release(&share->cpu.lock);

@@ -15,6 +15,7 @@ struct test {
 };
 
 /* Each ends with an empty entry. */
-extern const struct test cpu_tests[], slab_tests[], sheaf_tests[], grace_tests[], sweep_tests[];
+extern const struct test cpu_tests[], slab_tests[], sheaf_tests[], grace_tests[], sweep_tests[],
+    quota_tests[];
 
 #endif

@@ -3,16 +3,19 @@
 #include "scenarios/scenarios.h"
 
 const struct scenario *const scenarios[] = {
-    &local_scenario,         &cross_scenario,       &bulk_scenario,
-    &threads_scenario,       &caches_scenario,      &reaped_caches_scenario,
-    &shrink_scenario,        &limits_scenario,      &signals_scenario,
-    &fork_scenario,
+    &local_scenario,         &cross_scenario,
+    &bulk_scenario,          &threads_scenario,
+    &caches_scenario,        &reaped_caches_scenario,
+    &shrink_scenario,        &limits_scenario,
+    &signals_scenario,       &fork_scenario,
 #ifdef SLUB_TESTING
     &mappings_scenario,
 #endif
-    &typesafe_memb_scenario, &typesafe_mb_scenario, &typesafe_qsbr_scenario,
-    &typesafe_bp_scenario,   &kfree_rcu_scenario,   &kmalloc_scenario,
-    &nodes_scenario,         &debug_scenario,       NULL,
+    &typesafe_memb_scenario, &typesafe_mb_scenario,
+    &typesafe_qsbr_scenario, &typesafe_bp_scenario,
+    &kfree_rcu_scenario,     &kmalloc_scenario,
+    &nodes_scenario,         &debug_scenario,
+    &buckets_scenario,       NULL,
 };
 
 void prepare_assortment(void)

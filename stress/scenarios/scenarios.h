@@ -9,7 +9,7 @@ extern const struct scenario local_scenario, cross_scenario, bulk_scenario, thre
     caches_scenario, reaped_caches_scenario, shrink_scenario, limits_scenario, signals_scenario,
     fork_scenario, mappings_scenario, typesafe_memb_scenario, typesafe_mb_scenario,
     typesafe_qsbr_scenario, typesafe_bp_scenario, kfree_rcu_scenario, kmalloc_scenario,
-    nodes_scenario, debug_scenario;
+    nodes_scenario, debug_scenario, buckets_scenario;
 
 /* Ends with NULL. */
 extern const struct scenario *const scenarios[];

@@ -8,6 +8,7 @@ set -u
 # What the headers need for themselves.
 PRIVATE='SLUB_.*_H|SLUB_(BEGIN_DECLS|END_DECLS|API|INLINE|MUST_USE|ALLOCATES)'
 PRIVATE="$PRIVATE|KMEM_STRICT_POINTERS|kmem_pool_create|kmem_sized|kmalloc_inline"
+PRIVATE="$PRIVATE|KMEM_BUCKETS_STEPS|kmem_buckets_step|kmem_buckets_alloc_inline"
 checked=0
 
 # expect WHAT FILE NAMES: each of the names is a word in the file.
