@@ -11,6 +11,7 @@ import gdb
 # These repeat macros of the library, which debugging information does not carry.
 ADDRESS_BITS = 48
 LEAF_SPAN = 1 << 30
+MAP_LARGE = 1
 SLAB_STORE_USER = 0x8000
 MAX_PARTS = 64
 WORD = (1 << 64) - 1
@@ -274,7 +275,7 @@ def describe(library: Library, address: int) -> bool:
     if describe_guarded(library, address):
         return True
     if slot:
-        return describe_in_slab(library, address, library.at(descriptor, "slab"))
+        return describe_in_slab(library, address, library.at(descriptor & ~MAP_LARGE, "slab"))
     return descriptor != 0 and describe_extent(library, address, library.at(descriptor, "extent"))
 
 

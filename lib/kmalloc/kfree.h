@@ -3,11 +3,36 @@
 #ifndef KMALLOC_KFREE_H
 #define KMALLOC_KFREE_H
 
-#include "cache/cache.h"
+#include "kmalloc/large.h"
+
+/* The kernel's interface frees through a const pointer. */
+static inline void *writable(const void *block)
+{
+    return (void *)(uintptr_t)block;
+}
 
 /* What the program may use of it. Anything but the start of one is a fault, and gives 0. */
 size_t ksize_of_block(const void *block);
 
+/* The step before a block goes to its cache. False, after a fault, if it must not go there. */
+bool kfree_accepts(struct slab *slab, const void *block);
+
 void kfree_block(void *block, const void *caller);
+
+/* What is left of kfree_at_once(). */
+void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller);
+
+/* Whatever is in no slab has slot 0, which is always closed. */
+static ALWAYS_INLINE void kfree_at_once(const void *block, const void *caller)
+{
+    const uint64_t entry = map_get(block);
+    struct kmem_slot *const slot = kmem_slot_at(map_slot(entry) * sizeof(*slot));
+    const bool is_home = kmem_is_home(block);
+
+    if (unlikely(entry & MAP_LARGE) && !large_disown(map_descriptor(entry), block))
+        kfree_block(writable(block), caller); /* it reports the fault */
+    else if (!is_home || !kmem_slot_push(slot, writable(block)))
+        kfree_missed(writable(block), slot, caller);
+}
 
 #endif

@@ -39,6 +39,10 @@ enum placement {
 char *zone_map(unsigned node, size_t bytes, size_t align, enum placement placement);
 void zone_unmap(unsigned node, char *start, size_t bytes);
 
+/* These two take a mapping that is not for slabs. The first may move it, and is NULL on failure. */
+char *zone_remap(unsigned node, char *start, size_t bytes, size_t new_bytes, size_t align);
+void zone_trim(unsigned node, char *start, size_t bytes, size_t new_bytes);
+
 /* Inaccessible pages that are certainly away, and prepared in the page map. NULL on failure. */
 char *zone_reserve_away(size_t bytes);
 

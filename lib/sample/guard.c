@@ -211,6 +211,7 @@ static void fill_cell(size_t index, struct cache *cache, unsigned node, bool at_
                                .start = cell->object,
                                .bytes = (uint32_t)layout->stride,
                                .objects = 1,
+                               .holder = HOLDER_PROGRAM,
                                .node = (uint8_t)node};
     topology_bind_memory(pages_of(index), open_bytes(cell), node);
     for (int right = 0; right < 2; right++) {

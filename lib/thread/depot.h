@@ -13,6 +13,7 @@
 #include "thread/barn.h"
 #include "thread/cpu.h"
 #include "thread/marks.h"
+#include "thread/quota.h"
 
 /* Reasons why objects do not pass through sheaves. */
 enum bypass {
@@ -34,7 +35,8 @@ struct depot {
     struct depot_node *nodes;
     size_t sheaf_capacity;
     atomic_uint bypass;
-    atomic_long limit; /* 0 for none */
+    atomic_long limit;   /* 0 for none */
+    struct quota *quota; /* of its set, which takes the place of that limit; or NULL */
     struct watch watch;
 
     _Alignas(CACHE_LINE) atomic_long charged;
@@ -77,6 +79,8 @@ static inline size_t depot_charge(struct depot *depot, size_t least, size_t most
     long charged = peek(&depot->charged);
     size_t granted;
 
+    if (depot->quota && !(most = quota_charge(depot->quota, depot->slabs.layout.size, least, most)))
+        return 0;
     do {
         const long limit = depot->limit;
 
@@ -102,6 +106,8 @@ static inline bool depot_has_room(const struct depot *depot, size_t count)
 static inline void depot_refund(struct depot *depot, size_t count)
 {
     depot->charged -= (long)count;
+    if (depot->quota)
+        quota_refund(depot->quota, count * depot->slabs.layout.size);
 }
 
 /*

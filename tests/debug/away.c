@@ -38,6 +38,7 @@ static void check_every_kind(slab_flags_t mode, size_t nodes)
         check_every_way(make_cache(SIZE, mode), alloc_one(debugged), "debugged");
     }
     check_every_way(make_cache(SIZE, mode), kmalloc(SIZE, GFP_KERNEL), "kmalloc-64");
+    check_every_way(make_cache(SIZE, mode), kmalloc(MIB, GFP_KERNEL), "kmalloc-large");
 }
 
 TEST_MODES(away, a_free_into_a_plain_cache_is_reported)

@@ -214,6 +214,21 @@ TEST(guard, takes_blocks_of_kmalloc_and_samples_of_the_profile)
     assert_matches(report_of(peek_at, block), "slub: cache \"kmalloc-128\": read after free\n*");
 }
 
+TEST(guard, takes_large_blocks)
+{
+    char *block;
+
+    cr_assert(kmem_set_guard(1) == 0);
+    while (!is_guarded(block = kzalloc(20000, GFP_KERNEL)))
+        kfree(memset(block, 1, 20000));
+    cr_assert(ksize(block) >= 20000 && is_filled(block, 0, ksize(block)));
+    cr_assert(kmem_check_usercopy(block, 20000) == 0);
+    assert_matches(report_of(peek_at, block + ksize(block)), "*: read past the end\n*");
+    kfree(block);
+    assert_matches(report_of(peek_at, block), "*\"kmalloc-large\": read after free\n*");
+    assert_matches(report_of(kfree_it, block), "*\"kmalloc-large\": double free\n*");
+}
+
 static void construct(void *object)
 {
     *(char *)object = 1;

@@ -124,6 +124,32 @@ TEST(samples, work_with_every_call_that_takes_an_object)
     assert_quiet();
 }
 
+static void check_block(struct kmem_buckets *buckets, size_t size)
+{
+    char *block = kmem_buckets_alloc(buckets, size, __GFP_ZERO);
+
+    cr_assert(ksize(block) >= size && is_filled(block, 0, ksize(block)));
+    assert_matches(profile_text(), "heap profile: 1: %zu *", ksize(block));
+    block = krealloc(memset(block, BUILT, size), 2 * size, GFP_KERNEL);
+    cr_assert(is_filled(block, BUILT, size));
+    assert_matches(profile_text(), "heap profile: 1: %zu *", ksize(block));
+    cr_assert(kmem_buckets_destroy(buckets) == -EBUSY, "the block has left its set");
+    kfree(block);
+}
+
+TEST(samples, are_taken_from_buckets_of_every_size)
+{
+    sample_everything();
+    cr_assert(kmem_set_guard(1) == 0);
+    struct kmem_buckets *const buckets = kmem_buckets_create("test", 0);
+    for (size_t size = 24; size < 8 * MIB; size *= 3) {
+        for (int round = 0; round < 3; round++)
+            check_block(buckets, size);
+    }
+    cr_assert(kmem_buckets_destroy(buckets) == 0);
+    assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);
+}
+
 TEST(samples, are_not_taken_from_locked_memory)
 {
     struct iovec region;
