@@ -125,7 +125,8 @@ static size_t bytes_for(const struct block_request *wanted)
 static void pay_for(const struct extent_spec *spec, unsigned node)
 {
     if (!extent_wants_mapping(spec))
-        growth_pay(ARENA_OF(node, (spec->gfp & GFP_DMA) != 0), spec->bytes, spec->gfp);
+        growth_pay(ARENA_OF(node, (spec->gfp & GFP_DMA) != 0) + (spec->away ? ARENA_AWAY : 0),
+                   spec->bytes, spec->gfp);
     else if (extent_usage(node).kept_bytes < spec->bytes && spec->bytes <= os_memory_bytes())
         growth_pay(NO_ARENA, spec->bytes, spec->gfp);
 }
