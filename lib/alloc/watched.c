@@ -51,7 +51,7 @@ static void *take_stand_in(struct cache *stand_ins, const struct request *reques
                (any_node ? 0 : __GFP_THISNODE),
         .os_node = any_node ? NUMA_NO_NODE : topology_os_node(slab_node_of(real)),
         .size = request->size,
-        .batch = {&object, 1, 0},
+        .batch = {.objects = &object, .wanted = 1},
     };
     return QUIETLY(cache_alloc(&own)) ? object : NULL;
 }

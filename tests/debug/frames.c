@@ -150,7 +150,7 @@ int main(void)
     with_a_large_frame();
     with_many_frames(100);
     qsort(pair, 2, sizeof(*pair), in_comparison);
-    signal(SIGUSR1, in_handler);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = in_handler}, NULL);
     raise(SIGUSR1);
     pthread_create(&thread, NULL, in_thread, NULL);
     pthread_join(thread, NULL);
