@@ -39,14 +39,15 @@ void cache_discard(struct cache *cache)
 
 static unsigned permanent_bypass(struct cache *cache)
 {
-    const bool hooks = layout_of(cache)->record || cache_has(cache, SLAB_FAILSLAB) || sanitizer;
+    const bool hooks = cache_has(cache, SLAB_FAILSLAB) || sanitizer;
 
     return (cache_has(cache, SLAB_NO_SHEAVES) ? BYPASS_NO_SHEAVES : 0) | (hooks ? BYPASS_HOOKS : 0);
 }
 
 static void init_cache(struct cache *cache, const struct cache_spec *spec)
 {
-    const slab_flags_t flags = spec->flags | options_debug_flags(&options, spec->name);
+    const slab_flags_t flags =
+        spec->flags | (spec->original ? SLAB_STAND_INS : options_debug_flags(&options, spec->name));
     struct depot_node *const nodes = (struct depot_node *)(cache + 1);
     struct slab_cache *const slabs = slabs_of(cache);
 
@@ -61,6 +62,7 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     slab_cache_init(slabs, (struct kmem_cache_node *)(nodes + node_count));
     depot_init(&cache->depot, nodes, spec->args.sheaf_capacity, permanent_bypass(cache));
 
+    cache->depot.watch.original = spec->original;
     cache->set = spec->set;
     if (spec->set && !spec->set->of_kmalloc)
         cache->depot.quota = &spec->set->quota;
@@ -107,7 +109,8 @@ static bool join_set(struct cache *cache)
 /* An allocation makes these, and reports its own failure. */
 static bool is_made_on_demand(const struct cache_spec *spec)
 {
-    return spec->fixed_slot || (spec->set && (spec->set->of_kmalloc || spec->set->members));
+    return spec->fixed_slot || spec->original ||
+           (spec->set && (spec->set->of_kmalloc || spec->set->members));
 }
 
 /* False if there is no slot. Unless `handle->cache` is then `cache`, that was not needed. */
@@ -119,7 +122,11 @@ static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
     if (partner) /* otherwise registry_add() chooses the slot */
         handle->head.slot_offset = slabs_of(partner)->slot * sizeof(struct kmem_slot);
     list_add_tail(&handle->cache->handles, &handle->link);
-    const bool listed = partner || (cache->set ? join_set(cache) : registry_add(cache, slot));
+    struct cache *const original = cache->depot.watch.original;
+    const bool listed = partner || (!(original && original->depot.watch.stand_ins) &&
+                                    (cache->set ? join_set(cache) : registry_add(cache, slot)));
+    if (listed && original)
+        original->depot.watch.stand_ins = cache;
     lock_release(&registry_lock);
     return listed;
 }

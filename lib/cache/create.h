@@ -11,9 +11,10 @@ struct cache_spec {
     slab_flags_t flags;
     struct kmem_cache_args args;
     void (*plain_ctor)(void *object);
-    size_t fixed_slot;     /* for a permanent cache; else 0 */
-    struct cache_set *set; /* that it joins, or NULL */
-    bool large;            /* each slab is one large block */
+    size_t fixed_slot;      /* for a permanent cache; else 0 */
+    struct cache_set *set;  /* that it joins, or NULL */
+    bool large;             /* each slab is one large block */
+    struct cache *original; /* if its objects are to stand in for those of that cache */
 };
 
 /* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the class exists. */

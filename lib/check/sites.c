@@ -41,18 +41,14 @@ static void count_extent(const struct extent *extent, void *context)
         count(tally, extent->stack, extent_start(extent), extent->usable);
 }
 
-static void count_slab(const struct slab *slab, void *context)
+static void count_object(struct layout *layout, void *object, void *context)
 {
     struct tally *const tally = context;
+    const struct record *const record = record_of(layout, object);
+    const struct track *const track = &record->tracks[tally->event];
 
-    for (size_t index = 0; index < slab->objects; index++) {
-        const void *const object = slab_object(slab, index);
-        const struct record *const record = record_of(&slab->cache->layout, object);
-        const struct track *const track = &record->tracks[tally->event];
-
-        if (tally->event == EVENT_ALLOC ? record->state == OBJECT_LIVE : track->thread != 0)
-            count(tally, track->stack, object, record->requested);
-    }
+    if (tally->event == EVENT_ALLOC ? record->state == OBJECT_LIVE : track->thread != 0)
+        count(tally, track->stack, object, record->requested);
 }
 
 static size_t busiest(const struct tally *tally)
@@ -70,7 +66,7 @@ static size_t busiest(const struct tally *tally)
 static int print_site(const struct tally *tally, size_t number, int fd)
 {
     const struct site *const site = &tally->sites[number];
-    char buffer[4 * KIB];
+    char buffer[8 * KIB];
     struct text text = text_open(buffer, sizeof(buffer), fd);
 
     if (fd < 0)
@@ -98,9 +94,9 @@ static int print_sites(struct cache *cache, enum event event, int fd)
     tally->event = event;
     if (tally->set) {
         set_for_each (member, tally->set)
-            cache_each_slab(member, count_slab, tally);
+            cache_each_object(member, count_object, tally);
     } else if (cache) {
-        cache_each_slab(cache, count_slab, tally);
+        cache_each_object(cache, count_object, tally);
     }
     if (tally->set || !cache)
         extent_each_tracked(count_extent, tally);

@@ -3,11 +3,13 @@
 
 #include "base/options.h"
 #include "debug/inspect.h"
+#include "debug/profile.h"
 #include "debug/track.h"
 #include "os/process.h"
 #include "reclaim/decay.h"
 #include "reclaim/growth.h"
 #include "reclaim/retry.h"
+#include "sample/sampler.h"
 #include "slab/life.h"
 
 static slab_flags_t flags_of(const struct cache_set *set)
@@ -123,7 +125,8 @@ static size_t bytes_for(const struct block_request *wanted)
 static void pay_for(const struct extent_spec *spec, unsigned node)
 {
     if (!extent_wants_mapping(spec))
-        growth_pay(ARENA_OF(node, (spec->gfp & GFP_DMA) != 0), spec->bytes, spec->gfp);
+        growth_pay(ARENA_OF(node, (spec->gfp & GFP_DMA) != 0) + (spec->away ? ARENA_AWAY : 0),
+                   spec->bytes, spec->gfp);
     else if (extent_usage(node).kept_bytes < spec->bytes && spec->bytes <= os_memory_bytes())
         growth_pay(NO_ARENA, spec->bytes, spec->gfp);
 }
@@ -147,6 +150,7 @@ void *extents_alloc(const struct block_request *wanted, struct request *request)
         .gfp = request->gfp | family_gfp(set->flags),
         .growing = wanted->growing && !set_wants_extents(set),
         .of_kmalloc = set->of_kmalloc,
+        .away = inspected,
     };
     const unsigned node = first_node(request);
     if (request_may_map(request))
@@ -160,6 +164,7 @@ void *extents_alloc(const struct block_request *wanted, struct request *request)
     tally(&set->extents, 1);
     if (inspected)
         begin_inspection(&layout, extent, request);
+    extent->sample = sampler_draw_for_block(extent->usable, request->caller);
     if (request_may_map(request))
         decay_if_due(NULL, !(request->gfp & __GFP_NORETRY));
     return extent_start(extent);
@@ -176,8 +181,12 @@ void *extents_resize(struct extent *extent, struct request *request, bool *must_
         if (!may_retry(request, shortage, after))
             return NULL;
     }
-    const size_t touched = extent->touched;
+    const size_t touched = extent->touched, usable = extent->usable;
     *must_copy = !extent_resize(extent, request->size, request->gfp);
+    if (extent->usable != usable) { /* the profile takes it for a new block */
+        profile_remove(&extent->sample, usable);
+        extent->sample = sampler_draw_for_block(extent->usable, request->caller);
+    }
     if (extent->held > max_size(before, touched) && extent->touched == extent->held &&
         request_may_map(request)) /* the program is about to touch new pages */
         growth_pay(NO_ARENA, extent->held - max_size(before, touched), request->gfp);
@@ -200,6 +209,7 @@ void extents_free(struct extent *extent, const void *caller)
         if (inspect_free(&layout, extent_start(extent), &track) != VERDICT_FREED)
             return;
     }
+    profile_remove(&extent->sample, extent->usable);
     extent_free(extent);
     refund(set, bytes);
     untally(&set->extent_bytes, bytes);

@@ -74,7 +74,13 @@ static void *take_from_class(struct request request, struct cache *cache)
 
     request.cache = cache;
     request.gfp = (gfp & ~__GFP_ZERO) | (gfp & GFP_NOWAIT ? __GFP_NOWARN : 0);
-    return cache_alloc(&request) ? hand_over(request.batch.objects[0], gfp) : NULL;
+    if (!cache_alloc(&request))
+        return NULL;
+    void *const block = request.batch.objects[0];
+    if (map_get(block) & MAP_LARGE)
+        return hand_over(block, gfp);
+    /* It is sampled, and the program gets a substitute that is no slab of its own. */
+    return gfp & __GFP_ZERO ? memset(block, 0, layout_of(cache)->size) : block;
 }
 
 void *large_alloc(const struct block_request *wanted, struct request *request)

@@ -30,9 +30,9 @@ static size_t align_for_growth(size_t bytes)
 
 static bool take_run(struct extent *extent, size_t bytes, size_t align)
 {
-    const struct pages pages =
-        pages_alloc(ARENA_OF(extent->node, (extent->gfp & GFP_DMA) != 0), bytes, align,
-                    extent->gfp & GFP_NOWAIT ? 0 : PAGES_MAY_MAP);
+    const struct pages pages = pages_alloc(
+        ARENA_OF(extent->node, (extent->gfp & GFP_DMA) != 0) + (extent->away ? ARENA_AWAY : 0),
+        bytes, align, extent->gfp & GFP_NOWAIT ? 0 : PAGES_MAY_MAP);
 
     extent->start = pointer_hide(pages.start);
     extent->bytes = bytes;
@@ -124,7 +124,8 @@ enum shortage extent_alloc(const struct extent_spec *spec, struct extent **creat
                               .gfp = spec->gfp,
                               .node = spec->node,
                               .growing = spec->growing,
-                              .of_kmalloc = spec->of_kmalloc};
+                              .of_kmalloc = spec->of_kmalloc,
+                              .away = spec->away};
     if (!take_pages(extent, spec)) {
         meta_free(extent, sizeof(*extent));
         return failure;

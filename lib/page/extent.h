@@ -8,6 +8,7 @@
 
 #include "base/list.h"
 #include "base/lock.h"
+#include "base/sample.h"
 #include "page/map.h"
 #include "page/shortage.h"
 
@@ -28,10 +29,11 @@ struct extent {
     struct cache_set *set;
     struct list link; /* among the kept mappings, or the tracked extents */
     uint64_t freed_ms;
+    struct sample sample;
     gfp_t gfp;
     uint32_t stack; /* that allocated it, if it is tracked */
     unsigned node;
-    bool own_mapping, growing, tracked, of_kmalloc;
+    bool own_mapping, away, growing, tracked, of_kmalloc;
 };
 
 static inline char *extent_start(const struct extent *extent)
@@ -63,6 +65,7 @@ struct extent_spec {
     unsigned node;
     bool growing; /* give it room, and a place where it can get more */
     bool of_kmalloc;
+    bool away; /* it is inspected, so a run of pages lies away from home */
 };
 
 /* Whether it is to have a mapping of its own, rather than a run of pages. */

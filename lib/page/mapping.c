@@ -143,7 +143,7 @@ size_t extent_give_back(size_t bytes)
 bool mapping_create(struct extent *extent, size_t bytes, size_t align)
 {
     extent_give_back(bytes); /* in exchange, or they would pile up behind a growing size */
-    char *const start = zone_map(extent->node, bytes, align, false);
+    char *const start = zone_map(extent->node, bytes, align, PLACE_ANYWHERE);
     extent->start = pointer_hide(start);
     extent->bytes = bytes;
     extent->touched = 0;

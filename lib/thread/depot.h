@@ -12,12 +12,13 @@
 
 #include "thread/barn.h"
 #include "thread/cpu.h"
+#include "thread/marks.h"
 #include "thread/quota.h"
 
 /* Reasons why objects do not pass through sheaves. */
 enum bypass {
     BYPASS_NO_SHEAVES = 1, /* by the flag, or because membarrier() is refused */
-    BYPASS_HOOKS = 2,      /* debugging or a sanitizer must see every call */
+    BYPASS_HOOKS = 2,      /* a sanitizer must see every call, or calls fail on purpose */
     BYPASS_LIMIT = 4,      /* near the limit, where `charged` must count only what is held */
     BYPASS_RESERVE = 8,    /* frees are wanted for the reserve */
     BYPASS_DESTROY = 16,
@@ -36,6 +37,7 @@ struct depot {
     atomic_uint bypass;
     atomic_long limit;   /* 0 for none */
     struct quota *quota; /* of its set, which takes the place of that limit; or NULL */
+    struct watch watch;
 
     _Alignas(CACHE_LINE) atomic_long charged;
     struct lock lock; /* protects `shares`, and is held for each step of a drain */
