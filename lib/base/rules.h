@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: MIT */
+/* The settings of SLUB_OPTIONS that go by a cache's name: KEY:PATTERN=VALUE. */
+#ifndef BASE_RULES_H
+#define BASE_RULES_H
+
+#include "base/words.h"
+
+#include <slub/cache.h>
+
+#define MAX_RULES 64
+
+/* The tunables come first, with the numbers of enum kmem_tunable. */
+enum rule_key {
+    RULE_LIMIT = KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO + 1,
+    RULE_KEYS
+};
+
+extern const char *const rule_keys[RULE_KEYS];
+
+struct rule {
+    size_t key;
+    uint64_t value;
+    char pattern[KMEM_MAX_NAME + 1]; /* empty for the caches that no pattern matches */
+};
+
+struct rules {
+    size_t count;
+    struct rule list[MAX_RULES];
+};
+
+/* Whether the text starts with one of the keys, followed by ':' or '='. */
+bool rules_has_key(struct word text);
+
+/* NULL, or what is wrong with the setting. It replaces an earlier one of its key and pattern. */
+const char *rules_add(struct rules *rules, struct word setting);
+
+/* The first rule of the key that matches the name, or `group` if that is not NULL; or NULL. */
+const struct rule *rules_find(const struct rules *rules, size_t key, const char *name,
+                              const char *group);
+
+#endif
