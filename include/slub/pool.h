@@ -10,11 +10,58 @@
     kmem_cache_create(#struct_name, sizeof(struct struct_name), __alignof__(struct struct_name),   \
                       (flags), NULL)
 
-/* Older C compilers only warn of a pointer to the wrong type. */
-#ifdef __cplusplus
+/*
+ * Older C compilers only warn of a pointer to the wrong type. clang counts a dropped qualifier as
+ * one, and lowers an error to a warning only by way of "ignored".
+ */
+#define KMEM_PRAGMA(words) _Pragma(#words)
+#if defined(__cplusplus)
 #define KMEM_STRICT_POINTERS
+#elif defined(__clang__)
+#define KMEM_STRICT_POINTERS                                                                       \
+    KMEM_PRAGMA(clang diagnostic error "-Wincompatible-pointer-types")                             \
+    KMEM_PRAGMA(clang diagnostic ignored "-Wincompatible-pointer-types-discards-qualifiers")       \
+    KMEM_PRAGMA(clang diagnostic warning "-Wincompatible-pointer-types-discards-qualifiers")
 #else
-#define KMEM_STRICT_POINTERS _Pragma("GCC diagnostic error \"-Wincompatible-pointer-types\"")
+#define KMEM_STRICT_POINTERS KMEM_PRAGMA(GCC diagnostic error "-Wincompatible-pointer-types")
+#endif
+
+/* In C++, KMEM_POOL warns of a type that has to be constructed or destroyed. */
+#if defined(__cplusplus) && !defined(SLUB_RAW_POOLS)
+
+extern "C++" {
+template <class T, bool = __is_trivial(T) || __is_trivially_constructible(T)>
+struct kmem_pool_type {
+    static constexpr bool checked()
+    {
+        return true;
+    }
+};
+
+template <class T> struct kmem_pool_type<T, false> {
+    __attribute__((__deprecated__(
+        "KMEM_POOL runs no constructor or destructor: use slub::pool or "
+        "slub::pooled, or define SLUB_RAW_POOLS if you want raw memory"))) static constexpr bool
+    checked()
+    {
+        return true;
+    }
+};
+}
+
+#ifdef __clang__
+#define KMEM_CHECK_TYPE(...) static_assert(kmem_pool_type<__VA_ARGS__>::checked(), "");
+#else
+/* Once this is a system header, gcc would take the warning for one of its own and drop it. */
+#define KMEM_CHECK_TYPE(...)                                                                       \
+    KMEM_PRAGMA(GCC diagnostic push)                                                               \
+    KMEM_PRAGMA(GCC diagnostic warning "-Wsystem-headers")                                         \
+    static_assert(kmem_pool_type<__VA_ARGS__>::checked(), "");                                     \
+    KMEM_PRAGMA(GCC diagnostic pop)
+#endif
+
+#else
+#define KMEM_CHECK_TYPE(...)
 #endif
 
 /*
@@ -32,6 +79,7 @@
  */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `type` is a type */
 #define KMEM_POOL(name, type)                                                                      \
+    KMEM_CHECK_TYPE(type)                                                                          \
     KMEM_STRICT_POINTERS                                                                           \
     struct name##_pool;                                                                            \
     SLUB_INLINE struct kmem_cache *name##_pool_cache(struct name##_pool *kmem_pool)                \

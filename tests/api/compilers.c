@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: MIT */
+/* The headers as gcc and clang treat them: their diagnostics, and C++ under the sanitizers. */
+#include "support/output.h"
+#include "support/programs.h"
+
+#define AS_INSTALLED "-isystem '" TESTS_SOURCE_DIR "/../include'"
+
+static const char *for_cxx(const char *compiler)
+{
+    return strcmp(compiler, "gcc") == 0 ? "g++" : "clang++";
+}
+
+TEST_COMPILERS(pools, leave_a_dropped_const_a_warning)
+{
+    const char *const output = output_of(compile(compiler, "api/qualifiers.c", "-fsyntax-only"));
+
+    cr_assert(strstr(output, "warning:") && strstr(output, "discards"), "%s", output);
+}
+
+static const char *compile_pools(const char *compiler, const char *flags)
+{
+    return output_of(compile(for_cxx(compiler), "api/constructed.cpp",
+                             formatted("-std=c++17 -Wall -Wpedantic -fsyntax-only %s", flags)));
+}
+
+TEST_COMPILERS(pools, warn_of_a_type_with_a_constructor_or_destructor)
+{
+    const char *const warned[] = {"'-DMEMBER=explicit grown(int)'", "'-DMEMBER=~grown()'",
+                                  "'-DMEMBER=int count = 1' " AS_INSTALLED};
+
+    cr_assert_str_empty(compile_pools(compiler, ""));
+    cr_assert_str_empty(compile_pools(compiler, "'-DMEMBER=grown()' -DSLUB_RAW_POOLS"));
+    for (size_t i = 0; i < ARRAY_SIZE(warned); i++)
+        cr_assert(strstr(compile_pools(compiler, warned[i]), "runs no constructor"), "%s",
+                  warned[i]);
+}
+
+TEST(pooled, shared_objects_without_exceptions_or_rtti_have_one_cache)
+{
+    const char *const flags = "-std=c++17 -fvisibility=hidden -fno-exceptions -fno-rtti";
+    const char *const module =
+        build_program("g++", "api/module.cpp", formatted("%s -DMODULE -fPIC -shared", flags));
+
+    output_of(run_shell("mv '%s' '%s.so'", module, module));
+    assert_silent_success(
+        run_shell("SLUB_DEBUG=F '%s'",
+                  build_program("g++", "api/module.cpp", formatted("%s '%s.so'", flags, module))));
+}
+
+/* The tests of C++ once more, against the ordinary library. */
+static void run_cxx_tests(const char *compiler, const char *standard, const char *sanitizer)
+{
+    need_program(compiler);
+    if (run_shell("echo 'int main() {}' | %s -fsanitize=%s -xc++ - -o '%s' && '%s'", compiler,
+                  sanitizer, scratch_path(), scratch_path())
+            ->status != 0)
+        cr_skip_test("%s -fsanitize=%s does not work here", compiler, sanitizer);
+    const char *const program = build_program(
+        compiler, "api/classes.cpp",
+        formatted("-O0 -g1 -std=%s -fsanitize=%s -Wall -Wextra -Werror -I'%s' '%s/api/cxx.cpp' "
+                  "'%s/libsupport.a' $(pkg-config --cflags --libs criterion)",
+                  standard, sanitizer, TESTS_SOURCE_DIR, TESTS_SOURCE_DIR, TESTS_BUILD_DIR));
+    /* Criterion's own variables would make it take the program for a child of this run. */
+    const char *const output = output_of(run_shell("env -i '%s' --jobs 1", program));
+
+    cr_assert(strstr(output, "Failing: 0") && !strstr(output, "Sanitizer"), "%.4000s", output);
+}
+
+TEST(cxx, tests_pass_under_address_sanitizer)
+{
+    run_cxx_tests("g++", "c++20", "address");
+}
+
+TEST(cxx, tests_pass_under_thread_sanitizer)
+{
+    run_cxx_tests("clang++", "c++17", "thread");
+}
