@@ -3,7 +3,12 @@
 #include "support/output.h"
 #include "support/programs.h"
 
+#include <stdlib.h>
+
 #define AS_INSTALLED "-isystem '" TESTS_SOURCE_DIR "/../include'"
+#define CXX_TESTS                                                                                  \
+    "-I'" TESTS_SOURCE_DIR "/api/plain' -I'" TESTS_SOURCE_DIR "' '" TESTS_SOURCE_DIR               \
+    "/api/classes.cpp' '" TESTS_SOURCE_DIR "/api/cxx.cpp' '" TESTS_BUILD_DIR "/libsupport.a'"
 
 static const char *for_cxx(const char *compiler)
 {
@@ -55,15 +60,22 @@ static void run_cxx_tests(const char *compiler, const char *standard, const char
                   sanitizer, scratch_path(), scratch_path())
             ->status != 0)
         cr_skip_test("%s -fsanitize=%s does not work here", compiler, sanitizer);
-    const char *const program = build_program(
-        compiler, "api/classes.cpp",
-        formatted("-O0 -g1 -std=%s -fsanitize=%s -Wall -Wextra -Werror -I'%s' '%s/api/cxx.cpp' "
-                  "'%s/libsupport.a' $(pkg-config --cflags --libs criterion)",
-                  standard, sanitizer, TESTS_SOURCE_DIR, TESTS_SOURCE_DIR, TESTS_BUILD_DIR));
-    /* Criterion's own variables would make it take the program for a child of this run. */
-    const char *const output = output_of(run_shell("env -i '%s' --jobs 1", program));
+    const char *const program =
+        build_program(compiler, "api/plain/main.cpp",
+                      formatted("-O0 -g1 -std=%s -fsanitize=%s -Wall -Wextra -Werror " CXX_TESTS,
+                                standard, sanitizer));
+    char *const names = strdup(output_of(run_shell("'%s'", program)));
 
-    cr_assert(strstr(output, "Failing: 0") && !strstr(output, "Sanitizer"), "%.4000s", output);
+    assert_count(count_of(names, "\n"), >, 20);
+    for (const char *name = strtok(names, "\n"); name; name = strtok(NULL, "\n")) {
+        /* This one expects the ksize() of a library that is not working with a checker. */
+        const bool unchecked = strcmp(name, "cxx/arrays_and_misfits_come_from_kmalloc") == 0;
+        const struct outcome *const outcome =
+            run_shell("SLUB_OPTIONS=sanitize=%d '%s' %s", !unchecked, program, name);
+
+        cr_assert(outcome->status == 0, "%s: %.4000s", name, outcome->output);
+    }
+    free(names);
 }
 
 TEST(cxx, tests_pass_under_address_sanitizer)
