@@ -12,6 +12,7 @@ if BUILD_SERVER
 noinst_PROGRAMS += examples/session-server
 examples_session_server_SOURCES = \
 	examples/server/connection.c examples/server/connection.h \
+	examples/server/expect.c examples/server/expect.h \
 	examples/server/main.c \
 	examples/server/options.c examples/server/options.h \
 	examples/server/routes.c examples/server/routes.h \

@@ -6,6 +6,7 @@
  */
 #include "connection.h"
 
+#include "expect.h"
 #include "routes.h"
 
 #include <stdio.h>
@@ -24,6 +25,8 @@ struct connection {
     size_t parsed, received;
     http_parser parser;
     struct request request;
+    struct expectation expectation;
+    bool wants_continue;      /* the client waits for a 100 before it sends the body */
     enum http_status refusal; /* the answer if parsing fails */
 
     uv_write_t write;
@@ -70,6 +73,8 @@ static void hang_up(struct connection *connection)
 static void expect_request(struct connection *connection)
 {
     connection->request.url_length = connection->request.body_length = 0;
+    connection->expectation = (struct expectation){0};
+    connection->wants_continue = false;
     connection->refusal = HTTP_STATUS_BAD_REQUEST;
     connection->deadline_ms = uv_now(connection->socket.loop) + timeout_ms;
     http_parser_init(&connection->parser, HTTP_REQUEST);
@@ -102,10 +107,26 @@ static int on_url(http_parser *parser, const char *piece, size_t count)
     return 0;
 }
 
+static int on_field(http_parser *parser, const char *piece, size_t count)
+{
+    expectation_add_name(&((struct connection *)parser->data)->expectation, piece, count);
+    return 0;
+}
+
+static int on_value(http_parser *parser, const char *piece, size_t count)
+{
+    expectation_add_value(&((struct connection *)parser->data)->expectation, piece, count);
+    return 0;
+}
+
 static int on_headers(http_parser *parser)
 {
+    struct connection *const connection = parser->data;
+    const bool knows_continue = parser->http_major == 1 && parser->http_minor >= 1;
+
     if ((parser->flags & F_CONTENTLENGTH) && parser->content_length > SESSION_DATA_MAX)
-        return refuse(parser->data, HTTP_STATUS_PAYLOAD_TOO_LARGE);
+        return refuse(connection, HTTP_STATUS_PAYLOAD_TOO_LARGE);
+    connection->wants_continue = knows_continue && expects_continue(&connection->expectation);
     return 0;
 }
 
@@ -132,6 +153,8 @@ static int on_request(http_parser *parser)
 static enum http_errno parse(struct connection *connection)
 {
     static const http_parser_settings callbacks = {.on_url = on_url,
+                                                   .on_header_field = on_field,
+                                                   .on_header_value = on_value,
                                                    .on_headers_complete = on_headers,
                                                    .on_body = on_body,
                                                    .on_message_complete = on_request};
@@ -190,6 +213,25 @@ static void answer(struct connection *connection, struct response response)
     }
 }
 
+static void on_invited(uv_write_t *write, int error)
+{
+    if (error || uv_is_closing((uv_handle_t *)write->handle))
+        hang_up(write->handle->data);
+    else
+        advance(write->handle->data);
+}
+
+static void invite_body(struct connection *connection)
+{
+    snprintf(connection->head, sizeof(connection->head), "HTTP/1.1 100 Continue\r\n\r\n");
+    const uv_buf_t line = {connection->head, strlen(connection->head)};
+
+    connection->wants_continue = false;
+    uv_read_stop(stream_of(connection));
+    if (uv_write(&connection->write, stream_of(connection), &line, 1, on_invited) != 0)
+        hang_up(connection);
+}
+
 /* Reading. */
 
 static void on_readable(uv_handle_t *handle, size_t suggested_size, uv_buf_t *room)
@@ -228,7 +270,9 @@ static void advance(struct connection *connection)
 {
     const enum http_errno state = connection->last ? HPE_OK : parse(connection);
 
-    if (state == HPE_OK) {
+    if (state == HPE_OK && connection->wants_continue) {
+        invite_body(connection);
+    } else if (state == HPE_OK) {
         read_more(connection);
     } else if (state == HPE_PAUSED) {
         answer(connection, route(connection->parser.method, &connection->request));

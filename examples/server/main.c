@@ -5,6 +5,7 @@
  *     main.c         start-up and shutdown        options.c   the command line
  *     worker.c       one event loop per thread    routes.c    what each request means
  *     connection.c   HTTP over a socket           sessions.c  the lock-free table
+ *     expect.c       the Expect header
  */
 #include "connection.h"
 #include "options.h"

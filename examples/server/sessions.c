@@ -14,8 +14,7 @@
 
 #define LOCKS 256U
 #define SESSIONS_PER_CHAIN 2U
-/* One eviction looks no further than this, so that a 503 stays cheap in a large table. */
-#define EVICTION_CHAINS 1024U
+#define CHAINS_PER_GROUP 128U
 
 KMEM_POOL(session, struct session);
 
@@ -24,6 +23,16 @@ static struct kmem_chain *chains;
 static size_t chain_count;
 static pthread_mutex_t locks[LOCKS];
 static uint64_t ttl_ms, idle_ms;
+
+/*
+ * For each group of chains, a time since which all its sessions have been used. Using or adding a
+ * session keeps that true. Eviction skips the groups that cannot have an idle session, so a 503
+ * stays cheap in a large table.
+ */
+static struct group {
+    _Atomic uint64_t used_since_ms;
+} * groups;
+static size_t group_count;
 
 static uint64_t now_ms(void)
 {
@@ -135,25 +144,31 @@ bool session_delete(struct session_id id)
     return removed;
 }
 
-/* Removes up to `most` sessions that have been unused for `age_ms`, and returns how many. */
-static size_t sweep_chain(size_t chain, uint64_t age_ms, size_t most)
-{
-    size_t removed = 0;
+/* A pass over chains that removes the sessions that have been unused for `age_ms`. */
+struct sweep {
+    uint64_t age_ms;
+    size_t most, removed;
+    uint64_t oldest_ms; /* the earliest last use of those that stay */
+};
 
+static void sweep_chain(struct sweep *sweep, size_t chain)
+{
     if (kmem_chain_is_end(kmem_chain_first(&chains[chain])))
-        return 0;
+        return;
     pthread_mutex_lock(lock_of(chain));
     const uint64_t now = now_ms();
     struct kmem_chain_node *node = kmem_chain_first(&chains[chain]);
-    while (!kmem_chain_is_end(node) && removed < most) {
+    while (!kmem_chain_is_end(node) && sweep->removed < sweep->most) {
         struct session *const session = session_of(node);
+        const uint64_t used_ms = session->used_ms;
 
         node = kmem_chain_next(node);
-        if (session->used_ms + age_ms <= now)
-            removed += remove_session(chain, session);
+        if (used_ms + sweep->age_ms <= now)
+            sweep->removed += remove_session(chain, session);
+        else if (used_ms < sweep->oldest_ms)
+            sweep->oldest_ms = used_ms;
     }
     pthread_mutex_unlock(lock_of(chain));
-    return removed;
 }
 
 void sessions_expire(size_t parts)
@@ -161,22 +176,41 @@ void sessions_expire(size_t parts)
     static atomic_size_t hand;
     const size_t count = chain_count / parts + 1;
     const size_t first = atomic_fetch_add(&hand, count);
+    struct sweep sweep = {.age_ms = ttl_ms, .most = SIZE_MAX};
 
     for (size_t step = 0; step < count; step++)
-        sweep_chain((first + step) % chain_count, ttl_ms, SIZE_MAX);
+        sweep_chain(&sweep, (first + step) % chain_count);
+}
+
+static size_t evict_from(size_t group, size_t wanted)
+{
+    struct sweep sweep = {.age_ms = idle_ms, .most = wanted, .oldest_ms = now_ms()};
+    const size_t end = (group + 1) * CHAINS_PER_GROUP;
+
+    for (size_t chain = group * CHAINS_PER_GROUP; chain < end && chain < chain_count; chain++) {
+        sweep_chain(&sweep, chain);
+        if (sweep.removed == wanted)
+            return wanted;
+    }
+    groups[group].used_since_ms = sweep.oldest_ms; /* it has seen them all */
+    return sweep.removed;
 }
 
 /* The shrinker: the library calls it before it lets an allocation fail. */
 static size_t evict(size_t wanted, void *context)
 {
     static atomic_size_t hand;
-    const size_t first = hand;
-    size_t evicted = 0, step = 0;
+    const size_t first = hand++;
+    const uint64_t now = now_ms();
+    size_t evicted = 0;
 
     (void)context;
-    for (; step < EVICTION_CHAINS && step < chain_count && evicted < wanted; step++)
-        evicted += sweep_chain((first + step) % chain_count, idle_ms, wanted - evicted);
-    hand = first + step;
+    for (size_t step = 0; step < group_count && evicted < wanted; step++) {
+        const size_t group = (first + step) % group_count;
+
+        if (groups[group].used_since_ms + idle_ms <= now)
+            evicted += evict_from(group, wanted - evicted);
+    }
     return evicted;
 }
 
@@ -186,7 +220,9 @@ bool sessions_open(const struct options *options)
     idle_ms = options->idle_ms;
     chain_count = options->max_sessions / SESSIONS_PER_CHAIN + 1;
     chains = kmalloc_array(chain_count, sizeof(*chains), GFP_KERNEL);
-    if (!chains)
+    group_count = (chain_count - 1) / CHAINS_PER_GROUP + 1;
+    groups = kcalloc(group_count, sizeof(*groups), GFP_KERNEL);
+    if (!chains || !groups)
         return false;
     for (size_t chain = 0; chain < chain_count; chain++)
         kmem_chain_init(&chains[chain]);
@@ -200,8 +236,11 @@ bool sessions_open(const struct options *options)
 
 bool sessions_close(void)
 {
+    struct sweep sweep = {.age_ms = 0, .most = SIZE_MAX};
+
     for (size_t chain = 0; chain < chain_count; chain++)
-        sweep_chain(chain, 0, SIZE_MAX);
+        sweep_chain(&sweep, chain);
+    kfree(groups);
     kfree(chains);
     return session_pool_destroy(pool) == 0;
 }
