@@ -102,7 +102,7 @@ template <class T> struct kmem_pool_type<T, false> {
     }                                                                                              \
     SLUB_INLINE SLUB_MUST_USE type *name##_zalloc(struct name##_pool *kmem_pool, gfp_t kmem_gfp)   \
     {                                                                                              \
-        return (type *)kmem_cache_zalloc(name##_pool_cache(kmem_pool), kmem_gfp);                  \
+        return (type *)kmem_pool_zalloc(name##_pool_cache(kmem_pool), kmem_gfp, sizeof(type));     \
     }                                                                                              \
     SLUB_INLINE void name##_free(struct name##_pool *kmem_pool, type *kmem_object)                 \
     {                                                                                              \
@@ -110,6 +110,17 @@ template <class T> struct kmem_pool_type<T, false> {
     }                                                                                              \
     struct name##_pool
 /* NOLINTEND(bugprone-macro-parentheses) */
+
+/* Where the compiler knows the size, clearing an object takes a few stores and no call. */
+SLUB_INLINE void *kmem_pool_zalloc(struct kmem_cache *cache, gfp_t gfp, size_t size)
+{
+#if KMEM_INLINE_PATH
+    return kmem_cache_zalloc_inline(cache, gfp, size);
+#else
+    (void)size;
+    return kmem_cache_zalloc(cache, gfp);
+#endif
+}
 
 /* kmem_cache_create_args() with at least a type's alignment. */
 SLUB_INLINE struct kmem_cache *kmem_pool_create(const char *name, size_t size, size_t align,

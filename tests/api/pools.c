@@ -47,6 +47,31 @@ TEST_MODES(pools, allocate_and_free)
     cr_assert_eq(widget_pool_destroy(pool), 0);
 }
 
+TEST_MODES(pools, zalloc_clears_all_of_an_object_and_no_other)
+{
+    struct widget_pool *const pool = widget_pool_create(mode, NULL);
+    struct widget *widgets[100];
+
+    for (size_t i = 0; i < ARRAY_SIZE(widgets); i++)
+        widgets[i] = memset(widget_alloc(pool, GFP_KERNEL), 1, sizeof(struct widget));
+    for (size_t i = 0; i < ARRAY_SIZE(widgets); i += 2)
+        widget_free(pool, widgets[i]);
+    for (size_t i = 0; i < ARRAY_SIZE(widgets); i += 2)
+        widgets[i] = widget_zalloc(pool, GFP_KERNEL);
+    for (size_t i = 0; i < ARRAY_SIZE(widgets); i++)
+        cr_assert(is_filled(widgets[i], (int)(i % 2), sizeof(struct widget)));
+}
+
+TEST(pools, zalloc_refuses_a_typesafe_object_that_is_at_hand)
+{
+    struct widget_pool *const pool = widget_pool_create(SLAB_TYPESAFE_BY_RCU, NULL);
+
+    widget_free(pool, widget_alloc(pool, GFP_KERNEL));
+    log_capture();
+    assert_fails(widget_zalloc(pool, GFP_KERNEL), EINVAL);
+    assert_logged("cannot be zeroed");
+}
+
 static const struct outcome *compile(const char *compiler, const char *language, const char *flags)
 {
     return run_shell("%s %s %s -fsyntax-only -I'%s/../include' '%s/api/misuse.c'", compiler,
