@@ -10,6 +10,7 @@ guides = \
 	docs/options.md \
 	docs/performance.md \
 	docs/performance.svg \
+	docs/porting.md \
 	docs/reclaim.md \
 	docs/typesafe.md \
 	docs/verification.md
@@ -21,6 +22,7 @@ api_pages = \
 	docs/api/kmem_cache_alloc.md \
 	docs/api/kmem_cache_alloc_nolock.md \
 	docs/api/kmem_cache_create.md \
+	docs/api/kmem_cache_find.md \
 	docs/api/kmem_cache_set_limit.md \
 	docs/api/kmem_cache_set_tunable.md \
 	docs/api/kmem_cache_shrink.md \

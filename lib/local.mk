@@ -1,12 +1,17 @@
 slubincludedir = $(includedir)/slub
 slubinclude_HEADERS = \
+	include/slub/allocator.hpp \
 	include/slub/base.h \
 	include/slub/cache.h \
+	include/slub/containers.hpp \
 	include/slub/debug.h \
+	include/slub/detail.hpp \
 	include/slub/inline.h \
 	include/slub/kmalloc.h \
 	include/slub/numa.h \
 	include/slub/pool.h \
+	include/slub/pool.hpp \
+	include/slub/pooled.hpp \
 	include/slub/rcu.h \
 	include/slub/reclaim.h \
 	include/slub/slub.h \
@@ -23,6 +28,7 @@ library_sources = \
 	lib/base/options.c lib/base/options.h \
 	lib/base/pair.h \
 	lib/base/roll.h \
+	lib/base/rules.c lib/base/rules.h \
 	lib/base/sanitizer.c lib/base/sanitizer.h \
 	lib/base/testpoint.h \
 	lib/base/text.c lib/base/text.h \
@@ -68,10 +74,13 @@ library_sources = \
 	lib/thread/thread.c lib/thread/thread.h \
 	lib/cache/cache.h \
 	lib/cache/create.c lib/cache/create.h \
+	lib/cache/find.c lib/cache/find.h \
 	lib/cache/llist.c lib/cache/llist.h \
 	lib/cache/registry.c lib/cache/registry.h \
 	lib/cache/request.c lib/cache/request.h \
+	lib/cache/settings.c lib/cache/settings.h \
 	lib/cache/spec.c lib/cache/spec.h \
+	lib/cache/tunables.c lib/cache/tunables.h \
 	lib/check/hooks.c lib/check/hooks.h \
 	lib/check/quarantine.c lib/check/quarantine.h \
 	lib/check/sites.c lib/check/sites.h \
@@ -109,6 +118,7 @@ library_sources = \
 	lib/runtime/init.c lib/runtime/init.h \
 	lib/api/caches.c \
 	lib/api/destroy.c \
+	lib/api/find.c \
 	lib/api/kmalloc.c \
 	lib/api/process.c \
 	lib/api/regions.c \

@@ -21,7 +21,12 @@ test_libs = $(plain_test_libs) $(CRITERION_LIBS)
 EXTRA_DIST += \
 	tests/alloc/fibre.c \
 	tests/api/.clang-tidy \
+	tests/api/constructed.cpp \
 	tests/api/misuse.c \
+	tests/api/module.cpp \
+	tests/api/plain/criterion/criterion.h \
+	tests/api/plain/main.cpp \
+	tests/api/qualifiers.c \
 	tests/check/.clang-tidy \
 	tests/check/buggy.c \
 	tests/check/correct.c \
@@ -160,6 +165,8 @@ tests_runtime_test_LDFLAGS = $(test_ldflags)
 tests_runtime_test_LDADD = $(test_libs)
 
 tests_api_test_SOURCES = \
+	tests/api/compilers.c \
+	tests/api/names.c \
 	tests/api/pools.c
 tests_api_test_CPPFLAGS = $(test_cppflags)
 tests_api_test_LDFLAGS = $(test_ldflags)
@@ -168,7 +175,7 @@ tests_api_test_LDADD = $(test_libs)
 if BUILD_CXX_TESTS
 check_PROGRAMS += tests/cxx.test
 TESTS += tests/cxx.test
-tests_cxx_test_SOURCES = tests/api/cxx.cpp
+tests_cxx_test_SOURCES = tests/api/classes.cpp tests/api/cxx.cpp
 tests_cxx_test_CPPFLAGS = $(test_cppflags)
 tests_cxx_test_CXXFLAGS = -std=c++17 -pthread -Wall -Wextra
 tests_cxx_test_LDFLAGS = $(test_ldflags)

@@ -58,6 +58,15 @@ kmem_cache_create_usercopy(const char *name, size_t size, size_t align, slab_fla
  */
 SLUB_API int kmem_cache_destroy(struct kmem_cache *cache);
 
+/* The cache of this name, and the oldest if there are several. NULL with ENOENT if there is none.
+ */
+SLUB_API struct kmem_cache *kmem_cache_find(const char *name);
+/* Every call with the same arguments gives the same cache, which is never destroyed. */
+SLUB_API SLUB_MUST_USE struct kmem_cache *kmem_cache_common(const char *name, size_t size,
+                                                            size_t align, slab_flags_t flags);
+/* 0 if the cache's objects can hold such a type. If not, -EINVAL, and the first time a message. */
+SLUB_API int kmem_cache_check_fit(struct kmem_cache *cache, size_t size, size_t align);
+
 SLUB_API const char *kmem_cache_name(const struct kmem_cache *cache);
 SLUB_API size_t kmem_cache_size(const struct kmem_cache *cache);
 SLUB_API size_t kmem_cache_align(const struct kmem_cache *cache);

@@ -210,6 +210,25 @@ SLUB_INLINE SLUB_MUST_USE void *kmem_cache_alloc_inline(struct kmem_cache *cache
     return kmem_cache_alloc_slow(cache, gfp, slot);
 }
 
+/* Above 80 bytes gcc would use `rep stos`, which is slower than plain stores and than memset(). */
+SLUB_INLINE void *kmem_clear(void *object, size_t size)
+{
+    char *const bytes = (char *)object;
+
+    if (!__builtin_constant_p(size) || size >= 256) {
+        __asm__("" : "+r"(size));
+        return __builtin_memset(object, 0, size);
+    }
+    if (size >= 64)
+        __builtin_memset(bytes, 0, 64);
+    if (size >= 128)
+        __builtin_memset(bytes + 64, 0, 64);
+    if (size >= 192)
+        __builtin_memset(bytes + 128, 0, 64);
+    __builtin_memset(bytes + size / 64 * 64, 0, size % 64);
+    return object;
+}
+
 /* `size` is the cache's, which the compiler may know. Constructed and TYPESAFE objects cannot be
  * zeroed. */
 SLUB_INLINE SLUB_MUST_USE void *kmem_cache_zalloc_inline(struct kmem_cache *cache, gfp_t gfp,
@@ -221,7 +240,7 @@ SLUB_INLINE SLUB_MUST_USE void *kmem_cache_zalloc_inline(struct kmem_cache *cach
 
     if (kmem_gfp_is_plain(gfp) && __builtin_expect(head->zeroed_size == size, 1) &&
         kmem_slot_pop(slot, &object))
-        return __builtin_memset(object, 0, size);
+        return kmem_clear(object, size);
     return kmem_cache_alloc_slow(cache, gfp | __GFP_ZERO, slot);
 }
 

@@ -50,3 +50,10 @@ struct kmem_cache *kmem_cache_create_args(const char *name, size_t size,
         spec.args = *args;
     return create(&spec);
 }
+
+struct kmem_cache *kmem_cache_common(const char *name, size_t size, size_t align,
+                                     slab_flags_t flags)
+{
+    return create(&(struct cache_spec){
+        .name = name, .size = size, .flags = flags, .args = {.align = align}, .common = true});
+}

@@ -91,6 +91,8 @@ int kmem_cache_destroy(struct kmem_cache *handle)
     struct cache *const cache = handle->cache;
     if (cache->permanent)
         return refuse(EINVAL, handle->name, "belongs to kmalloc, and cannot be destroyed");
+    if (handle->common)
+        return refuse(EINVAL, handle->name, "is common to the process, and cannot be destroyed");
     if (leave_merged(handle, &was_mergeable)) {
         handle_discard(handle);
         return 0;

@@ -3,20 +3,14 @@
 #include "alloc/free.h"
 #include "base/log.h"
 #include "cache/create.h"
+#include "cache/tunables.h"
 #include "os/process.h"
 #include "reclaim/reserve.h"
 #include "reclaim/retry.h"
-#include "slab/order.h"
 #include "thread/drain.h"
 
 #include <errno.h>
 #include <slub/reclaim.h>
-
-struct tunable {
-    const char *name;
-    atomic_size_t *value;
-    size_t least, most;
-};
 
 const char *kmem_cache_name(const struct kmem_cache *handle)
 {
@@ -33,49 +27,18 @@ size_t kmem_cache_align(const struct kmem_cache *handle)
     return handle->align;
 }
 
-static int find_tunable(const struct kmem_cache *handle, enum kmem_tunable which,
-                        struct tunable *found)
-{
-    struct slab_cache *const slabs = slabs_of(handle->cache);
-    const struct tunable tunables[] = {
-        [KMEM_TUNE_MIN_PARTIAL] = {"min_partial", &slabs->min_partial, 0, SIZE_MAX},
-        [KMEM_TUNE_CPU_PARTIAL] = {"cpu_partial", &slabs->cpu_partial, 0, SIZE_MAX},
-        [KMEM_TUNE_ORDER] = {"order", &slabs->order, slabs->min_order, order_largest()},
-        [KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO] = {"remote_node_defrag_ratio", &slabs->defrag_ratio, 0,
-                                                100},
-    };
-
-    if ((size_t)which >= ARRAY_SIZE(tunables)) {
-        refuse(EINVAL, handle->name, "unknown tunable %d", (int)which);
-        return -EINVAL;
-    }
-    *found = tunables[which];
-    return 0;
-}
-
 int kmem_cache_get_tunable(const struct kmem_cache *handle, enum kmem_tunable which, size_t *value)
 {
-    struct tunable tunable;
-    const int error = find_tunable(handle, which, &tunable);
-
-    if (!error)
-        *value = peek(tunable.value);
-    return error;
+    return tunable_get(handle->cache, handle->name, which, value);
 }
 
 int kmem_cache_set_tunable(struct kmem_cache *handle, enum kmem_tunable which, size_t value)
 {
-    struct tunable tunable;
-    const int error = find_tunable(handle, which, &tunable);
+    size_t before;
+    const int error = tunable_set(handle->cache, handle->name, which, value, &before);
 
     if (error)
         return error;
-    if (value < tunable.least || value > tunable.most)
-        return refuse(EINVAL, handle->name, "%s %zu is not between %zu and %zu", tunable.name,
-                      value, tunable.least, tunable.most);
-    const size_t before = atomic_exchange(tunable.value, value);
-    if (which == KMEM_TUNE_ORDER)
-        poke(&slabs_of(handle->cache)->order_grows, false);
     if (which == KMEM_TUNE_CPU_PARTIAL && value < before) {
         depot_drain(&handle->cache->depot);
         cache_housekeep(handle->cache, false);

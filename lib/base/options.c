@@ -172,10 +172,16 @@ static void apply_setting(struct options *parsed, struct word setting)
     const struct word name = word_next(&value, "=");
     size_t key;
 
-    if (!word_to_choice(name, keys, ARRAY_SIZE(keys), &key))
+    if (rules_has_key(setting)) {
+        const char *const problem = rules_add(&parsed->rules, setting);
+
+        if (problem)
+            warn("SLUB_OPTIONS", problem, setting);
+    } else if (!word_to_choice(name, keys, ARRAY_SIZE(keys), &key)) {
         warn("SLUB_OPTIONS", "unknown key", name.length ? name : setting);
-    else if (!set_value(parsed, (enum key)key, word_trim(value)))
+    } else if (!set_value(parsed, (enum key)key, word_trim(value))) {
         warn("SLUB_OPTIONS", "bad value", setting);
+    }
 }
 
 /* A space separates settings too, where a key follows it: values may have spaces of their own. */
@@ -187,7 +193,8 @@ static void apply_settings(struct options *parsed, struct word settings)
         struct word rest = {settings.start + i, settings.length - i};
 
         if ((settings.start[i - 1] == ' ' || settings.start[i - 1] == '\t') &&
-            word_to_choice(word_next(&rest, " \t="), keys, ARRAY_SIZE(keys), &key)) {
+            (rules_has_key(rest) ||
+             word_to_choice(word_next(&rest, " \t="), keys, ARRAY_SIZE(keys), &key))) {
             apply_setting(parsed, word_trim((struct word){settings.start + first, i - first}));
             first = i;
         }
@@ -270,6 +277,7 @@ static void apply_each(struct options *parsed, const char *string, const char *s
 void options_parse(struct options *parsed, const char *settings, const char *debug)
 {
     memset(parsed, 0, offsetof(struct options, debug_rules));
+    parsed->rules.count = 0;
     parsed->decay_ms = 5000;
     parsed->sanitize = true;
     parsed->huge_pages = true;

@@ -3,7 +3,7 @@
 #ifndef BASE_OPTIONS_H
 #define BASE_OPTIONS_H
 
-#include "base/tools.h"
+#include "base/rules.h"
 
 #include <limits.h>
 #include <slub/stats.h>
@@ -34,6 +34,7 @@ struct options {
     slab_flags_t debug_default; /* for caches that no rule names */
     size_t debug_rule_count;
     struct debug_rule debug_rules[MAX_DEBUG_RULES];
+    struct rules rules;
 };
 
 extern struct options options;

@@ -10,6 +10,8 @@ struct kmem_cache {
     struct kmem_cache_head head;
     struct cache *cache;
     size_t size, align;
+    bool common;              /* from kmem_cache_common(), and so never destroyed */
+    atomic_bool misfit_noted; /* kmem_cache_check_fit() has logged its message */
     struct list link;
     char name[];
 };

@@ -3,7 +3,9 @@
 
 #include "base/log.h"
 #include "base/options.h"
+#include "cache/find.h"
 #include "cache/registry.h"
+#include "cache/settings.h"
 #include "cache/spec.h"
 #include "os/topology.h"
 #include "slab/life.h"
@@ -62,8 +64,10 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     cache->useroffset = spec->args.useroffset;
     cache->usersize = spec->args.usersize;
     cache->permanent = spec->fixed_slot != 0;
-    cache->mergeable = (flags & SLAB_MERGEABLE) && !slabs->layout.keeps_contents &&
-                       !slabs->layout.record && !(flags & SLAB_FAILSLAB) && !cache->usersize;
+    const bool has_settings = settings_apply(cache, spec->name);
+    cache->mergeable = (flags & SLAB_MERGEABLE) && !has_settings && !spec->common &&
+                       !slabs->layout.keeps_contents && !slabs->layout.record &&
+                       !(flags & SLAB_FAILSLAB) && !cache->usersize;
     if (cache->mergeable) /* a larger type may join */
         slabs->layout.size = slabs->layout.stride;
     list_init(&cache->handles);
@@ -89,10 +93,18 @@ static struct cache *find_partner(struct cache *cache)
     return NULL;
 }
 
-/* False if there is no slot. Unless `handle->cache` is then `cache`, that was not needed. */
-static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
+/*
+ * Gives the handle, or its common twin, or NULL if there is no slot. Unless the result's cache is
+ * `cache`, that was not needed.
+ */
+static struct kmem_cache *enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
 {
     lock_acquire(&registry_lock);
+    struct kmem_cache *const twin = find_twin(handle, layout_of(cache)->flags);
+    if (twin) {
+        lock_release(&registry_lock);
+        return twin;
+    }
     struct cache *const partner = find_partner(cache);
     handle->cache = partner ? partner : cache;
     if (partner) /* otherwise registry_add() chooses the slot */
@@ -100,7 +112,7 @@ static bool enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
     list_add_tail(&handle->cache->handles, &handle->link);
     const bool listed = partner || registry_add(cache, slot);
     lock_release(&registry_lock);
-    return listed;
+    return listed ? handle : NULL;
 }
 
 int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
@@ -117,19 +129,22 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
         return spec->fixed_slot ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
     }
     handle->size = spec->size;
+    handle->common = spec->common;
+    handle->misfit_noted = false;
     memcpy(handle->name, spec->name, strlen(spec->name) + 1);
     init_cache(cache, spec);
     handle->align = layout_of(cache)->align;
     handle->head.zeroed_size = layout_of(cache)->keeps_contents ? 0 : spec->size;
 
-    const bool listed = enlist(handle, cache, spec->fixed_slot);
-    if (!listed || handle->cache != cache)
+    struct kmem_cache *const listed = enlist(handle, cache, spec->fixed_slot);
+    if (!listed || listed->cache != cache)
         cache_discard(cache);
+    if (listed != handle)
+        handle_discard(handle);
     if (listed) {
-        *created = handle;
+        *created = listed;
         return 0;
     }
-    handle_discard(handle);
     if (spec->fixed_slot)
         return -EEXIST;
     return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_CACHES - FIRST_FREE_SLOT);

@@ -12,6 +12,7 @@ struct cache_spec {
     struct kmem_cache_args args;
     void (*plain_ctor)(void *object);
     size_t fixed_slot; /* for a permanent cache; else 0 */
+    bool common;       /* an equal common cache will do instead of a new one */
 };
 
 /* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the fixed slot is taken. */

@@ -7,7 +7,7 @@ set -u
 
 # What the headers need for themselves.
 PRIVATE='SLUB_.*_H|SLUB_(BEGIN_DECLS|END_DECLS|API|INLINE|MUST_USE|ALLOCATES)'
-PRIVATE="$PRIVATE|KMEM_STRICT_POINTERS|kmem_pool_create|kmem_sized|kmalloc_inline"
+PRIVATE="$PRIVATE|KMEM_(STRICT_POINTERS|PRAGMA|CHECK_TYPE)|kmem_pool_(create|zalloc)|kmem_sized|kmalloc_inline"
 checked=0
 
 # expect WHAT FILE NAMES: each of the names is a word in the file.
@@ -42,6 +42,7 @@ expect "the man pages' names" "$scratch/man-names" "$(exports)"
 expect docs/api "$scratch/api" "$(header_names)"
 expect docs/options.md docs/options.md \
     "$(sed -n '/ keys\[\] = {/,/^}/s/.*"\(.*\)".*/\1/p' lib/base/options.c)"
+expect docs/options.md docs/options.md "$(sed -n 's/^    \[[A-Z_]*\] = "\(.*\)",$/\1/p' lib/base/rules.c)"
 expect docs/monitoring.md docs/monitoring.md \
     "$(sed -n -E 's/^ *\{(CACHE|TOTAL)\([a-z_]+\), "([a-z_]+)".*/slub_\2/p' lib/report/names.c)"
 expect docs/examples.md docs/examples.md \

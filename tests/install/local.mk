@@ -9,6 +9,7 @@ EXTRA_DIST += \
 	tests/install/private-types.suppr \
 	tests/install/program/CMakeLists.txt \
 	tests/install/program/main.c \
+	tests/install/program/main.cpp \
 	tests/install/setup.tap
 
 # For a release, or an addition to the interface: makes this build the one that later ones must fit.
