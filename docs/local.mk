@@ -1,5 +1,6 @@
 guides = \
 	docs/architecture.md \
+	docs/buffers.md \
 	docs/contributing.md \
 	docs/debugging.md \
 	docs/examples.md \
@@ -19,6 +20,7 @@ api_pages = \
 	docs/api/KMEM_POOL.md \
 	docs/api/kfree_rcu.md \
 	docs/api/kmalloc.md \
+	docs/api/kmem_buckets_create.md \
 	docs/api/kmem_cache_alloc.md \
 	docs/api/kmem_cache_alloc_nolock.md \
 	docs/api/kmem_cache_create.md \
@@ -30,6 +32,8 @@ api_pages = \
 	docs/api/kmem_chain_find.md \
 	docs/api/kmem_check_usercopy.md \
 	docs/api/kmem_report.md \
+	docs/api/kmem_set_guard.md \
+	docs/api/kmem_set_profile.md \
 	docs/api/kmem_this_thread.md \
 	docs/api/kmem_thread_bind.md \
 	docs/api/libslub.md \

@@ -2,6 +2,7 @@ slubincludedir = $(includedir)/slub
 slubinclude_HEADERS = \
 	include/slub/allocator.hpp \
 	include/slub/base.h \
+	include/slub/buckets.h \
 	include/slub/cache.h \
 	include/slub/containers.hpp \
 	include/slub/debug.h \
@@ -29,6 +30,7 @@ library_sources = \
 	lib/base/pair.h \
 	lib/base/roll.h \
 	lib/base/rules.c lib/base/rules.h \
+	lib/base/sample.h \
 	lib/base/sanitizer.c lib/base/sanitizer.h \
 	lib/base/testpoint.h \
 	lib/base/text.c lib/base/text.h \
@@ -38,12 +40,14 @@ library_sources = \
 	lib/os/memory.c lib/os/memory.h \
 	lib/os/pressure.c lib/os/pressure.h \
 	lib/os/process.c lib/os/process.h \
+	lib/os/protect.c lib/os/protect.h \
 	lib/os/topology.c lib/os/topology.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/page/bitmap.c lib/page/bitmap.h \
 	lib/page/chunk.h \
 	lib/page/extent.c lib/page/extent.h \
 	lib/page/map.c lib/page/map.h \
+	lib/page/mapping.c lib/page/mapping.h \
 	lib/page/meta.c lib/page/meta.h \
 	lib/page/pages.c lib/page/pages.h \
 	lib/page/purge.c lib/page/purge.h \
@@ -52,11 +56,16 @@ library_sources = \
 	lib/page/zone.c lib/page/zone.h \
 	lib/object/freeptr.h \
 	lib/object/layout.c lib/object/layout.h \
+	lib/debug/cfi.c lib/debug/cfi.h \
 	lib/debug/failslab.h \
 	lib/debug/fault.c lib/debug/fault.h \
 	lib/debug/inspect.c lib/debug/inspect.h \
+	lib/debug/pattern.h \
+	lib/debug/profile.c lib/debug/profile.h \
 	lib/debug/stack.c lib/debug/stack.h \
+	lib/debug/symbols.c lib/debug/symbols.h \
 	lib/debug/track.c lib/debug/track.h \
+	lib/debug/unwind.c lib/debug/unwind.h \
 	lib/slab/life.c lib/slab/life.h \
 	lib/slab/node.c lib/slab/node.h \
 	lib/slab/order.c lib/slab/order.h \
@@ -68,6 +77,8 @@ library_sources = \
 	lib/thread/cpu.c lib/thread/cpu.h \
 	lib/thread/depot.c lib/thread/depot.h \
 	lib/thread/drain.c lib/thread/drain.h \
+	lib/thread/marks.c lib/thread/marks.h \
+	lib/thread/quota.h \
 	lib/thread/share.c lib/thread/share.h \
 	lib/thread/sheaf.h \
 	lib/thread/table.c lib/thread/table.h \
@@ -78,6 +89,7 @@ library_sources = \
 	lib/cache/llist.c lib/cache/llist.h \
 	lib/cache/registry.c lib/cache/registry.h \
 	lib/cache/request.c lib/cache/request.h \
+	lib/cache/set.h \
 	lib/cache/settings.c lib/cache/settings.h \
 	lib/cache/spec.c lib/cache/spec.h \
 	lib/cache/tunables.c lib/cache/tunables.h \
@@ -86,11 +98,16 @@ library_sources = \
 	lib/check/sites.c lib/check/sites.h \
 	lib/check/validate.c \
 	lib/check/walk.h \
+	lib/sample/guard.c lib/sample/guard.h \
+	lib/sample/note.h \
+	lib/sample/sampler.c lib/sample/sampler.h \
+	lib/sample/stand_in.c lib/sample/stand_in.h \
 	lib/reclaim/cache_sweep.c lib/reclaim/cache_sweep.h \
 	lib/reclaim/decay.c lib/reclaim/decay.h \
 	lib/reclaim/deferred.c lib/reclaim/deferred.h \
 	lib/reclaim/growth.c lib/reclaim/growth.h \
 	lib/reclaim/limit.c lib/reclaim/limit.h \
+	lib/reclaim/quota.c lib/reclaim/quota.h \
 	lib/reclaim/reserve.c lib/reclaim/reserve.h \
 	lib/reclaim/retry.c lib/reclaim/retry.h \
 	lib/reclaim/shrink.c lib/reclaim/shrink.h \
@@ -99,10 +116,15 @@ library_sources = \
 	lib/alloc/free.c lib/alloc/free.h \
 	lib/alloc/nolock.c \
 	lib/alloc/relocate.c \
+	lib/alloc/watched.c lib/alloc/watched.h \
+	lib/kmalloc/block.c lib/kmalloc/block.h \
+	lib/kmalloc/buckets.c lib/kmalloc/buckets.h \
 	lib/kmalloc/classes.c lib/kmalloc/classes.h \
+	lib/kmalloc/extents.c lib/kmalloc/extents.h \
 	lib/kmalloc/kfree.c lib/kmalloc/kfree.h \
 	lib/kmalloc/kfree_rcu.c lib/kmalloc/kfree_rcu.h \
 	lib/kmalloc/large.c lib/kmalloc/large.h \
+	lib/kmalloc/resize.c lib/kmalloc/resize.h \
 	lib/kmalloc/usercopy.c \
 	lib/report/columns.c \
 	lib/report/describe.c \
@@ -111,17 +133,20 @@ library_sources = \
 	lib/report/names.c lib/report/names.h \
 	lib/report/prometheus.c \
 	lib/report/report.c lib/report/report.h \
+	lib/report/sets.c lib/report/sets.h \
 	lib/report/snapshot.c lib/report/snapshot.h \
 	lib/runtime/background.c lib/runtime/background.h \
 	lib/runtime/exit.c lib/runtime/exit.h \
 	lib/runtime/fork.c lib/runtime/fork.h \
 	lib/runtime/init.c lib/runtime/init.h \
+	lib/api/buckets.c \
 	lib/api/caches.c \
 	lib/api/destroy.c \
 	lib/api/find.c \
 	lib/api/kmalloc.c \
 	lib/api/process.c \
 	lib/api/regions.c \
+	lib/api/sample.c \
 	lib/api/stats.c \
 	lib/api/tune.c
 

@@ -157,6 +157,14 @@ fault 'a limit is one too high'
 edit lib/reclaim/limit.c kmem_cache_set_limit 's/LONG_MAX)/& + (max_objects != 0)/'
 by_stress optimised limits 'over its limit'
 
+fault 'a new class does not loosen its set'
+edit lib/cache/set.h set_join '{/loosenings/d}'
+by_pause 'draining a set against a new class' 'below its limit'
+
+fault 'an extent grows without a charge'
+edit lib/kmalloc/extents.c extents_resize 's/while (after > before &&/while (false \&\&/'
+by_stress optimised buckets 'over its limit'
+
 fault 'a failed mapping is not noticed'
 edit lib/report/snapshot.c snapshot_take 's/if (!snapshot->caches)/if (false)/'
 caught_by optimised 'killed by SIGSEGV' slub-mappings 1
@@ -164,6 +172,22 @@ caught_by optimised 'killed by SIGSEGV' slub-mappings 1
 fault 'a lookup takes any end marker for its own'
 edit include/slub/rcu.h kmem_chain_find 's/node == kmem_chain_end(chain)/kmem_chain_is_end(node)/'
 by_stress optimised typesafe-memb 'missed key'
+
+fault 'moving a mark reopens a closed slot'
+edit lib/thread/marks.c move_floor 's/PAUSE(PAUSE_MARK_MOVE);/& expected = slot->floor;/'
+by_pause 'putting a mark against a drain' "$stamp|objects in use|double free"
+
+fault 'a watched pop ignores a closed slot'
+edit lib/thread/marks.h marks_pop 's/marks_are_open(marks, slot)/marks/'
+by_pause 'inspected pop against a drain' "$stamp|objects in use|not free"
+
+fault 'a walk ignores the claim on an object'
+edit lib/check/walk.h visit_objects 's/inspect_try_claim(layout, object)/true/'
+by_pause 'painting against a validation' 'half painted'
+
+fault 'two frees take one guarded object'
+edit lib/sample/guard.c guard_free 's/!make_busy(index, CELL_LIVE)/false/'
+by_pause 'guarded free against another' 'double frees were reported|killed by SIGABRT'
 
 rm -rf "$scratch"
 if [ "$planted" -eq 0 ]; then

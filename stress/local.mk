@@ -20,6 +20,7 @@ stress_harness_sources = \
 	stress/harness/watchdog.h \
 	stress/harness/worker.c \
 	stress/harness/worker.h \
+	stress/scenarios/buckets.c \
 	stress/scenarios/caches.c \
 	stress/scenarios/churn.c \
 	stress/scenarios/debug.c \
@@ -29,6 +30,7 @@ stress_harness_sources = \
 	stress/scenarios/limits.c \
 	stress/scenarios/mappings.c \
 	stress/scenarios/nodes.c \
+	stress/scenarios/sampled.c \
 	stress/scenarios/scenarios.c \
 	stress/scenarios/scenarios.h \
 	stress/scenarios/shrink.c \
@@ -44,10 +46,12 @@ stress_pauses_sources = \
 	stress/pauses/main.c \
 	stress/pauses/pause.c \
 	stress/pauses/pause.h \
+	stress/pauses/quota.c \
 	stress/pauses/sheaf.c \
 	stress/pauses/slab.c \
 	stress/pauses/sweep.c \
-	stress/pauses/tests.h
+	stress/pauses/tests.h \
+	stress/pauses/watched.c
 
 stress_mappings_sources = \
 	stress/mappings/main.c \

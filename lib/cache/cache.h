@@ -28,6 +28,9 @@ struct cache {
     size_t useroffset, usersize;
     bool permanent; /* one of kmalloc's */
 
+    struct cache_set *set;     /* if it is one size class of a set */
+    struct cache *next_in_set; /* the member that joined before it */
+
     /* Under the registry's lock. */
     struct list handles;
     struct shrinker *_Atomic shrinkers; /* callers read the list without that lock */
@@ -51,7 +54,7 @@ struct cache {
     atomic_uint sweep_stage[HANDS]; /* where a sweep that ran out of work goes on */
     struct lock walk_lock;
 
-    struct lock inspect_lock; /* guards every object's patterns and record, and the quarantine */
+    struct lock inspect_lock; /* guards the quarantine */
     struct quarantine *quarantine;
     struct failslab failslab;
 
@@ -82,6 +85,12 @@ static inline bool cache_has(const struct cache *cache, slab_flags_t flags)
 static inline bool cache_is_merged(const struct cache *cache)
 {
     return cache->handles.next != cache->handles.previous;
+}
+
+/* For a cache that is never merged. */
+static inline struct kmem_cache *cache_first_handle(const struct cache *cache)
+{
+    return container_of(cache->handles.next, struct kmem_cache, link);
 }
 
 /* The caller's share of the cache, made on first use. NULL if it can have none. */

@@ -5,6 +5,7 @@
 #include "base/options.h"
 #include "cache/find.h"
 #include "cache/registry.h"
+#include "cache/set.h"
 #include "cache/settings.h"
 #include "cache/spec.h"
 #include "os/topology.h"
@@ -40,14 +41,15 @@ void cache_discard(struct cache *cache)
 
 static unsigned permanent_bypass(struct cache *cache)
 {
-    const bool hooks = layout_of(cache)->record || cache_has(cache, SLAB_FAILSLAB) || sanitizer;
+    const bool hooks = cache_has(cache, SLAB_FAILSLAB) || sanitizer;
 
     return (cache_has(cache, SLAB_NO_SHEAVES) ? BYPASS_NO_SHEAVES : 0) | (hooks ? BYPASS_HOOKS : 0);
 }
 
 static void init_cache(struct cache *cache, const struct cache_spec *spec)
 {
-    const slab_flags_t flags = spec->flags | options_debug_flags(&options, spec->name);
+    const slab_flags_t flags =
+        spec->flags | (spec->original ? SLAB_STAND_INS : options_debug_flags(&options, spec->name));
     struct depot_node *const nodes = (struct depot_node *)(cache + 1);
     struct slab_cache *const slabs = slabs_of(cache);
 
@@ -58,9 +60,14 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     slabs->try_ctor = spec->args.try_ctor;
     slabs->dtor = spec->args.dtor;
     slabs->context = spec->args.context;
+    slabs->large = spec->large;
     slab_cache_init(slabs, (struct kmem_cache_node *)(nodes + node_count));
     depot_init(&cache->depot, nodes, spec->args.sheaf_capacity, permanent_bypass(cache));
 
+    cache->depot.watch.original = spec->original;
+    cache->set = spec->set;
+    if (spec->set && !spec->set->of_kmalloc)
+        cache->depot.quota = &spec->set->quota;
     cache->useroffset = spec->args.useroffset;
     cache->usersize = spec->args.usersize;
     cache->permanent = spec->fixed_slot != 0;
@@ -93,6 +100,23 @@ static struct cache *find_partner(struct cache *cache)
     return NULL;
 }
 
+/* With the registry's lock held. False if the set has this class already, or there is no slot. */
+static bool join_set(struct cache *cache)
+{
+    cache->next_in_set = cache->set->members;
+    if (set_find(cache->set, layout_of(cache)->size) || !registry_add(cache, 0))
+        return false;
+    set_join(cache->set, cache);
+    return true;
+}
+
+/* An allocation makes these, and reports its own failure. */
+static bool is_made_on_demand(const struct cache_spec *spec)
+{
+    return spec->fixed_slot || spec->original ||
+           (spec->set && (spec->set->of_kmalloc || spec->set->members));
+}
+
 /*
  * Gives the handle, or its common twin, or NULL if there is no slot. Unless the result's cache is
  * `cache`, that was not needed.
@@ -110,7 +134,11 @@ static struct kmem_cache *enlist(struct kmem_cache *handle, struct cache *cache,
     if (partner) /* otherwise registry_add() chooses the slot */
         handle->head.slot_offset = slabs_of(partner)->slot * sizeof(struct kmem_slot);
     list_add_tail(&handle->cache->handles, &handle->link);
-    const bool listed = partner || registry_add(cache, slot);
+    struct cache *const original = cache->depot.watch.original;
+    const bool listed = partner || (!(original && original->depot.watch.stand_ins) &&
+                                    (cache->set ? join_set(cache) : registry_add(cache, slot)));
+    if (listed && original)
+        original->depot.watch.stand_ins = cache;
     lock_release(&registry_lock);
     return listed ? handle : NULL;
 }
@@ -126,7 +154,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
     if (!cache) {
         if (handle)
             meta_free(handle, handle_bytes(spec->name));
-        return spec->fixed_slot ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
+        return is_made_on_demand(spec) ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
     }
     handle->size = spec->size;
     handle->common = spec->common;
@@ -145,7 +173,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
         *created = listed;
         return 0;
     }
-    if (spec->fixed_slot)
+    if (is_made_on_demand(spec))
         return -EEXIST;
     return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_CACHES - FIRST_FREE_SLOT);
 }

@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "check/hooks.h"
 #include "kmalloc/kfree.h"
+#include "sample/guard.h"
 
 #include <errno.h>
 
@@ -39,14 +40,17 @@ static void seal(struct rcu_work *work)
 /* Frees the blocks at the start that are of one cache, and returns their number. */
 static size_t free_run(void *const *blocks, size_t count, bool as_helper)
 {
-    const struct slab *const slab = slab_of(blocks[0]);
+    struct slab *const slab = slab_of(blocks[0]);
     size_t length = 1;
 
     if (!slab) {
         kfree_block(blocks[0], NULL);
         return length;
     }
-    while (length < count && map_slot(map_get(blocks[length])) == slab->cache->slot)
+    if (!kfree_accepts(slab, blocks[0]))
+        return length;
+    while (length < count && !slab->cache->large &&
+           map_slot(map_get(blocks[length])) == slab->cache->slot)
         length++;
     /* A destroy that sees the last of them go must not free the cache under this call. */
     struct cache *const cache = cache_of(slab);
@@ -105,6 +109,8 @@ int kfree_rcu_queue(void *block, const void *caller)
 
     if (slab && cache_has(cache_of(slab), SLAB_STORE_USER))
         hook_note_free(cache_of(slab), block, caller);
+    else if (guard_pool_has(block))
+        guard_note_free(block, caller);
     rcu_use();
     rcu_note_deferral();
     if (self && self->free_batch && append(self->free_batch, block))

@@ -2,6 +2,7 @@
 #include "reclaim/growth.h"
 
 #include "cache/registry.h"
+#include "page/extent.h"
 #include "page/purge.h"
 #include "reclaim/cache_sweep.h"
 #include "slab/life.h"
@@ -13,10 +14,9 @@
  * dirty pages may hold these bytes and a part of all that is in use. A thread or slab is left alone
  * until the process has asked for IDLE_BYTES since its last use.
  */
-#define BARN_SLACK (4 * MIB)
 #define DIRTY_SLACK MIB
 #define SLACK_SHARE 64
-#define IDLE_BYTES (4 * MIB)
+#define IDLE_BYTES (2 * MIB)
 
 /* Objects that were freed at random empty no slab until most are back, so it may move many. */
 #define BYTES_PER_WORK 8
@@ -49,6 +49,14 @@ static bool purge_surplus(struct sweep *sweep, size_t owed, struct pages_usage u
     return sweep->purged != before;
 }
 
+bool has_surplus(void)
+{
+    const struct pages_usage usage = pages_usage();
+
+    return barns_bytes() + usage.dirty_bytes >
+           BARN_SLACK + DIRTY_SLACK + usage.used_bytes / SLACK_SHARE;
+}
+
 /* The hand stays with a cache for as long as that has something. False at the registry's end. */
 static bool sweep_next_cache(struct sweep *sweep, gfp_t gfp)
 {
@@ -76,6 +84,8 @@ static size_t collect(unsigned arena, size_t bytes, size_t owed, gfp_t gfp)
                           .look_work = LOOK_WORK};
     size_t work = owed / BYTES_PER_WORK;
 
+    if (arena != NO_ARENA) /* a new mapping sees to this itself, if it can reuse none */
+        sweep.purged = extent_give_back(owed);
     for (unsigned laps = 0; work && laps < 2 && paid(&sweep) < owed && !can_reuse(arena, bytes);) {
         const struct pages_usage usage = pages_usage();
 

@@ -7,6 +7,7 @@
 #include "os/process.h"
 #include "page/extent.h"
 #include "report/format.h"
+#include "report/sets.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -61,7 +62,7 @@ static bool expand_path(char *expanded, const char *path, bool temporary)
     return text_close(&text) == 0;
 }
 
-int report_to_file(const char *path, enum kmem_format format)
+int file_replace(const char *path, int (*write)(int fd))
 {
     char final[PATH_MAX], temporary[PATH_MAX];
     struct stat present;
@@ -74,7 +75,7 @@ int report_to_file(const char *path, enum kmem_format format)
     const int fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (fd < 0)
         return -errno;
-    int error = report_to_fd(fd, format);
+    int error = write(fd);
     if (close(fd) != 0 && !error)
         error = -errno;
     if (!error && rename(temporary, final) != 0)
@@ -96,13 +97,17 @@ void report_leaks(void)
     struct kmem_totals totals;
 
     for_each_cache (cache) {
+        if (!cache_has_line(cache) || cache_has(cache, SLAB_NOLEAKTRACE))
+            continue;
         stats_read(cache, &stats);
-        if (stats.active_objects && !cache_has(cache, SLAB_NOLEAKTRACE)) {
+        if (stats.active_objects) {
             log_leak(stats.name, stats.active_objects);
             sites_log_leaks(cache, stats.name);
         }
     }
     totals_read(NO_NODE, &totals);
-    if (totals.large_blocks)
+    if (totals.large_blocks) {
         log_leak(LARGE_NAME, totals.large_blocks);
+        sites_log_large_leaks();
+    }
 }

@@ -19,7 +19,8 @@ size_t slab_next_bytes(const struct slab_cache *cache, unsigned node);
 
 static inline unsigned slab_arena(const struct slab_cache *cache, unsigned node)
 {
-    return ARENA_OF(node, (cache->layout.flags & SLAB_CACHE_DMA) != 0);
+    return ARENA_OF(node, (cache->layout.flags & SLAB_CACHE_DMA) != 0) +
+           (cache->layout.record || cache->layout.note ? ARENA_AWAY : 0);
 }
 
 /*
@@ -38,7 +39,11 @@ void slabs_release(struct slab_cache *cache, struct sweep *sweep);
 /* Retires and releases the node's stale empty slabs. False if the sweep ran out of work first. */
 bool slabs_release_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep);
 
-/* Of all SLAB_ACCOUNT caches. */
+/* False if the budget has no room. */
+bool slab_charge_budget(size_t bytes);
+void slab_refund_budget(size_t bytes);
+
+/* Of all SLAB_ACCOUNT caches, and such extents. */
 size_t slab_accounted_bytes(void);
 
 #endif

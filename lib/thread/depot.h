@@ -12,11 +12,13 @@
 
 #include "thread/barn.h"
 #include "thread/cpu.h"
+#include "thread/marks.h"
+#include "thread/quota.h"
 
 /* Reasons why objects do not pass through sheaves. */
 enum bypass {
     BYPASS_NO_SHEAVES = 1, /* by the flag, or because membarrier() is refused */
-    BYPASS_HOOKS = 2,      /* debugging or a sanitizer must see every call */
+    BYPASS_HOOKS = 2,      /* a sanitizer must see every call, or calls fail on purpose */
     BYPASS_LIMIT = 4,      /* near the limit, where `charged` must count only what is held */
     BYPASS_RESERVE = 8,    /* frees are wanted for the reserve */
     BYPASS_DESTROY = 16,
@@ -33,7 +35,9 @@ struct depot {
     struct depot_node *nodes;
     size_t sheaf_capacity;
     atomic_uint bypass;
-    atomic_long limit; /* 0 for none */
+    atomic_long limit;   /* 0 for none */
+    struct quota *quota; /* of its set, which takes the place of that limit; or NULL */
+    struct watch watch;
 
     _Alignas(CACHE_LINE) atomic_long charged;
     struct lock lock; /* protects `shares`, and is held for each step of a drain */
@@ -75,6 +79,8 @@ static inline size_t depot_charge(struct depot *depot, size_t least, size_t most
     long charged = peek(&depot->charged);
     size_t granted;
 
+    if (depot->quota && !(most = quota_charge(depot->quota, depot->slabs.layout.size, least, most)))
+        return 0;
     do {
         const long limit = depot->limit;
 
@@ -100,6 +106,8 @@ static inline bool depot_has_room(const struct depot *depot, size_t count)
 static inline void depot_refund(struct depot *depot, size_t count)
 {
     depot->charged -= (long)count;
+    if (depot->quota)
+        quota_refund(depot->quota, count * depot->slabs.layout.size);
 }
 
 /*
