@@ -59,13 +59,7 @@ const char *rules_add(struct rules *rules, struct word setting)
     return NULL;
 }
 
-static bool matches(const struct rule *rule, const char *name)
-{
-    return name && fnmatch(rule->pattern, name, FNM_CASEFOLD) == 0;
-}
-
-const struct rule *rules_find(const struct rules *rules, size_t key, const char *name,
-                              const char *group)
+const struct rule *rules_find(const struct rules *rules, size_t key, const char *name)
 {
     const struct rule *fallback = NULL;
 
@@ -76,7 +70,7 @@ const struct rule *rules_find(const struct rules *rules, size_t key, const char 
             continue;
         if (!rule->pattern[0])
             fallback = rule;
-        else if (matches(rule, name) || matches(rule, group))
+        else if (fnmatch(rule->pattern, name, FNM_CASEFOLD) == 0)
             return rule;
     }
     return fallback;

@@ -34,8 +34,7 @@ bool rules_has_key(struct word text);
 /* NULL, or what is wrong with the setting. It replaces an earlier one of its key and pattern. */
 const char *rules_add(struct rules *rules, struct word setting);
 
-/* The first rule of the key that matches the name, or `group` if that is not NULL; or NULL. */
-const struct rule *rules_find(const struct rules *rules, size_t key, const char *name,
-                              const char *group);
+/* The rule of this key that covers the name, or NULL. */
+const struct rule *rules_find(const struct rules *rules, size_t key, const char *name);
 
 #endif

@@ -21,8 +21,11 @@ struct kmem_cache *find_by_name(const char *name)
     uint64_t oldest_id = UINT64_MAX;
 
     for_each_cache (cache) {
+        /* The classes of a set, and stand-ins, are not the program's to use. */
+        if (cache->set || cache->depot.watch.original || cache->id > oldest_id)
+            continue;
         lock_acquire(&registry_lock);
-        struct kmem_cache *const handle = cache->id < oldest_id ? handle_named(cache, name) : NULL;
+        struct kmem_cache *const handle = handle_named(cache, name);
         lock_release(&registry_lock);
         if (handle) {
             oldest = handle;

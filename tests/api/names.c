@@ -167,6 +167,31 @@ TEST(settings, reach_the_caches_of_kmalloc)
     assert_count(tunable_of(kmalloc_cache(200, GFP_KERNEL), KMEM_TUNE_CPU_PARTIAL), ==, 9);
 }
 
+TEST(settings, a_set_of_buckets_takes_its_limit_in_bytes)
+{
+    use_options("limit:texts=3K,profile=1"); /* samples have caches of that name too */
+    struct kmem_buckets *const buckets = kmem_buckets_create("texts", SLAB_PANIC);
+
+    cr_assert(kmem_buckets_alloc(buckets, 1024, 0) && kmem_buckets_alloc(buckets, 2048, 0));
+    assert_fails(kmem_buckets_alloc(buckets, 16, __GFP_NOWARN), ENOMEM);
+    cr_assert_eq(kmem_buckets_set_limit(buckets, 0), 0);
+    for (size_t i = 0; i < 4000; i++)
+        require(kmem_buckets_alloc(buckets, 48, GFP_KERNEL));
+    assert_fails(kmem_cache_find("texts"), ENOENT);
+    assert_quiet();
+}
+
+TEST(settings, a_tunable_reaches_each_class_of_a_set)
+{
+    use_options("order:texts=0");
+    struct kmem_buckets *const buckets = kmem_buckets_create("texts", SLAB_PANIC);
+
+    cr_assert(kmem_buckets_alloc(buckets, 2048, 0) && kmem_buckets_alloc(buckets, 16384, 0));
+    assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, <=, 16384 + 4 * page_size());
+    cr_assert(kmem_buckets_alloc(buckets, 100000, GFP_KERNEL));
+    assert_quiet();
+}
+
 TEST(settings, a_cache_that_is_named_does_not_merge)
 {
     use_options("limit:limited=5,order:tuned=2,min_partial=3");
