@@ -12,8 +12,8 @@ namespace slub
 
 /*
  * Single objects come from a cache of exactly their size, which is named after `Name`. A container
- * rebinds its allocator to its node, so that is the size that the cache gets. There is no state:
- * any two containers of one type can swap and splice.
+ * rebinds its allocator to its node, so that is the size that the cache gets. Arrays come from a
+ * set of buckets. There is no state: any two containers of one type can swap and splice.
  */
 template <class T, class Name = T> class node_allocator
 {
@@ -31,7 +31,7 @@ template <class T, class Name = T> class node_allocator
     {
         return static_cast<T *>(detail::or_bad_alloc(
             count == 1 ? nodes<>::allocate()
-                       : detail::allocate_block(detail::array_bytes<T>(count), alignof(T))));
+                       : arrays::allocate(detail::array_bytes<T>(count), alignof(T))));
     }
 
     void deallocate(T *memory, std::size_t count) noexcept
@@ -55,6 +55,7 @@ template <class T, class Name = T> class node_allocator
   private:
     /* A template, so that T may be incomplete until the first allocation. */
     template <class U = T> using nodes = detail::static_cache<Name, sizeof(U), alignof(U), 0>;
+    using arrays = detail::static_buckets<Name, detail::arrays_prefix, 0>;
 };
 
 /*
@@ -90,7 +91,7 @@ template <class T> class allocator
         if (count == 1 && cache_)
             kmem_cache_check_fit(cache_, sizeof(T), alignof(T));
         return static_cast<T *>(detail::or_bad_alloc(
-            detail::allocate_block(detail::array_bytes<T>(count), alignof(T))));
+            kmalloc_aligned(detail::array_bytes<T>(count), alignof(T), GFP_KERNEL)));
     }
 
     void deallocate(T *memory, std::size_t count) noexcept

@@ -46,9 +46,11 @@ template <class T> T *or_refused(T *created)
 
 template <class T> std::size_t array_bytes(std::size_t count)
 {
-    if (count > PTRDIFF_MAX / sizeof(T))
+    constexpr std::size_t size = sizeof(T); /* NOLINT(bugprone-sizeof-expression): of any T */
+
+    if (count > PTRDIFF_MAX / size)
         fail<std::bad_array_new_length>();
-    return count * sizeof(T);
+    return count * size;
 }
 
 /* gcc and clang both end this function's signature with "T = the type]". */
@@ -57,8 +59,8 @@ template <class T> constexpr const char *signature()
     return __PRETTY_FUNCTION__;
 }
 
-/* A long name is cut, and leaves room for what a set of buckets adds to it. */
-using name_buffer = std::array<char, 200>;
+/* A longer name is cut. */
+using name_buffer = std::array<char, KMEM_MAX_NAME + 1>;
 
 /* The type as the source spells it, after a prefix. An unnamed namespace is left out. */
 template <class T> constexpr name_buffer name_of(std::string_view prefix = "")
@@ -135,15 +137,49 @@ template <class Name, std::size_t Size, std::size_t Align, slab_flags_t Flags> c
     static inline std::atomic<kmem_cache *> known{nullptr};
 };
 
-/* A block for kfree(), or NULL. kmalloc aligns beyond 16 bytes only for a power of two. */
-inline void *allocate_block(std::size_t bytes, std::size_t align) noexcept
+/* A block for kfree(), or NULL. A set takes the alignment of a block from its size. */
+inline void *allocate_block(kmem_buckets *buckets, std::size_t bytes, std::size_t align) noexcept
 {
-    std::size_t size = align > default_align || bytes < align ? align : bytes;
+    constexpr std::size_t most_by_multiple = 4096; /* beyond it, only a power of two is aligned */
+    std::size_t size = bytes ? bytes : 1;
 
-    while (size < bytes)
-        size *= 2;
-    return kmalloc(size, GFP_KERNEL);
+    if (__builtin_expect(align > default_align && size <= PTRDIFF_MAX, 0)) {
+        size = (size + align - 1) & ~(align - 1);
+        while (align > most_by_multiple && (size & (size - 1)))
+            size += size & (0 - size);
+    }
+    return kmem_buckets_alloc(buckets, size, GFP_KERNEL);
 }
+
+/* Where the blocks go that a static_cache cannot hold. It is made and kept in the same way. */
+template <class Name, const char *Prefix, slab_flags_t Flags> class static_buckets
+{
+  public:
+    static void *allocate(std::size_t bytes, std::size_t align) noexcept
+    {
+        kmem_buckets *buckets = known.load(std::memory_order_acquire); /* pairs with create() */
+
+        if (__builtin_expect(!buckets, 0))
+            buckets = create();
+        return buckets ? allocate_block(buckets, bytes, align) : nullptr;
+    }
+
+  private:
+    [[gnu::cold, gnu::noinline]] static kmem_buckets *create() noexcept
+    {
+        kmem_buckets *const created = kmem_buckets_create(name_of<Name>(Prefix).data(), Flags);
+        kmem_buckets *earlier = nullptr;
+
+        if (known.compare_exchange_strong(earlier, created))
+            return created;
+        kmem_buckets_destroy(created);
+        return earlier;
+    }
+
+    static inline std::atomic<kmem_buckets *> known{nullptr};
+};
+
+inline constexpr char arrays_prefix[] = "arrays-of-", derived_prefix[] = "derived-from-";
 
 } // namespace slub::detail
 

@@ -13,7 +13,7 @@ namespace slub
 
 /* Without a cache, as in a default-constructed unique_ptr, it finds the object's own. */
 template <class T> struct deleter {
-    kmem_cache *cache;
+    kmem_cache *cache = nullptr;
 
     void operator()(T *object) const noexcept
     {
@@ -66,8 +66,12 @@ template <class T, class... Args> T *construct(kmem_cache *cache, Args &&...args
 {
     std::unique_ptr<void, unbuilt> memory(or_bad_alloc(kmem_cache_alloc(cache, GFP_KERNEL)),
                                           unbuilt{cache});
-    T *const object = ::new (memory.get()) T(std::forward<Args>(args)...);
+    T *object;
 
+    if constexpr (std::is_aggregate_v<T> && !std::is_constructible_v<T, Args...>)
+        object = ::new (memory.get()) T{std::forward<Args>(args)...};
+    else
+        object = ::new (memory.get()) T(std::forward<Args>(args)...);
     static_cast<void>(memory.release());
     return object;
 }

@@ -15,10 +15,13 @@ namespace slub
  * struct session : slub::pooled<session> { ... };
  *
  * The compiler gives `new` and `delete` the size and alignment of the whole object, so both can
- * tell a derived class that does not fit the cache.
+ * tell a derived class that does not fit the cache. That comes from a set of buckets.
  */
 template <class T, slab_flags_t Flags = 0> class pooled
 {
+    static_assert(!(Flags & SLAB_TYPESAFE_BY_RCU),
+                  "a constructor would overwrite what readers see");
+
   public:
     /* For limits, statistics and every other call of the C interface. It is never destroyed. */
     static kmem_cache *slub_cache()
@@ -26,6 +29,7 @@ template <class T, slab_flags_t Flags = 0> class pooled
         return detail::or_refused(objects<>::get());
     }
 
+    /* NOLINTNEXTLINE(cert-dcl54-cpp): the `delete` that matches is the one with a size */
     static void *operator new(std::size_t size)
     {
         return detail::or_bad_alloc(slub_allocate(size, 1));
@@ -100,7 +104,8 @@ template <class T, slab_flags_t Flags = 0> class pooled
         static_assert(std::is_base_of_v<pooled, T>, "pooled<T> must be a base of T");
         if (size == sizeof(T) && align <= slub_align())
             return objects<>::allocate();
-        return detail::allocate_block(size, align);
+        return detail::static_buckets<T, detail::derived_prefix, Flags & ~SLAB_MERGEABLE>::allocate(
+            size, align);
     }
 };
 

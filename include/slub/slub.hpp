@@ -4,6 +4,7 @@
 #define SLUB_SLUB_HPP
 
 #include <slub/allocator.hpp>
+#include <slub/memory_resource.hpp>
 #include <slub/pool.hpp>
 #include <slub/pooled.hpp>
 #include <slub/slub.h>

@@ -103,37 +103,37 @@ template <class T> struct box : slub::pooled<box<T>> {
     T value;
 };
 
-size_t active(kmem_cache *cache)
+size_t held(kmem_cache *cache)
 {
     return stats_of(cache).active_objects;
 }
 
-size_t active(const char *name)
+/* Of the caches and sets that the reports show under this name. */
+size_t held(const char *name)
 {
-    kmem_cache *const cache = kmem_cache_find(name);
-
-    cr_assert(cache, "there is no cache named %s", name);
-    return active(cache);
-}
-
-/* Objects of every cache, and large blocks. */
-size_t all_active()
-{
-    size_t count = totals_of(NUMA_NO_NODE).large_blocks;
+    std::pair<const char *, size_t> search{name, 0};
 
     kmem_for_each_cache(
-        [](const kmem_cache_stats *stats, void *sum) {
-            *static_cast<size_t *>(sum) += stats->active_objects;
+        [](const kmem_cache_stats *stats, void *context) {
+            auto &[wanted, count] = *static_cast<decltype(search) *>(context);
+
+            if (!wanted || strcmp(stats->name, wanted) == 0)
+                count += stats->active_objects;
             return 0;
         },
-        &count);
-    return count;
+        &search);
+    return search.second;
+}
+
+size_t all_held()
+{
+    return held(static_cast<const char *>(nullptr));
 }
 
 void assert_nothing_left()
 {
     cr_assert_eq(alive.load(), 0);
-    assert_count(all_active(), ==, 0);
+    assert_count(all_held(), ==, 0);
 }
 
 bool is_aligned(const void *memory, size_t align)
@@ -154,8 +154,8 @@ template <class T, class Base> void check_new_and_delete(size_t in_cache_of_base
         objects.emplace_back(object);
         cr_assert(is_aligned(object, alignof(T)));
     }
-    assert_count(active(Base::slub_cache()), ==, in_cache_of_base * 40);
-    assert_count(all_active(), ==, 40);
+    assert_count(held(Base::slub_cache()), ==, in_cache_of_base * 40);
+    assert_count(all_held(), ==, 40);
     objects.clear();
     cr_assert_throw(delete new T(true), refusal);
     cr_assert_throw(delete new (std::nothrow) T(true), refusal);
@@ -177,6 +177,8 @@ TEST(pooled, a_derived_class_may_be_larger_or_more_aligned)
     check_new_and_delete<huge, shape>(0);
     check_new_and_delete<strict, shape>(0);
     check_new_and_delete<second_base, shape>(0);
+    const auto shown = std::make_unique<larger>();
+    assert_count(held("derived-from-shape"), ==, 1);
 }
 
 TEST(pooled, a_derived_class_of_the_same_size_keeps_its_alignment)
@@ -195,7 +197,7 @@ TEST(pooled, a_derived_class_may_have_its_own_cache)
 {
     std::unique_ptr<shape> object(new own_cache);
 
-    assert_count(active("own_cache"), ==, 1);
+    assert_count(held("own_cache"), ==, 1);
     object.reset();
     assert_nothing_left();
 }
@@ -230,7 +232,7 @@ TEST(pooled, arrays_and_placement_still_work)
     const std::unique_ptr<shape[]> array(new shape[3]);
     shape *const placed = new (room) shape;
 
-    cr_assert(static_cast<void *>(placed) == room && alive == 4 && all_active() == 0);
+    cr_assert(static_cast<void *>(placed) == room && alive == 4 && all_held() == 0);
     placed->~shape();
 }
 
@@ -243,12 +245,26 @@ TEST(pool, owns_its_cache)
         cr_assert(kmem_cache_find("member") == unnamed.cache());
         cr_assert(stats_of(named.cache()).flags & SLAB_HWCACHE_ALIGN);
         unnamed = std::move(named);
-        cr_assert(!kmem_cache_find("member") && active("named") == 1);
+        cr_assert(!kmem_cache_find("member") && held("named") == 1);
         unnamed.destroy(object);
         unnamed.destroy(nullptr);
         assert_nothing_left();
     }
     cr_assert(!kmem_cache_find("named"));
+}
+
+TEST(pool, builds_a_plain_struct_from_its_members)
+{
+    struct link {
+        int value;
+        slub::unique_ptr<link> next; /* of a type that is not yet complete */
+    };
+    const slub::pool<link> pool;
+    auto head = pool.make_unique(1, pool.make_unique(2, nullptr));
+
+    cr_assert(head->value == 1 && head->next->value == 2 && held(pool.cache()) == 2);
+    head.reset();
+    assert_nothing_left();
 }
 
 TEST(pool, a_bad_argument_throws_and_is_named)
@@ -280,7 +296,7 @@ TEST(pool, pointers_convert_to_any_base_that_can_destroy_the_object)
         const std::shared_ptr<shape> shared = pool.make_shared(), adopted = pool.make_unique();
 
         second = pool.make_unique();
-        assert_count(active(pool.cache()), ==, 4);
+        assert_count(held(pool.cache()), ==, 4);
     }
     assert_nothing_left();
 }
@@ -292,7 +308,7 @@ TEST(pool, a_default_unique_ptr_frees_what_it_is_given)
 
     owner.reset(pool.create());
     owner.reset(new larger);
-    assert_count(active(pool.cache()), ==, 0);
+    assert_count(held(pool.cache()), ==, 0);
     owner.reset();
     assert_nothing_left();
 }
@@ -310,7 +326,7 @@ TEST(pool, shared_objects_obey_the_limit_and_no_weak_ptr_keeps_them)
     cr_assert(weak.lock() == only);
     cr_assert_throw((void)pool.make_shared(), std::bad_alloc);
     only.reset();
-    cr_assert(active(pool.cache()) == 0 && active("slub::shared_count") == 1);
+    cr_assert(held(pool.cache()) == 0 && held("slub::shared_count") == 1);
 }
 
 TEST(pool, a_failure_at_any_step_loses_nothing)
@@ -352,7 +368,8 @@ TEST(node_allocator, finds_the_size_of_nodes_and_shows_their_name)
 
         for (int i = 0; i < 300; i++)
             list.push_back(hashed[i] = ordered[i][0] + i);
-        cr_assert(active("routes") == 300 && active("backlog") == 300 && active("peers") == 300);
+        cr_assert(held("routes") == 300 && held("backlog") == 300 && held("peers") == 300);
+        assert_count(held("arrays-of-peers"), ==, 1);
         assert_count(kmem_cache_size(kmem_cache_find("backlog")), ==, 24);
         assert_count(kmem_cache_size(kmem_cache_find("routes")), >, 504);
         cr_assert_eq(kmem_cache_set_limit(kmem_cache_find("routes"), 300), 0);
@@ -380,8 +397,49 @@ TEST(node_allocator, serves_every_node_container)
 
         left.splice(left.end(), right);
         cr_assert(left.size() == 3 && is_aligned(&pages.front(), alignof(page)));
-        assert_count(all_active(), >=, 17);
+        assert_count(all_held(), >=, 17);
     }
+    assert_nothing_left();
+}
+
+TEST(memory_resource, serves_containers_under_its_name_and_limit)
+{
+    log_capture();
+    {
+        slub::memory_resource resource("parser");
+        const slub::memory_resource other("other");
+        std::pmr::map<int, std::pmr::string> lines(&resource);
+
+        for (int i = 0; i < 100; i++)
+            lines[i].resize(100 + 1000 * static_cast<size_t>(i));
+        assert_count(held("parser"), ==, 200);
+        cr_assert(resource.is_equal(resource) && !resource.is_equal(other));
+        assert_quiet();
+        cr_assert_eq(kmem_buckets_set_limit(resource.buckets(), 1000), 0);
+        cr_assert_throw(lines[-1], std::bad_alloc);
+    }
+    cr_assert(!strstr(log_text(), "still in use"));
+    cr_assert_throw(slub::memory_resource("bad", SLAB_TYPESAFE_BY_RCU), std::invalid_argument);
+}
+
+TEST(memory_resource, gives_every_size_at_every_alignment)
+{
+    slub::memory_resource resource("any");
+    void *blocks[3];
+
+    for (size_t align = 1; align <= KMEM_MAX_ALIGN; align *= 2) {
+        for (const size_t size : {size_t{0}, size_t{1}, size_t{1100}, align + 1, 3 * align}) {
+            for (void *&block : blocks) {
+                block = resource.allocate(size, align);
+                cr_assert(is_aligned(block, align) && ksize(block) >= std::max<size_t>(size, 1));
+            }
+            for (void *const block : blocks)
+                resource.deallocate(block, size, align);
+        }
+    }
+    log_capture();
+    for (const size_t size : {SIZE_MAX, SIZE_MAX / 2, SIZE_MAX / 4 + 9})
+        cr_assert_throw((void)resource.allocate(size, 8192), std::bad_alloc);
     assert_nothing_left();
 }
 
@@ -389,18 +447,22 @@ TEST(node_allocator, serves_every_node_container)
 TEST(threads, share_pools_and_containers)
 {
     const slub::pool<larger> pool;
+    slub::memory_resource resource("texts");
     std::mutex lock;
     slub::map<int, std::shared_ptr<shape>> table;
+    std::pmr::string last_text(&resource);
     std::vector<std::thread> threads(4);
 
     for (std::thread &thread : threads) {
         thread = std::thread([&] {
             for (int i = 0; i < 3000; i++) {
                 std::shared_ptr<shape> object(i % 2 ? new shape : new strict);
+                std::pmr::string text(static_cast<size_t>(i), 'x', &resource);
 
                 if (i % 3 == 0)
                     object = pool.make_shared();
                 const std::lock_guard<std::mutex> guard(lock);
+                last_text.swap(text);
                 table[i % 101].swap(object);
                 table.erase(i * 7 % 101);
             }
@@ -409,5 +471,7 @@ TEST(threads, share_pools_and_containers)
     for (std::thread &thread : threads)
         thread.join();
     table.clear();
+    last_text.clear();
+    last_text.shrink_to_fit();
     assert_nothing_left();
 }

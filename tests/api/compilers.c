@@ -6,9 +6,10 @@
 #include <stdlib.h>
 
 #define AS_INSTALLED "-isystem '" TESTS_SOURCE_DIR "/../include'"
+/* As one translation unit, since most of the time goes into the standard headers. */
 #define CXX_TESTS                                                                                  \
-    "-I'" TESTS_SOURCE_DIR "/api/plain' -I'" TESTS_SOURCE_DIR "' '" TESTS_SOURCE_DIR               \
-    "/api/classes.cpp' '" TESTS_SOURCE_DIR "/api/cxx.cpp' '" TESTS_BUILD_DIR "/libsupport.a'"
+    "-I'" TESTS_SOURCE_DIR "/api/plain' -I'" TESTS_SOURCE_DIR                                      \
+    "' -include api/classes.cpp -include api/cxx.cpp '" TESTS_BUILD_DIR "/libsupport.a'"
 
 static const char *for_cxx(const char *compiler)
 {
@@ -62,7 +63,7 @@ static void run_cxx_tests(const char *compiler, const char *standard, const char
         cr_skip_test("%s -fsanitize=%s does not work here", compiler, sanitizer);
     const char *const program =
         build_program(compiler, "api/plain/main.cpp",
-                      formatted("-O0 -g1 -std=%s -fsanitize=%s -Wall -Wextra -Werror " CXX_TESTS,
+                      formatted("-O0 -g0 -std=%s -fsanitize=%s -Wall -Wextra -Werror " CXX_TESTS,
                                 standard, sanitizer));
     char *const names = strdup(output_of(run_shell("'%s'", program)));
 
@@ -80,7 +81,7 @@ static void run_cxx_tests(const char *compiler, const char *standard, const char
 
 TEST(cxx, tests_pass_under_address_sanitizer)
 {
-    run_cxx_tests("g++", "c++20", "address");
+    run_cxx_tests("clang++", "c++20", "address");
 }
 
 TEST(cxx, tests_pass_under_thread_sanitizer)
