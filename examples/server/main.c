@@ -5,8 +5,9 @@
  *     main.c         start-up and shutdown        options.c   the command line
  *     worker.c       one event loop per thread    routes.c    what each request means
  *     connection.c   HTTP over a socket           sessions.c  the lock-free table
- *     expect.c       the Expect header
+ *     expect.c       the Expect header            blocks.c    memory of any size
  */
+#include "blocks.h"
 #include "connection.h"
 #include "options.h"
 #include "sessions.h"
@@ -84,12 +85,14 @@ static void serve(const struct options *options)
 
 int main(int argc, char **argv)
 {
+    if (!blocks_open())
+        err(EXIT_FAILURE, "cannot make the buckets");
     const struct options options = options_parse(argc, argv);
 
     if (!sessions_open(&options) || !connections_open(&options))
         err(EXIT_FAILURE, "cannot make the pools");
     serve(&options);
-    if (!connections_close() || !sessions_close())
+    if (!connections_close() || !sessions_close() || !blocks_close())
         errx(EXIT_FAILURE, "objects leaked"); /* the library has listed them */
     puts("stopped, with every pool empty and destroyed");
     return EXIT_SUCCESS;

@@ -2,6 +2,8 @@
 /* What each request means. Nothing here knows of sockets. */
 #include "routes.h"
 
+#include "blocks.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -29,9 +31,12 @@ static const struct response unavailable = {.status = HTTP_STATUS_SERVICE_UNAVAI
 
 static struct response response_with(enum http_status status, const char *body, size_t length)
 {
-    char *const copy = kmemdup(body, length, GFP_KERNEL);
+    char *const copy = body_alloc(length);
 
-    return copy ? (struct response){.status = status, .body = copy, .length = length} : unavailable;
+    if (!copy)
+        return unavailable;
+    memcpy(copy, body, length);
+    return (struct response){.status = status, .body = copy, .length = length};
 }
 
 struct response response_of(enum http_status status)
@@ -101,7 +106,7 @@ static struct response show(const struct report *report)
     do { /* the report may grow between two tries */
         const size_t size = response.length + REPORT_SLACK;
 
-        response.body = kmalloc(size, GFP_KERNEL);
+        response.body = body_alloc(size);
         if (!response.body)
             return unavailable;
         error = kmem_report_buffer(response.body, size, report->format, &response.length);

@@ -17,7 +17,7 @@ struct response {
     enum http_status status;
     const char *type; /* of the body; NULL for plain text */
     char header[80];  /* one more line, with its CRLF, or empty */
-    char *body;       /* from kmalloc, or NULL */
+    char *body;       /* from body_alloc(), or NULL */
     size_t length;
 };
 
