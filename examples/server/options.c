@@ -28,7 +28,8 @@ static const char help[] =
     "  POST /sessions        keeps the body; answers 201 and an id\n"
     "  GET /sessions/ID      answers with that body\n"
     "  DELETE /sessions/ID   answers 204\n"
-    "  GET /pools, /slabinfo, /metrics    the pools, for people, slabtop and Prometheus\n";
+    "  GET /pools, /slabinfo, /metrics    the pools, for people, slabtop and Prometheus\n"
+    "  GET /profile          live memory for pprof, with SLUB_OPTIONS=profile=512K\n";
 
 static const struct option flags[] = {
     {"address", required_argument, NULL, 'a'},

@@ -9,6 +9,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #define SESSIONS "/sessions"
 #define ID_FORMAT "%016" PRIx64 "%016" PRIx64
@@ -116,6 +118,29 @@ static struct response show(const struct report *report)
     return error ? unavailable : response;
 }
 
+static struct response read_back(int file)
+{
+    const off_t length = lseek(file, 0, SEEK_END);
+    char *const body = length > 0 ? body_alloc((size_t)length) : NULL;
+
+    if (body && pread(file, body, (size_t)length, 0) == length)
+        return (struct response){.status = HTTP_STATUS_OK, .body = body, .length = (size_t)length};
+    kfree(body);
+    return unavailable;
+}
+
+/* The library writes a profile to a descriptor, so it passes through a file in memory. */
+static struct response show_profile(void)
+{
+    const int file = memfd_create("profile", MFD_CLOEXEC);
+
+    if (file < 0)
+        return unavailable;
+    const struct response response = kmem_profile_write(file) == 0 ? read_back(file) : unavailable;
+    close(file);
+    return response;
+}
+
 static uint64_t parse_half(const char *digits)
 {
     char half[ID_DIGITS / 2 + 1] = "";
@@ -160,6 +185,8 @@ struct response route(enum http_method method, const struct request *request)
             return forget(id);
         return reads ? look_up(id) : allow_only("GET, HEAD, DELETE");
     }
+    if (strcmp(path, "/profile") == 0)
+        return reads ? show_profile() : allow_only("GET, HEAD");
     for (size_t index = 0; index < sizeof(reports) / sizeof(*reports); index++) {
         if (strcmp(path, reports[index].path) == 0)
             return reads ? show(&reports[index]) : allow_only("GET, HEAD");
