@@ -9,6 +9,7 @@ slubinclude_HEADERS = \
 	include/slub/detail.hpp \
 	include/slub/inline.h \
 	include/slub/kmalloc.h \
+	include/slub/memory_resource.hpp \
 	include/slub/numa.h \
 	include/slub/pool.h \
 	include/slub/pool.hpp \
