@@ -2,11 +2,15 @@
 /* What each request means. Nothing here knows of sockets. */
 #include "routes.h"
 
+#include "blocks.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #define SESSIONS "/sessions"
 #define ID_FORMAT "%016" PRIx64 "%016" PRIx64
@@ -29,9 +33,12 @@ static const struct response unavailable = {.status = HTTP_STATUS_SERVICE_UNAVAI
 
 static struct response response_with(enum http_status status, const char *body, size_t length)
 {
-    char *const copy = kmemdup(body, length, GFP_KERNEL);
+    char *const copy = body_alloc(length);
 
-    return copy ? (struct response){.status = status, .body = copy, .length = length} : unavailable;
+    if (!copy)
+        return unavailable;
+    memcpy(copy, body, length);
+    return (struct response){.status = status, .body = copy, .length = length};
 }
 
 struct response response_of(enum http_status status)
@@ -101,7 +108,7 @@ static struct response show(const struct report *report)
     do { /* the report may grow between two tries */
         const size_t size = response.length + REPORT_SLACK;
 
-        response.body = kmalloc(size, GFP_KERNEL);
+        response.body = body_alloc(size);
         if (!response.body)
             return unavailable;
         error = kmem_report_buffer(response.body, size, report->format, &response.length);
@@ -109,6 +116,29 @@ static struct response show(const struct report *report)
             kfree(response.body);
     } while (error == -ENOSPC);
     return error ? unavailable : response;
+}
+
+static struct response read_back(int file)
+{
+    const off_t length = lseek(file, 0, SEEK_END);
+    char *const body = length > 0 ? body_alloc((size_t)length) : NULL;
+
+    if (body && pread(file, body, (size_t)length, 0) == length)
+        return (struct response){.status = HTTP_STATUS_OK, .body = body, .length = (size_t)length};
+    kfree(body);
+    return unavailable;
+}
+
+/* The library writes a profile to a descriptor, so it passes through a file in memory. */
+static struct response show_profile(void)
+{
+    const int file = memfd_create("profile", MFD_CLOEXEC);
+
+    if (file < 0)
+        return unavailable;
+    const struct response response = kmem_profile_write(file) == 0 ? read_back(file) : unavailable;
+    close(file);
+    return response;
 }
 
 static uint64_t parse_half(const char *digits)
@@ -155,6 +185,8 @@ struct response route(enum http_method method, const struct request *request)
             return forget(id);
         return reads ? look_up(id) : allow_only("GET, HEAD, DELETE");
     }
+    if (strcmp(path, "/profile") == 0)
+        return reads ? show_profile() : allow_only("GET, HEAD");
     for (size_t index = 0; index < sizeof(reports) / sizeof(*reports); index++) {
         if (strcmp(path, reports[index].path) == 0)
             return reads ? show(&reports[index]) : allow_only("GET, HEAD");
