@@ -26,12 +26,18 @@ from driver.contenders import (
 )
 from driver.day_chart import draw_day
 from driver.machine import core_count, describe_machine
-from driver.process import Effort
+from driver.process import Effort, workloads_in
 from driver.results import Results
 from driver.rounds import run_rounds
 from driver.tables import all_tables, as_markdown, as_text, speed_tables
 
 Named = TypeVar("Named", Case, Contender)
+
+OPTIONAL = {
+    "sqlite": "libsqlite3-dev at configure time",
+    "lua": "liblua5.4-dev at configure time",
+    "server": "wrk, the example server and make bench-programs",
+}
 
 
 def positive(text: str) -> int:
@@ -92,6 +98,7 @@ def choose_cases(options: argparse.Namespace) -> list[Case]:
     cases = all_cases(core_count())
     if options.instructions:
         cases = [case for case in cases if case.timed or case.kind == "work"]
+        cases = [case for case in cases if case.workload != "server"]
     patterns = options.workloads or (",".join(QUICK) if options.quick else None)
     unwanted = select(cases, options.exclude, lambda case: case.kind) if options.exclude else []
     named = [pattern.strip() for pattern in (patterns or "").split(",")]
@@ -109,6 +116,20 @@ def choose_cases(options: argparse.Namespace) -> list[Case]:
     return [case.shrunk() for case in cases] if options.smoke else cases
 
 
+def drop_unavailable(cases: list[Case], build: Path) -> list[Case]:
+    """The real programs need packages that are optional."""
+    program = build / "perf" / "bench-malloc"
+    if not program.exists() or not any(case.kind == "program" for case in cases):
+        return cases
+    built = workloads_in(program.absolute())
+    if (build / "perf" / "server-malloc").exists() and shutil.which("wrk"):
+        built.append("server")
+    missing = [case for case in cases if case.workload in OPTIONAL and case.workload not in built]
+    for case in missing:
+        print(f"skipping {case.name}: it needs {OPTIONAL[case.workload]}", file=sys.stderr)
+    return [case for case in cases if case not in missing]
+
+
 def choose_contenders(options: argparse.Namespace) -> list[Contender]:
     build = options.build.absolute()
     patterns = options.contenders or (",".join((OURS, *MALLOCS)) if options.quick else None)
@@ -123,11 +144,15 @@ def choose_contenders(options: argparse.Namespace) -> list[Contender]:
 
 
 def measure(options: argparse.Namespace) -> Results:
-    cases, contenders = choose_cases(options), choose_contenders(options)
+    cases = drop_unavailable(choose_cases(options), options.build)
+    contenders = choose_contenders(options)
     pairs = [(each, case) for each in contenders for case in cases if each.runs(case)]
     if not pairs:
         raise BenchError("none of these contenders can run any of these workloads")
-    for program in {s.program for each, case in pairs for s in each.settings_for(case)}:
+    needed = [
+        (each, case) for each, case in pairs if not each.compared or case.workload != "server"
+    ]
+    for program in {s.program for each, case in needed for s in each.settings_for(case)}:
         if not program.exists():
             raise BenchError(f"{program} is missing: run make bench-programs, or give --build")
     rounds = options.rounds or (1 if options.smoke or options.instructions else 5)

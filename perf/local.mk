@@ -56,14 +56,26 @@ bench_surveys = \
 	perf/workloads/phases.c \
 	perf/workloads/spike.c
 
+bench_real = perf/programs/store.c
+bench_real_cppflags = $(BENCH_SQLITE_CFLAGS) $(BENCH_LUA_CFLAGS)
+bench_real_libs = $(BENCH_SQLITE_LIBS) $(BENCH_LUA_LIBS)
+if BUILD_PERF_SQLITE
+bench_real += perf/programs/sqlite.c
+endif
+if BUILD_PERF_LUA
+bench_real += perf/programs/lua.c
+endif
+bench_containers = perf/programs/containers.c perf/programs/nodes.cc perf/programs/nodes.h
+bench_cxxflags = -std=c++17 -fsized-deallocation $(MACHINE_CFLAGS) -fno-plt
+
 bench_slub = $(bench_general) perf/contenders/slub.c perf/contenders/slub.h
 bench_malloc = $(bench_general) $(bench_further) perf/contenders/malloc.c perf/contenders/malloc.h
 bench_handmade = perf/contenders/handmade.c perf/contenders/handmade.h
 
-perf_bench_slub_SOURCES = $(bench_slub) $(bench_further) $(bench_surveys)
-perf_bench_slub_CPPFLAGS = $(bench_cppflags)
+perf_bench_slub_SOURCES = $(bench_slub) $(bench_further) $(bench_surveys) $(bench_real)
+perf_bench_slub_CPPFLAGS = $(bench_cppflags) $(bench_real_cppflags)
 perf_bench_slub_CFLAGS = $(bench_cflags)
-perf_bench_slub_LDADD = $(bench_libs) libslub.la
+perf_bench_slub_LDADD = $(bench_libs) $(bench_real_libs) libslub.la
 perf_bench_slub_LDFLAGS = -no-install
 
 perf_bench_slub_noinline_SOURCES = $(bench_slub)
@@ -94,10 +106,12 @@ perf_bench_slub_pic_LDFLAGS = -no-install
 
 bench_malloc_cppflags = $(bench_cppflags) -DCONTENDER='"contenders/malloc.h"'
 
-perf_bench_malloc_SOURCES = $(bench_malloc) $(bench_surveys)
-perf_bench_malloc_CPPFLAGS = $(bench_malloc_cppflags)
+perf_bench_malloc_SOURCES = $(bench_malloc) $(bench_surveys) $(bench_real) $(bench_containers) \
+	perf/contenders/standard.hpp
+perf_bench_malloc_CPPFLAGS = $(bench_malloc_cppflags) $(bench_real_cppflags)
 perf_bench_malloc_CFLAGS = $(bench_cflags)
-perf_bench_malloc_LDADD = $(bench_libs)
+perf_bench_malloc_CXXFLAGS = $(bench_cxxflags)
+perf_bench_malloc_LDADD = $(bench_libs) $(bench_real_libs)
 
 perf_bench_jemalloc_sized_SOURCES = $(bench_malloc)
 perf_bench_jemalloc_sized_CPPFLAGS = $(bench_malloc_cppflags) -DJEMALLOC_SIZED
@@ -129,10 +143,20 @@ perf_bench_cmpxchg_CPPFLAGS = $(bench_cppflags) -DCONTENDER='"contenders/cmpxchg
 perf_bench_cmpxchg_CFLAGS = $(bench_cflags)
 perf_bench_cmpxchg_LDADD = $(bench_libs)
 
+# The example server's own sources, with the library's calls made on malloc.
+perf_server_malloc_SOURCES = $(examples_session_server_SOURCES) perf/programs/shim.c
+perf_server_malloc_CPPFLAGS = $(AM_CPPFLAGS) $(UV_CFLAGS) $(URCU_CFLAGS) -DSLUB_NO_INLINE
+perf_server_malloc_LDADD = $(UV_LIBS) $(URCU_LIBS) -lhttp_parser
+
 bench_quick_programs = perf/bench-slub perf/bench-malloc perf/bench-jemalloc-sized \
 	perf/bench-tcmalloc-sized
 bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slub-nosheaves \
 	perf/bench-slub-pic perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
+bench_servers =
+if BUILD_SERVER
+bench_programs += perf/server-malloc
+bench_servers += examples/session-server
+endif
 EXTRA_PROGRAMS += $(bench_programs)
 CLEANFILES += $(bench_programs) perf/libharness.la perf/libplugin.la perf/results.json \
 	perf/smoke.json perf/smoke.md perf/smoke.svg perf/smoke-day.svg perf/callgrind/*
@@ -144,27 +168,30 @@ EXTRA_DIST += \
 	perf/driver/chart.py \
 	perf/driver/contenders.py \
 	perf/driver/day_chart.py \
+	perf/driver/headline.py \
 	perf/driver/machine.py \
 	perf/driver/process.py \
 	perf/driver/results.py \
 	perf/driver/rounds.py \
+	perf/driver/server.py \
 	perf/driver/svg.py \
 	perf/driver/tables.py \
-	perf/driver/targets.py
+	perf/driver/targets.py \
+	perf/programs/sessions.lua
 
 .PHONY: bench bench-programs bench-quick bench-smoke
 if BUILD_PERF
 bench_driver = $(BENCH_PYTHON) $(top_srcdir)/perf/bench.py
 
-bench-programs: $(bench_programs)
+bench-programs: $(bench_programs) $(bench_servers)
 
-bench: $(bench_programs)
+bench: $(bench_programs) $(bench_servers)
 	@$(bench_driver) --build . --json perf/results.json $(BENCH_FLAGS)
 
 bench-quick: $(bench_quick_programs)
 	@$(bench_driver) --build . --quick $(BENCH_FLAGS)
 
-bench-smoke: $(bench_programs)
+bench-smoke: $(bench_programs) $(bench_servers)
 	@$(bench_driver) --build . --smoke --json perf/smoke.json >/dev/null
 	@$(bench_driver) --load perf/smoke.json --markdown perf/smoke.md --svg perf/smoke.svg \
 		--day-svg perf/smoke-day.svg >/dev/null

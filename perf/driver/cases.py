@@ -58,14 +58,21 @@ FIGURES = {
     "deferring": {"fences": "membarrier calls a second"},
     "evict": {"ns": "per eviction"},
     "budget": {"ns": "per eviction"},
+    "sqlite": {"ns": "per row", "peak": "peak MiB"},
+    "lua": {"ns": "per order", "peak": "peak MiB"},
+    "containers": {"ns": "per element", "peak": "peak MiB"},
+    "store": {"ns": "per request", "peak": "peak MiB"},
+    "server": {"ns": "per request", "p99": "99th percentile, us", "peak": "peak MiB"},
 }
 
+CONTAINERS = ("map", "list", "unordered_map", "containers")
 DAY = "day/24-types"
 
 # The most that --smoke leaves of a parameter.
 _SMOKE_LIMITS = {"count": 2000, "kibibytes": 256, "threads": 16, "sleepers": 4, "types": 8}
 _SMOKE_LIMITS_OF = {
     "day": {"step": 1, "threads": 4},
+    "server": {"lasting": 20, "count": 300},
     **dict.fromkeys(("procession", "append", "mixed", "reap", "idle", "deferring"), {"count": 20}),
 }
 
@@ -75,6 +82,8 @@ QUICK = ("pairs/128B", "batch/100x104B", "batch/10000x64B", "handoff/64B")
 KINDS = {
     "speed": "timed loops, on every contender",
     "further": "timed loops off the easy path, beside the mallocs",
+    "nodes": "timed churn in the node containers of C++",
+    "program": "real programs, with their time and peak memory",
     "scaling": "timed loops as the scale grows",
     "work": "the same, counted by callgrind",
     "latency": "percentiles of single calls",
@@ -102,7 +111,7 @@ class Case:
 
     @property
     def timed(self) -> bool:
-        return self.kind in ("speed", "further", "scaling") or "ns" in FIGURES.get(
+        return self.kind in ("speed", "further", "nodes", "scaling") or "ns" in FIGURES.get(
             self.workload, ()
         )
 
@@ -251,6 +260,20 @@ def _further_cases(cores: int) -> list[Case]:
     ]
 
 
+def _program_cases(cores: int) -> list[Case]:
+    case = partial(_case, "program")
+    store = {"count": 200_000, "kibibytes": 48 * 1024, "least": 32, "size": 8192}
+    server = {"seconds": 1, "connections": 32, "lasting": 10_000, "count": 10_000_000}
+    return [
+        *(_case("nodes", f"{name}/1000", count=1000) for name in CONTAINERS[:3]),
+        case("sqlite/70000-rows", count=70_000),
+        case("lua/60000-orders", count=60_000),
+        case("containers/3x100000", count=100_000),
+        case("store/48MiB", threads=max(2, cores), **store),
+        case("server/32-connections", **server),
+    ]
+
+
 def _wait_cases() -> list[Case]:
     case = partial(_case, "wait")
     return [
@@ -273,6 +296,7 @@ def all_cases(cores: int) -> list[Case]:
     return [
         *_speed_cases(cores),
         *_further_cases(cores),
+        *_program_cases(cores),
         *_scaling_cases(cores),
         *_growth_cases(cores),
         *_survey_cases(),

@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from . import BenchError
-from .cases import DAY, Case
+from .cases import CONTAINERS, DAY, Case
 
 OURS = "slub"
 MALLOCS = ("glibc", "jemalloc", "mimalloc", "tcmalloc")
@@ -26,6 +26,7 @@ class Setting:
     name: str
     program: Path
     environment: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,13 @@ class Contender:
     package: str = ""
     compared: bool = False  # another build, which may be too old for some cases
     only: tuple[str, ...] = ()  # globs for the cases of one that is made for just a few
+    server: Path | None = None  # the session server, built for it
 
     def runs(self, case: Case) -> bool:
         if self.only:
             return any(fnmatchcase(case.name, pattern) for pattern in self.only)
+        if case.workload in CONTAINERS:
+            return self.role == "malloc"
         if case.kind == "work" or case.workload == "reap":
             return self.role == "ours"
         if case.kind not in ("speed", "latency"):
@@ -54,8 +58,18 @@ class Contender:
 
     def settings_for(self, case: Case) -> tuple[Setting, ...]:
         """Settings that buy speed would only cost memory, or tell nothing new about scaling."""
+        if case.workload == "server" and self.server:
+            return (Setting(DEFAULT, self.server),)
+        fast = [setting for setting in self.settings if setting.name != EAGER]
         if case.kind in ("speed", "further", "latency"):
-            return tuple(setting for setting in self.settings if setting.name != EAGER)
+            return tuple(fast)
+        if case.kind in ("nodes", "program"):  # C++ tells the size anyway, and a hook cannot
+            plain = self.settings[0].program
+            return tuple(
+                replace(each, name=each.name.removeprefix("sized, "), program=plain)
+                for each in fast
+                if each.name != "sized"
+            )
         wanted = (DEFAULT, EAGER) if case.name == DAY else (DEFAULT,)
         return tuple(setting for setting in self.settings if setting.name in wanted)
 
@@ -101,14 +115,23 @@ def _mallocs(build: Path) -> list[Contender]:
         ("mimalloc", mimalloc_library, mimalloc_package),
         ("tcmalloc", "libtcmalloc_minimal.so.4", "libtcmalloc-minimal4"),
     )
+    server = build / "perf" / "server-malloc"
     return [
-        Contender(name, "malloc", library, (plain, *settings[name]), bool(package), package)
+        Contender(
+            name, "malloc", library, (plain, *settings[name]), bool(package), package, server=server
+        )
         for name, library, package in packaged
     ]
 
 
 def _ours(name: str, role: str, build: Path, program: str) -> Contender:
-    return Contender(name, role, str(build / ".libs" / "libslub.so"), _plain(build, program))
+    library, server = build / ".libs" / "libslub.so", build / "examples" / "session-server"
+    return Contender(name, role, str(library), _plain(build, program), server=server)
+
+
+def _for_containers(contender: Contender, polymorphic: bool) -> Contender:
+    setting = replace(contender.settings[0], parameters={"polymorphic": int(polymorphic)})
+    return replace(contender, settings=(setting,), only=tuple(f"{name}/*" for name in CONTAINERS))
 
 
 def standard_contenders(build: Path) -> list[Contender]:
@@ -118,6 +141,7 @@ def standard_contenders(build: Path) -> list[Contender]:
         *(_ours(name, "variant", build, name) for name in ("slub-noinline", "slub-nosheaves")),
         replace(_ours("slub-pic", "variant", build, "slub-pic"), only=("pairs/*", "batch/*")),
         *_mallocs(build),
+        _for_containers(Contender("pmr", "pool", "libc.so.6", _plain(build, "malloc")), True),
         *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),
     ]
 
@@ -133,7 +157,8 @@ def _named(argument: str) -> tuple[str, Path]:
 
 def further_malloc(build: Path, argument: str) -> Contender:
     name, path = _named(argument)
-    return Contender(name, "malloc", str(path), _plain(build, "malloc"), preload=True)
+    glibc = _mallocs(build)[0]
+    return replace(glibc, name=name, library=str(path), settings=glibc.settings[:1], preload=True)
 
 
 def other_build(build: Path, argument: str) -> Contender:
@@ -141,4 +166,4 @@ def other_build(build: Path, argument: str) -> Contender:
     name, path = _named(argument)
     if path.is_dir():  # preloaded, because a copy of a build still has the original's rpath
         return replace(_ours(name, "ours", path, OURS), preload=True, compared=True)
-    return Contender(name, "ours", str(path), _plain(build, OURS), preload=True, compared=True)
+    return replace(_ours(name, "ours", build, OURS), library=str(path), preload=True, compared=True)

@@ -62,27 +62,40 @@ class Job:
         return self.case.kind == "work" or effort.count_instructions
 
 
-def _execute(job: Job, command: list[str], seconds: float) -> dict[str, Any]:
-    variables = dict(job.setting.environment)
-    if job.contender.preload:
-        variables["LD_PRELOAD"] = job.contender.library
+def _variables(job: Job) -> dict[str, str]:
+    preload = {"LD_PRELOAD": job.contender.library} if job.contender.preload else {}
+    return job.setting.environment | preload
+
+
+def environment_of(job: Job) -> dict[str, str]:
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(_PEER_VARIABLES)}
-    shown = shlex.join([f"{key}={value}" for key, value in variables.items()] + command)
+    return inherited | _variables(job)
+
+
+def _shown(job: Job, command: list[str]) -> str:
+    return shlex.join([f"{key}={value}" for key, value in _variables(job).items()] + command)
+
+
+def failure_of(job: Job, command: list[str], status: int, errors: str) -> BenchError:
+    if job.contender.compared and _TOO_OLD.search(errors):
+        return TooOld(errors)
+    return BenchError(f"{_shown(job, command)}: exit status {status}\n{errors.strip()}")
+
+
+def _execute(job: Job, command: list[str], seconds: float) -> dict[str, Any]:
     try:
         done = subprocess.run(
-            command, env=inherited | variables, capture_output=True, text=True, timeout=seconds
+            command, env=environment_of(job), capture_output=True, text=True, timeout=seconds
         )
     except (OSError, subprocess.TimeoutExpired) as error:
-        raise BenchError(f"{shown}: {error}") from error
+        raise BenchError(f"{_shown(job, command)}: {error}") from error
     if done.returncode != 0:
-        if job.contender.compared and _TOO_OLD.search(done.stderr):
-            raise TooOld(done.stderr)
-        raise BenchError(f"{shown}: exit status {done.returncode}\n{done.stderr.strip()}")
+        raise failure_of(job, command, done.returncode, done.stderr)
     output: dict[str, Any] = json.loads(done.stdout)
     return output
 
 
-def _check_library(contender: Contender, found: str) -> None:
+def check_library(contender: Contender, found: str) -> None:
     wanted = contender.library
     if os.path.samefile(wanted, found) if "/" in wanted else Path(found).name == wanted:
         return
@@ -125,9 +138,17 @@ def _instructions(profile: Path) -> int:
     return int(total[1])
 
 
+def workloads_in(program: Path) -> list[str]:
+    """A program lists them when it is given none."""
+    done = subprocess.run([program], capture_output=True, text=True, timeout=WATCHDOG_SECONDS)
+    return done.stderr.partition("\n")[0].split()[1:]
+
+
 def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
     """Returns the figures, and the version of the allocator."""
-    parameters = job.case.parameters | {"milliseconds": effort.milliseconds}
+    parameters = (
+        job.case.parameters | job.setting.parameters | {"milliseconds": effort.milliseconds}
+    )
     label = f"{job.case.name}.{job.contender.name}.{job.setting.name}"
     profile = effort.profiles / re.sub(r"[^\w.]+", "-", label)
     counted = job.counted(effort)
@@ -140,7 +161,7 @@ def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
         command = _callgrind(profile) + command
 
     output = _execute(job, command, WATCHDOG_SECONDS + effort.milliseconds / 100)
-    _check_library(job.contender, output["context"]["allocator_file"])
+    check_library(job.contender, output["context"]["allocator_file"])
     (run,) = output["benchmarks"]
     sample = {
         name: value

@@ -14,6 +14,7 @@ from .contenders import Contender
 from .machine import core_count
 from .process import Effort, Job, TooOld, take_sample
 from .results import Results, Sample
+from .server import sample_server
 
 # A malloc's other settings are dropped once they are this many times slower than the best malloc.
 _OUTCLASSED = 1.2
@@ -91,7 +92,10 @@ class _Progress:
 def _attempt(job: Job, effort: Effort) -> tuple[Sample, str] | None:
     start = time.monotonic()
     try:
-        sample, version = take_sample(job, effort)
+        if job.case.workload == "server":
+            sample, version = sample_server(job), ""
+        else:
+            sample, version = take_sample(job, effort)
     except TooOld:
         return None
     return sample | {"seconds": time.monotonic() - start}, version
@@ -127,7 +131,7 @@ def run_rounds(results: Results, contenders: list[Contender], rounds: int, effor
                 continue
             sample, version = outcome
             results.add(job.case.name, job.contender.name, job.setting.name, sample)
-            if job.contender.package or job.contender.role == "ours":
+            if version and (job.contender.package or job.contender.role == "ours"):
                 results.versions[job.contender.name] = version
     finally:
         progress.clear()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from .cases import DAY, FIGURES, Case
 from .contenders import OURS
+from .headline import headline
 from .results import Figure, Results
 from .targets import judge
 
@@ -95,6 +96,7 @@ def speed_tables(results: Results) -> list[Table]:
         _with_speedups(results, _keep(everyone, title, main)),
         _keep(everyone, "The same for libslub's other modes, hand-made pools and bounds", others),
         _with_speedups(results, _grid(results, f"{title}, off the easy path", "further")),
+        _grid(results, f"{title}, in node containers", "nodes"),
     ]
 
 
@@ -115,6 +117,7 @@ def _survey_tables(results: Results) -> list[Table]:
     defaults = results.with_defaults()
     day = [case for case in results.of_kind("memory") if case.name == DAY]
     return [
+        _survey_table(results, "Real programs", results.of_kind("program")),
         _survey_table(defaults, "Memory under a load that changes", results.of_kind("memory")),
         _survey_table(results, "The day again, with each malloc at its most frugal setting", day),
         _survey_table(results, "At ten times the scale", results.of_kind("tenfold")),
@@ -146,6 +149,16 @@ def _target_table(results: Results) -> Table:
     return Table("Targets", ["target", "goal", "worst", "at", "verdict"], rows, (0, 3, 4))
 
 
+def _headline_table(results: Results) -> Table:
+    rows = []
+    for claim in headline(results) if results.metric == "ns" else []:
+        ranked = sorted(claim.figures.items(), key=lambda item: item[1])
+        ends = [f"{value:.2f}x {place}" for place, value in (ranked[0], ranked[-1])]
+        rows.append([claim.title, _times(claim.mean), *(ends if len(ranked) > 1 else ["", ""])])
+    title = "In sum, over the best malloc of each case (geometric means)"
+    return Table(title, ["figure", "libslub", "lowest", "highest"], rows, (0, 2, 3))
+
+
 def all_tables(results: Results) -> list[Table]:
     versions = dict(sorted(results.versions.items()))
     facts = [[name, value] for name, value in (results.facts | versions).items()]
@@ -160,6 +173,7 @@ def all_tables(results: Results) -> list[Table]:
         _grid(results, "Percent of the peak still resident after a trim", "trim", "left", 2),
         *_survey_tables(results),
         _target_table(results),
+        _headline_table(results),
     ]
 
 

@@ -181,6 +181,32 @@ def _further_goals(results: Results) -> list[Goal]:
     ]
 
 
+def _fitted(results: Results, case: Case) -> str:
+    """libslub as the docs tell such a program to use it."""
+    ran = results.samples[case.name]
+    return next((name for name in ("slub-nodes", "slub-buckets") if name in ran), OURS)
+
+
+def program_figures(results: Results) -> tuple[Measured, Measured]:
+    """Each real program's speed and its peak of memory, over those of the best malloc."""
+    speeds: Measured = {}
+    peaks: Measured = {}
+    for case in results.of_kind("program"):
+        name, ours = case.name, _fitted(results, case)
+        speeds[name] = results.speedup(name, of=ours)
+        peaks[name] = ratio(results.figure(name, ours, "peak"), results.best(name, metric="peak"))
+    return speeds, peaks
+
+
+def _program_goals(results: Results) -> list[Goal]:
+    speeds, peaks = program_figures(results)
+    return [
+        ("Real programs: speed over the fastest malloc", ">=", 1, speeds),
+        ("... peak memory over the best malloc's", "<=", 1.05, peaks),
+        ("... the server's 99th percentile over it", "<=", 1, _share(results, "server", "p99")),
+    ]
+
+
 def _wait_goals(results: Results) -> list[Goal]:
     own = partial(_own, results)
     slowest = _share(results, "slowest", "longest", ("glibc",))
@@ -196,8 +222,9 @@ def _wait_goals(results: Results) -> list[Goal]:
 
 def judge(results: Results) -> list[Target]:
     """The targets that this run has figures for. Instruction counts do not judge speed."""
-    goals = _speed_goals(results) + _further_goals(results) if results.metric == "ns" else []
-    goals += _other_goals(results) + _memory_goals(results) + _wait_goals(results)
+    timed = (_speed_goals, _further_goals, _program_goals) if results.metric == "ns" else ()
+    groups = (*timed, _other_goals, _memory_goals, _wait_goals)
+    goals = [goal for group in groups for goal in group(results)]
     targets = [
         Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})
         for title, comparison, goal, measured in goals

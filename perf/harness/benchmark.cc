@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The only C++ in the suite. */
+/* Runs one body under Google Benchmark. */
 #include "harness/benchmark.h"
 
 #include <benchmark/benchmark.h>

@@ -30,6 +30,7 @@ static const struct key {
     {"least=", &parameters.least, sizeof(uintptr_t), 1U << 20},
     {"types=", &parameters.types, 1, 1U << 14},
     {"kibibytes=", &parameters.kibibytes, 4, 1U << 26},
+    {"polymorphic=", &parameters.polymorphic, 0, 1},
     {"milliseconds=", &parameters.milliseconds, 1, 3600000},
     {"iterations=", &parameters.iterations, 1, 1U << 30},
 };
