@@ -66,7 +66,7 @@ if BUILD_PERF_LUA
 bench_real += perf/programs/lua.c
 endif
 bench_containers = perf/programs/containers.c perf/programs/nodes.cc perf/programs/nodes.h
-bench_cxxflags = -std=c++17 -fsized-deallocation $(MACHINE_CFLAGS) -fno-plt
+bench_cxxflags = -std=c++17 -fsized-deallocation -fno-plt
 
 bench_slub = $(bench_general) perf/contenders/slub.c perf/contenders/slub.h
 bench_malloc = $(bench_general) $(bench_further) perf/contenders/malloc.c perf/contenders/malloc.h
