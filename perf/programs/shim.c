@@ -123,6 +123,11 @@ void *kmalloc_array(size_t count, size_t size, gfp_t gfp)
     return __builtin_mul_overflow(count, size, &bytes) ? NULL : kmalloc(bytes, gfp);
 }
 
+void *kcalloc(size_t count, size_t size, gfp_t gfp)
+{
+    return kmalloc_array(count, size, gfp | __GFP_ZERO);
+}
+
 void *kmemdup(const void *source, size_t size, gfp_t gfp)
 {
     void *const block = kmalloc(size, gfp);
