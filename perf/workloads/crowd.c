@@ -9,32 +9,47 @@
 #include "harness/gauges.h"
 #include "workloads/workload.h"
 
+#include <semaphore.h>
+
+/* With ten thousand threads runnable at once, allocators spin on their locks for minutes. */
+#define AT_ONCE 1000U
 #define DECAY_MILLISECONDS 20U
 #define PAUSE_NANOSECONDS 2e5
 
 static const struct pool *pools;
 static void **held;
 static double resident_before;
+static sem_t turns;
 
 static void **held_by(const struct worker *worker, size_t type)
 {
     return &held[(worker->index * parameters.types + type) * parameters.step];
 }
 
+static void await_turn(void)
+{
+    while (sem_wait(&turns) != 0)
+        continue;
+}
+
 static void use_lightly(struct worker *worker)
 {
+    await_turn();
     for (size_t type = 0; type < parameters.types; type++) {
         for (size_t i = 0; i < parameters.step; i++)
             held_by(worker, type)[i] = object_written(pools[type], type_size(type));
     }
     for (size_t type = 0; type < parameters.types; type++)
         drain(pools[type], held_by(worker, type) + 1, parameters.step - 1);
+    sem_post(&turns);
 }
 
 static void free_the_rest(struct worker *worker)
 {
+    await_turn();
     for (size_t type = 0; type < parameters.types; type++)
         drain(pools[type], held_by(worker, type), 1);
+    sem_post(&turns);
 }
 
 static void stand_by(struct worker *worker)
@@ -45,6 +60,7 @@ static void stand_by(struct worker *worker)
 static void open_crowd(void)
 {
     held = table_alloc(parameters.threads * parameters.types * parameters.step, sizeof(*held));
+    sem_init(&turns, 0, AT_ONCE);
     team_run(stand_by); /* so that every thread has started, and has its stack */
     resident_before = resident_bytes();
     pools = pools_open(type_size);
