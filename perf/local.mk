@@ -90,6 +90,19 @@ perf_bench_slub_nosheaves_CFLAGS = $(bench_cflags)
 perf_bench_slub_nosheaves_LDADD = $(bench_libs) libslub.la
 perf_bench_slub_nosheaves_LDFLAGS = -no-install
 
+# What release 1.0 lacks is kept out of bench-slub, so that --compare can run that on its library.
+perf_bench_slub_buckets_SOURCES = $(bench_pairs) $(bench_real) \
+	perf/contenders/buckets.c perf/contenders/buckets.h \
+	perf/contenders/slub.c perf/contenders/slub.h \
+	perf/workloads/append.c \
+	perf/workloads/kmalloc.c \
+	perf/workloads/mixed.c
+perf_bench_slub_buckets_CPPFLAGS = $(bench_cppflags) $(bench_real_cppflags) \
+	-DCONTENDER='"contenders/buckets.h"'
+perf_bench_slub_buckets_CFLAGS = $(bench_cflags)
+perf_bench_slub_buckets_LDADD = $(bench_libs) $(bench_real_libs) libslub.la
+perf_bench_slub_buckets_LDFLAGS = -no-install
+
 # The loops, and main(), are in a shared object. libtool makes one only if it is given an -rpath.
 EXTRA_LTLIBRARIES += perf/libplugin.la
 perf_libplugin_la_SOURCES = $(bench_private)
@@ -151,7 +164,8 @@ perf_server_malloc_LDADD = $(UV_LIBS) $(URCU_LIBS) -lhttp_parser
 bench_quick_programs = perf/bench-slub perf/bench-malloc perf/bench-jemalloc-sized \
 	perf/bench-tcmalloc-sized
 bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slub-nosheaves \
-	perf/bench-slub-pic perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
+	perf/bench-slub-buckets perf/bench-slub-pic \
+	perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
 bench_servers =
 if BUILD_SERVER
 bench_programs += perf/server-malloc

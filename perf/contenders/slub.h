@@ -9,7 +9,6 @@
 
 #define POOL_KEEPS_OBJECTS true
 #define POOL_KEEPS_LIMITS
-#define POOL_HAS_BLOCKS
 #define POOL_FREE_DEFERRED(object) kfree_rcu(object)
 #define POOL_ALLOC_BULK(pool, count, objects)                                                      \
     kmem_cache_alloc_bulk((pool).cache, GFP_KERNEL, count, objects)
@@ -38,6 +37,9 @@ HOT void pool_free(struct pool pool, void *object)
     kmem_cache_free(pool.cache, object);
 }
 
+#ifndef POOL_HAS_BLOCKS /* see buckets.h */
+#define POOL_HAS_BLOCKS
+
 HOT void *block_alloc(size_t size)
 {
     return kmalloc(size, GFP_KERNEL);
@@ -47,6 +49,7 @@ HOT void *block_resize(void *block, size_t size)
 {
     return krealloc(block, size, GFP_KERNEL);
 }
+#endif
 
 HOT void block_free(void *block, size_t size)
 {

@@ -18,6 +18,8 @@ DEFAULT = "default"
 # The setting with which a malloc gives free pages back at once, at a cost in speed.
 EAGER = "eager"
 
+_WITH_BLOCKS = ("kmalloc/*", "buffers/*", "append/*", "mixed/*", "sqlite/*", "lua/*", "store/*")
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -140,6 +142,7 @@ def standard_contenders(build: Path) -> list[Contender]:
         _ours(OURS, "ours", build, OURS),
         *(_ours(name, "variant", build, name) for name in ("slub-noinline", "slub-nosheaves")),
         replace(_ours("slub-pic", "variant", build, "slub-pic"), only=("pairs/*", "batch/*")),
+        replace(_ours("slub-buckets", "variant", build, "slub-buckets"), only=_WITH_BLOCKS),
         *_mallocs(build),
         _for_containers(Contender("pmr", "pool", "libc.so.6", _plain(build, "malloc")), True),
         *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),

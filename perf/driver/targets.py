@@ -142,6 +142,7 @@ def _memory_goals(tuned: Results) -> list[Goal]:
     results = tuned.with_defaults()
     own, share = partial(_own, results), partial(_share, results)
     large: Measured = {when: own("mixed", when).get("mixed/8KiB-1MiB") for when in FIGURES["mixed"]}
+    fine = own("mixed", "filled", "slub-buckets")
     frugal: Measured = {
         what: _share(tuned, "day", f"resident-{what}").get(DAY) for what in ("peak", "mean")
     }
@@ -154,6 +155,12 @@ def _memory_goals(tuned: Results) -> list[Goal]:
         ("MiB left by threads that have gone", "<=", 1, own("procession", "left")),
         ("Sparse buffers: resident over touched pages", "<=", 1.05, own("sparse", "resident")),
         ("Blocks of 8 KiB to 1 MiB: resident over live", "<=", 1.15, large),
+        (
+            "... of 20 bytes to 20 KB, in buckets",
+            "<=",
+            1.07,
+            {"filled": fine.get("mixed/20B-20KB")},
+        ),
         ("The day's peak over the best malloc's", "<", 1, share("day", "resident-peak")),
         ("The day's mean over the best malloc's", "<", 1, share("day", "resident-mean")),
         ("... both, with the mallocs at their most frugal", "<", 1, frugal),
@@ -173,6 +180,7 @@ def _further_goals(results: Results) -> list[Goal]:
         ("... hundreds of types in random turn", ">=", 1.5, over("types/*")),
         ("... within 1% of a limit", ">=", 1.8, over("limit/*")),
         ("... kmalloc of mixed small sizes", ">=", 1.4, over("kmalloc/8-512B")),
+        ("... buckets, with mixed sizes", ">=", 1.2, over("kmalloc/*", of="slub-buckets")),
         ("... random replacement in 10 MB for each thread", ">=", 1.6, over("replace/*")),
         ("... SLAB_NO_SHEAVES on random churn", ">=", 0.12, bare),
         ("... appending with krealloc", ">=", 1, over("append/*")),
