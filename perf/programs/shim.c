@@ -140,6 +140,39 @@ void kfree(const void *block)
     free((void *)(uintptr_t)block);
 }
 
+/* Every set is malloc, so one handle serves for all. */
+struct kmem_buckets {
+    char unused;
+};
+
+struct kmem_buckets *kmem_buckets_create(const char *name, slab_flags_t flags)
+{
+    static struct kmem_buckets heap;
+
+    (void)name;
+    (void)flags;
+    return &heap;
+}
+
+int kmem_buckets_destroy(struct kmem_buckets *buckets)
+{
+    (void)buckets;
+    return 0;
+}
+
+void *kmem_buckets_alloc(struct kmem_buckets *buckets, size_t size, gfp_t gfp)
+{
+    (void)buckets;
+    return kmalloc(size, gfp);
+}
+
+/* realloc() cannot clear the new part. */
+void *kmem_buckets_realloc(struct kmem_buckets *buckets, const void *block, size_t size, gfp_t gfp)
+{
+    (void)buckets;
+    return gfp & __GFP_ZERO ? NULL : realloc((void *)(uintptr_t)block, size);
+}
+
 size_t kmem_reap(void)
 {
     return 0;
