@@ -91,14 +91,15 @@ perf_bench_slub_nosheaves_LDADD = $(bench_libs) libslub.la
 perf_bench_slub_nosheaves_LDFLAGS = -no-install
 
 # What release 1.0 lacks is kept out of bench-slub, so that --compare can run that on its library.
-perf_bench_slub_buckets_SOURCES = $(bench_pairs) $(bench_real) \
+perf_bench_slub_buckets_SOURCES = $(bench_pairs) $(bench_real) $(bench_containers) \
 	perf/contenders/buckets.c perf/contenders/buckets.h \
-	perf/contenders/slub.c perf/contenders/slub.h \
+	perf/contenders/slub.c perf/contenders/slub.h perf/contenders/slub.hpp \
 	perf/workloads/append.c \
 	perf/workloads/kmalloc.c \
 	perf/workloads/mixed.c
 perf_bench_slub_buckets_CPPFLAGS = $(bench_cppflags) $(bench_real_cppflags) \
-	-DCONTENDER='"contenders/buckets.h"'
+	-DCONTENDER='"contenders/buckets.h"' -DCXX_CONTENDER='"contenders/slub.hpp"'
+perf_bench_slub_buckets_CXXFLAGS = $(bench_cxxflags)
 perf_bench_slub_buckets_CFLAGS = $(bench_cflags)
 perf_bench_slub_buckets_LDADD = $(bench_libs) $(bench_real_libs) libslub.la
 perf_bench_slub_buckets_LDFLAGS = -no-install

@@ -143,6 +143,8 @@ def standard_contenders(build: Path) -> list[Contender]:
         *(_ours(name, "variant", build, name) for name in ("slub-noinline", "slub-nosheaves")),
         replace(_ours("slub-pic", "variant", build, "slub-pic"), only=("pairs/*", "batch/*")),
         replace(_ours("slub-buckets", "variant", build, "slub-buckets"), only=_WITH_BLOCKS),
+        _for_containers(_ours("slub-nodes", "variant", build, "slub-buckets"), False),
+        _for_containers(_ours("slub-resource", "variant", build, "slub-buckets"), True),
         *_mallocs(build),
         _for_containers(Contender("pmr", "pool", "libc.so.6", _plain(build, "malloc")), True),
         *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),

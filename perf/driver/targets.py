@@ -208,7 +208,15 @@ def program_figures(results: Results) -> tuple[Measured, Measured]:
 
 def _program_goals(results: Results) -> list[Goal]:
     speeds, peaks = program_figures(results)
+
+    def churn(of: str, peers: tuple[str, ...]) -> Measured:
+        return {c.name: results.speedup(c.name, peers, of) for c in results.of_kind("nodes")}
+
     return [
+        ("Node containers: speed over the fastest malloc", ">", 1, churn("slub-nodes", MALLOCS)),
+        ("... over synchronized_pool_resource", ">", 1, churn("slub-nodes", ("pmr",))),
+        ("slub::memory_resource: over the fastest malloc", ">", 1, churn("slub-resource", MALLOCS)),
+        ("... over synchronized_pool_resource", ">", 1, churn("slub-resource", ("pmr",))),
         ("Real programs: speed over the fastest malloc", ">=", 1, speeds),
         ("... peak memory over the best malloc's", "<=", 1.05, peaks),
         ("... the server's 99th percentile over it", "<=", 1, _share(results, "server", "p99")),
