@@ -142,6 +142,7 @@ def _memory_goals(tuned: Results) -> list[Goal]:
     results = tuned.with_defaults()
     own, share = partial(_own, results), partial(_share, results)
     large: Measured = {when: own("mixed", when).get("mixed/8KiB-1MiB") for when in FIGURES["mixed"]}
+    fine = own("mixed", "filled", "slub-buckets")
     frugal: Measured = {
         what: _share(tuned, "day", f"resident-{what}").get(DAY) for what in ("peak", "mean")
     }
@@ -154,6 +155,12 @@ def _memory_goals(tuned: Results) -> list[Goal]:
         ("MiB left by threads that have gone", "<=", 1, own("procession", "left")),
         ("Sparse buffers: resident over touched pages", "<=", 1.05, own("sparse", "resident")),
         ("Blocks of 8 KiB to 1 MiB: resident over live", "<=", 1.15, large),
+        (
+            "... of 20 bytes to 20 KB, in buckets",
+            "<=",
+            1.07,
+            {"filled": fine.get("mixed/20B-20KB")},
+        ),
         ("The day's peak over the best malloc's", "<", 1, share("day", "resident-peak")),
         ("The day's mean over the best malloc's", "<", 1, share("day", "resident-mean")),
         ("... both, with the mallocs at their most frugal", "<", 1, frugal),
@@ -173,11 +180,46 @@ def _further_goals(results: Results) -> list[Goal]:
         ("... hundreds of types in random turn", ">=", 1.5, over("types/*")),
         ("... within 1% of a limit", ">=", 1.8, over("limit/*")),
         ("... kmalloc of mixed small sizes", ">=", 1.4, over("kmalloc/8-512B")),
+        ("... buckets, with mixed sizes", ">=", 1.2, over("kmalloc/*", of="slub-buckets")),
         ("... random replacement in 10 MB for each thread", ">=", 1.6, over("replace/*")),
         ("... SLAB_NO_SHEAVES on random churn", ">=", 0.12, bare),
         ("... appending with krealloc", ">=", 1, over("append/*")),
         ("... buffers of 9 to 140 KB", ">", 1, over("buffers/2-threads")),
         ("Speed of those on two threads over one", ">=", 1.9, {"buffers": ratio(one, two)}),
+    ]
+
+
+def _fitted(results: Results, case: Case) -> str:
+    """libslub as the docs tell such a program to use it."""
+    ran = results.samples[case.name]
+    return next((name for name in ("slub-nodes", "slub-buckets") if name in ran), OURS)
+
+
+def program_figures(results: Results) -> tuple[Measured, Measured]:
+    """Each real program's speed and its peak of memory, over those of the best malloc."""
+    speeds: Measured = {}
+    peaks: Measured = {}
+    for case in results.of_kind("program"):
+        name, ours = case.name, _fitted(results, case)
+        speeds[name] = results.speedup(name, of=ours)
+        peaks[name] = ratio(results.figure(name, ours, "peak"), results.best(name, metric="peak"))
+    return speeds, peaks
+
+
+def _program_goals(results: Results) -> list[Goal]:
+    speeds, peaks = program_figures(results)
+
+    def churn(of: str, peers: tuple[str, ...]) -> Measured:
+        return {c.name: results.speedup(c.name, peers, of) for c in results.of_kind("nodes")}
+
+    return [
+        ("Node containers: speed over the fastest malloc", ">", 1, churn("slub-nodes", MALLOCS)),
+        ("... over synchronized_pool_resource", ">", 1, churn("slub-nodes", ("pmr",))),
+        ("slub::memory_resource: over the fastest malloc", ">", 1, churn("slub-resource", MALLOCS)),
+        ("... over synchronized_pool_resource", ">", 1, churn("slub-resource", ("pmr",))),
+        ("Real programs: speed over the fastest malloc", ">=", 1, speeds),
+        ("... peak memory over the best malloc's", "<=", 1.05, peaks),
+        ("... the server's 99th percentile over it", "<=", 1, _share(results, "server", "p99")),
     ]
 
 
@@ -196,8 +238,9 @@ def _wait_goals(results: Results) -> list[Goal]:
 
 def judge(results: Results) -> list[Target]:
     """The targets that this run has figures for. Instruction counts do not judge speed."""
-    goals = _speed_goals(results) + _further_goals(results) if results.metric == "ns" else []
-    goals += _other_goals(results) + _memory_goals(results) + _wait_goals(results)
+    timed = (_speed_goals, _further_goals, _program_goals) if results.metric == "ns" else ()
+    groups = (*timed, _other_goals, _memory_goals, _wait_goals)
+    goals = [goal for group in groups for goal in group(results)]
     targets = [
         Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})
         for title, comparison, goal, measured in goals
