@@ -36,6 +36,7 @@ step_packages() {
     ./bootstrap install git clang clang-format clang-tidy shellcheck black mypy \
         procps util-linux valgrind wrk lowdown python3 \
         abigail-tools cmake libudev-dev \
+        libhwloc-plugins gdb google-perftools libsqlite3-dev liblua5.4-dev libssl-dev \
         libclang-rt-dev spin \
         qemu-system-x86 busybox-static cpio \
         gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user

@@ -1,16 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 #include "os/topology.h"
 
+#include "os/machine.h"
+
 #include <errno.h>
-#include <hwloc.h>
-#include <hwloc/glibc-sched.h>
 #include <limits.h>
 #include <numaif.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define MAX_OS_NODES 1024
-#define MAX_CPUS 8192
 #define MASK_BITS (sizeof(unsigned long) * CHAR_BIT)
 
 /* Younger than some kernel headers; the numbers are the same on both architectures. */
@@ -24,57 +22,25 @@ struct node_mask {
 
 unsigned node_count;
 
-static hwloc_topology_t machine;
-static bool is_real; /* not synthetic, and not read from a file */
-static struct hwloc_distances_s *distances;
+static bool is_real;
 
 static int inherited_mode;
 static struct node_mask inherited_mask;
 
-static hwloc_obj_t objects[MAX_NODES];
+static unsigned os_nodes[MAX_NODES];
 static uint8_t neighbours[MAX_NODES][MAX_NODES];
-static uint8_t favoured[MAX_NODES]; /* the nodes that the inherited policy names; else all */
+static uint8_t favoured[MAX_NODES]; /* the nodes that a spread cache uses */
 static unsigned favoured_count;
 
 /* These hold a node plus one, so that 0 is unknown. */
 static uint8_t node_of_os_node[MAX_OS_NODES];
 static uint8_t node_of_cpu[MAX_CPUS];
 
+static cpu_set_t cpus_of_os_node[MAX_OS_NODES];
+
 static bool mask_has(const struct node_mask *mask, unsigned os_node)
 {
     return mask->words[os_node / MASK_BITS] >> os_node % MASK_BITS & 1;
-}
-
-static hwloc_obj_t next_numa_node(hwloc_obj_t object)
-{
-    do
-        object = hwloc_get_next_obj_by_type(machine, HWLOC_OBJ_NUMANODE, object);
-    while (object && object->os_index >= MAX_OS_NODES);
-    return object;
-}
-
-static bool load_machine(void)
-{
-    unsigned count = 1;
-
-    if (hwloc_topology_init(&machine) != 0) {
-        machine = NULL;
-        return false;
-    }
-    hwloc_topology_set_cache_types_filter(machine, HWLOC_TYPE_FILTER_KEEP_NONE);
-    hwloc_topology_set_flags(machine, HWLOC_TOPOLOGY_FLAG_DONT_CHANGE_BINDING |
-                                          HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED);
-    if (hwloc_topology_load(machine) != 0) {
-        hwloc_topology_destroy(machine);
-        machine = NULL;
-        return false;
-    }
-    is_real = hwloc_topology_is_thissystem(machine);
-    if (hwloc_distances_get_by_type(machine, HWLOC_OBJ_NUMANODE, &count, &distances,
-                                    HWLOC_DISTANCES_KIND_MEANS_LATENCY, 0) != 0 ||
-        count == 0)
-        distances = NULL;
-    return true;
 }
 
 static void read_inherited_policy(void)
@@ -85,115 +51,122 @@ static void read_inherited_policy(void)
     inherited_mode &= POLICY_MODE_MASK;
 }
 
-/* Without a matrix, nodes are as far apart as their common ancestor is high. */
-static uint64_t distance(hwloc_obj_t from, hwloc_obj_t to)
+/* `places` gets the index of each in the survey. */
+static void find_usable_nodes(const struct machine *machine, unsigned *places)
 {
-    hwloc_uint64_t there, back;
+    for (unsigned place = 0; place < machine->count && node_count < MAX_NODES; place++) {
+        const struct machine_node *const found = &machine->nodes[place];
 
-    if (from == to)
-        return 0;
-    if (distances && hwloc_distances_obj_pair_values(distances, from, to, &there, &back) == 0)
-        return there;
-    const struct hwloc_obj *const common = hwloc_get_common_ancestor_obj(
-        machine,
-        hwloc_get_obj_covering_cpuset(machine, from->cpuset) ?: hwloc_get_root_obj(machine),
-        hwloc_get_obj_covering_cpuset(machine, to->cpuset) ?: hwloc_get_root_obj(machine));
-    return UINT32_MAX - (unsigned)common->depth;
-}
-
-static void find_usable_nodes(void)
-{
-    hwloc_const_nodeset_t allowed = hwloc_topology_get_allowed_nodeset(machine);
-
-    for (hwloc_obj_t object = next_numa_node(NULL); object && node_count < MAX_NODES;
-         object = next_numa_node(object)) {
-        if (object->attr->numanode.local_memory && hwloc_bitmap_isset(allowed, object->os_index) &&
-            (inherited_mode != MPOL_BIND || mask_has(&inherited_mask, object->os_index)))
-            objects[node_count++] = object;
-    }
-}
-
-/* Sorts all nodes by distance; among equals, the lower comes first. */
-static void rank_nodes(hwloc_obj_t from, uint8_t *ranked)
-{
-    uint64_t keys[MAX_NODES];
-
-    for (unsigned node = 0; node < node_count; node++) {
-        const uint64_t key = distance(from, objects[node]);
-        unsigned place = node;
-
-        for (; place > 0 && keys[place - 1] > key; place--) {
-            keys[place] = keys[place - 1];
-            ranked[place] = ranked[place - 1];
+        if (found->is_usable &&
+            (inherited_mode != MPOL_BIND || mask_has(&inherited_mask, found->os_node))) {
+            places[node_count] = place;
+            os_nodes[node_count++] = found->os_node;
         }
-        keys[place] = key;
-        ranked[place] = (uint8_t)node;
     }
 }
 
-static void find_favoured_nodes(void)
+/* Sorts all nodes by distance. Among equals, ordinary memory comes first, and then the lower. */
+static void rank_nodes(const struct machine *machine, const unsigned *places, unsigned from,
+                       uint8_t *ranked)
 {
+    const uint16_t *const distances = &machine->distances[(size_t)from * machine->count];
+    unsigned keys[MAX_NODES];
+
     for (unsigned node = 0; node < node_count; node++) {
-        if (mask_has(&inherited_mask, objects[node]->os_index))
-            favoured[favoured_count++] = (uint8_t)node;
-    }
-    if (favoured_count == 0) {
-        for (; favoured_count < node_count; favoured_count++)
-            favoured[favoured_count] = (uint8_t)favoured_count;
+        const unsigned to = places[node];
+        const unsigned key =
+            to == from ? 0 : 1 + 2U * distances[to] + machine->nodes[to].is_special;
+        unsigned rank = node;
+
+        for (; rank > 0 && keys[rank - 1] > key; rank--) {
+            keys[rank] = keys[rank - 1];
+            ranked[rank] = ranked[rank - 1];
+        }
+        keys[rank] = key;
+        ranked[rank] = (uint8_t)node;
     }
 }
 
 static unsigned nearest_favoured(unsigned node)
 {
     for (unsigned rank = 0; rank < node_count; rank++) {
-        if (mask_has(&inherited_mask, objects[neighbours[node][rank]]->os_index))
+        if (mask_has(&inherited_mask, os_nodes[neighbours[node][rank]]))
             return neighbours[node][rank];
     }
     return node;
 }
 
-/* Memory without CPUs of its own claims its neighbours' too, so the narrowest claim wins. */
-static void map_cpus(void)
+/*
+ * Memory without CPUs of its own claims its neighbours' too. So ordinary memory wins a CPU, and
+ * then the narrowest claim. Returns a bit for each node that serves some CPU.
+ */
+static uint64_t map_cpus(const struct machine *machine)
 {
-    hwloc_const_cpuset_t cpus = hwloc_topology_get_topology_cpuset(machine);
+    static uint16_t claims[MAX_CPUS]; /* the strongest so far */
+    uint64_t serving = 0;
 
-    for (int cpu = hwloc_bitmap_first(cpus); cpu >= 0 && cpu < MAX_CPUS;
-         cpu = hwloc_bitmap_next(cpus, cpu)) {
-        int narrowest = INT_MAX;
+    for (unsigned place = 0; place < machine->count; place++) {
+        const struct machine_node *const found = &machine->nodes[place];
+        const int claim = (found->is_special ? 2 : 4) * MAX_CPUS - machine_node_cpu_count(found);
+        const unsigned node = nearest_favoured(topology_node((int)found->os_node));
 
-        for (hwloc_obj_t object = next_numa_node(NULL); object; object = next_numa_node(object)) {
-            const int width = hwloc_bitmap_weight(object->cpuset);
-
-            if (hwloc_bitmap_isset(object->cpuset, (unsigned)cpu) && width < narrowest) {
-                narrowest = width;
-                node_of_cpu[cpu] =
-                    (uint8_t)(nearest_favoured(topology_node((int)object->os_index)) + 1);
+        for (size_t cpu = 0; cpu < MAX_CPUS; cpu++) {
+            if (machine_node_has_cpu(found, cpu) && claim > claims[cpu]) {
+                claims[cpu] = (uint16_t)claim;
+                node_of_cpu[cpu] = (uint8_t)(node + 1);
             }
         }
     }
+    for (size_t cpu = 0; cpu < MAX_CPUS; cpu++) {
+        if (node_of_cpu[cpu])
+            serving |= UINT64_C(1) << (node_of_cpu[cpu] - 1);
+    }
+    return serving;
 }
 
-void topology_init(void)
+/* Those that the inherited policy names. Without one, the ordinary memory that serves the CPUs. */
+static void find_favoured_nodes(const struct machine *machine, const unsigned *places,
+                                uint64_t serving)
 {
-    if (load_machine()) {
-        read_inherited_policy();
-        find_usable_nodes();
+    uint64_t named = 0, ordinary = 0;
+
+    for (unsigned node = 0; node < node_count; node++) {
+        named |= (uint64_t)mask_has(&inherited_mask, os_nodes[node]) << node;
+        ordinary |= (uint64_t)!machine->nodes[places[node]].is_special << node;
     }
-    if (node_count == 0) { /* no /sys, perhaps: one node, and no binding */
+    const uint64_t chosen = named ?: (serving & ordinary) ?: ordinary ?: serving ?: UINT64_MAX;
+    for (unsigned node = 0; node < node_count; node++) {
+        if (chosen >> node & 1)
+            favoured[favoured_count++] = (uint8_t)node;
+    }
+}
+
+void topology_init(const struct machine *machine)
+{
+    unsigned places[MAX_NODES] = {0};
+
+    if (machine) {
+        is_real = machine->is_real;
+        read_inherited_policy();
+        find_usable_nodes(machine, places);
+    }
+    if (!machine || node_count == 0) { /* no /sys, perhaps: one node, and no binding */
         node_count = favoured_count = node_of_os_node[0] = 1;
         is_real = false;
+        inherited_mode = MPOL_DEFAULT;
         return;
     }
     for (unsigned node = 0; node < node_count; node++)
-        rank_nodes(objects[node], neighbours[node]);
-    for (hwloc_obj_t object = next_numa_node(NULL); object; object = next_numa_node(object)) {
+        rank_nodes(machine, places, places[node], neighbours[node]);
+    for (unsigned place = 0; place < machine->count; place++) {
+        const struct machine_node *const found = &machine->nodes[place];
         uint8_t ranked[MAX_NODES] = {0};
 
-        rank_nodes(object, ranked);
-        node_of_os_node[object->os_index] = ranked[0] + 1;
+        rank_nodes(machine, places, place, ranked);
+        node_of_os_node[found->os_node] = ranked[0] + 1;
+        cpus_of_os_node[found->os_node] = found->cpus.sets[0];
     }
-    find_favoured_nodes();
-    map_cpus();
+    find_favoured_nodes(machine, places, map_cpus(machine));
 }
 
 unsigned topology_current_node(void)
@@ -222,7 +195,7 @@ unsigned topology_node(int os_node)
 
 int topology_os_node(unsigned node)
 {
-    return objects[node] ? (int)objects[node]->os_index : 0;
+    return (int)os_nodes[node];
 }
 
 unsigned topology_neighbour(unsigned node, unsigned rank)
@@ -264,8 +237,6 @@ bool topology_cpus(int os_node, cpu_set_t *cpus)
 {
     if (!is_real)
         return false;
-    hwloc_cpuset_to_glibc_sched_affinity(
-        machine, hwloc_get_numanode_obj_by_os_index(machine, (unsigned)os_node)->cpuset, cpus,
-        sizeof(*cpus));
+    *cpus = cpus_of_os_node[os_node];
     return CPU_COUNT(cpus) > 0;
 }

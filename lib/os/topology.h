@@ -15,7 +15,10 @@
 
 extern unsigned node_count;
 
-void topology_init(void);
+struct machine;
+
+/* `machine` may be NULL. */
+void topology_init(const struct machine *machine);
 
 /* The node that serves the CPU which the caller is on. Async-signal-safe. */
 unsigned topology_current_node(void);

@@ -5,6 +5,7 @@
 #include "cache/registry.h"
 #include "check/hooks.h"
 #include "os/fence.h"
+#include "os/machine.h"
 #include "os/topology.h"
 #include "page/zone.h"
 #include "rcu/grace.h"
@@ -24,37 +25,46 @@ static void reveal_free_objects(void)
         hook_reveal_free(cache);
 }
 
-static void start(void)
+/* All that runs under the lock: it loads nothing, and neither allocates nor starts a thread. */
+static void start(const struct machine *machine)
 {
-    const int saved_errno = errno, cancel_state = cancel_disable();
-
     os_init();
     options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
     options.huge_pages = options.huge_pages && os_has_huge_pages();
     sanitizer_init(options.sanitize);
-    topology_init();
+    topology_init(machine);
     zones_init();
     fence_init();
     threads_init(thread_exits);
-    if (sanitizer == SANITIZER_ADDRESS) /* its leak check comes before any destructor */
-        atexit(reveal_free_objects);
-    if (options.background || options.report_file[0])
-        background_set(true);
     sanitizer_release(&started);
     started = true;
+}
+
+/* Threads that arrive together each survey the machine, and so none waits for foreign code. */
+static NOINLINE void start_once(void)
+{
+    const int saved_errno = errno, cancel_state = cancel_disable();
+
+    fork_init();
+    struct machine *const machine = machine_survey();
+    lock_acquire(&start_lock);
+    const bool is_first = !started;
+    if (is_first)
+        start(machine);
+    lock_release(&start_lock);
+    machine_discard(machine);
+    if (is_first && sanitizer == SANITIZER_ADDRESS) /* its leak check precedes any destructor */
+        atexit(reveal_free_objects);
+    if (is_first && (options.background || options.report_file[0]))
+        background_set(true);
     cancel_restore(cancel_state);
     errno = saved_errno;
 }
 
 void runtime_init(void)
 {
-    if (unlikely(!started)) {
-        fork_init();
-        lock_acquire(&start_lock);
-        if (!started)
-            start();
-        lock_release(&start_lock);
-    }
+    if (unlikely(!started))
+        start_once();
     sanitizer_acquire(&started);
 }
 

@@ -89,6 +89,34 @@ TEST_MODES(machines, mem_spread_leaves_out_nodes_without_usable_memory)
     assert_count(seen, ==, 1U << 0 | 1U << 9 | 1U << 17 | 1U << 30);
 }
 
+static unsigned nodes_spread_over(slab_flags_t mode)
+{
+    struct kmem_cache *const cache = make_cache(MIB, mode | SLAB_MEM_SPREAD);
+    unsigned seen = 0;
+
+    for (int i = 0; i < 8; i++)
+        seen |= 1U << kmem_object_node(alloc_one(cache));
+    return seen;
+}
+
+/* In tiers.xml, CPU 0 has high-bandwidth node 0 and node 1, and CPU 1 node 2 and non-volatile 3. */
+TEST_MODES(machines, special_memory_is_used_only_when_it_is_named)
+{
+    use_xml_topology(TESTS_SOURCE_DIR "/os/tiers.xml", 4);
+    assert_count(nodes_spread_over(mode), ==, 1U << 1 | 1U << 2);
+    struct kmem_cache *const cache = make_cache(64, mode);
+    move_to_cpu(0);
+    cr_assert_eq(kmem_object_node(alloc_one(cache)), 1);
+    cr_assert_eq(node_of_next(cache, GFP_KERNEL, 0), 0);
+    cr_assert_eq(node_of_next(cache, GFP_KERNEL, 3), 3);
+}
+
+TEST_MODES(machines, mem_spread_leaves_out_memory_of_unknown_kind_that_serves_no_cpu)
+{
+    use_synthetic_topology("package:2 [numa(memory=1GB)] [numa(memory=1GB)] pu:1", 4);
+    assert_count(nodes_spread_over(mode), ==, 1U << 0 | 1U << 2);
+}
+
 TEST_MODES(machines, fallback_goes_by_distance)
 {
     const int by_distance[] = {0, 30, 9, 17};

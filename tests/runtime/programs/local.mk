@@ -1,4 +1,4 @@
-# The plain programs and modules that tests/host/processes.c runs.
+# The plain programs and modules that the tests of tests/runtime run.
 check_PROGRAMS += \
 	tests/runtime/programs/confined \
 	tests/runtime/programs/early-and-late \
@@ -51,3 +51,16 @@ tests_runtime_programs_plugin_la_SOURCES = tests/runtime/programs/plugin.c tests
 tests_runtime_programs_plugin_la_CPPFLAGS = $(test_cppflags)
 tests_runtime_programs_plugin_la_LDFLAGS = $(test_module_ldflags)
 tests_runtime_programs_plugin_la_LIBADD = libslub.la
+
+check_PROGRAMS += tests/runtime/programs/hwloc-user
+tests_runtime_programs_hwloc_user_CPPFLAGS = $(test_cppflags) $(HWLOC_CFLAGS)
+tests_runtime_programs_hwloc_user_LDFLAGS = $(test_ldflags) -export-dynamic
+tests_runtime_programs_hwloc_user_LDADD = $(plain_test_libs) $(HWLOC_LIBS)
+
+check_LTLIBRARIES += tests/runtime/programs/hwloc-plugin.la
+tests_runtime_programs_hwloc_plugin_la_LDFLAGS = $(test_module_ldflags)
+
+check_PROGRAMS += tests/runtime/programs/jailed
+tests_runtime_programs_jailed_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_jailed_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_jailed_LDADD = $(plain_test_libs)

@@ -1,0 +1,107 @@
+/* SPDX-License-Identifier: MIT */
+/* The survey from hwloc. Its topology is destroyed again, so the program's next one starts afresh.
+ */
+#include "os/machine.h"
+
+#include <hwloc.h>
+#include <hwloc/glibc-sched.h>
+#include <unistd.h>
+
+/* The environment is replaced for one call and never changed, which no other thread can see. */
+static bool init_without_plugins(hwloc_topology_t *topology)
+{
+    static char no_plugins[] = "HWLOC_PLUGINS_PATH=/dev/null";
+    char **const original = environ;
+    size_t count = 0;
+
+    while (original && original[count])
+        count++;
+    char **const extended = calloc(count + 2, sizeof(*extended));
+    if (!extended)
+        return false;
+    extended[0] = no_plugins; /* getenv() takes the first that it finds */
+    for (size_t i = 0; i < count; i++)
+        extended[i + 1] = original[i];
+    environ = extended;
+    const int error = hwloc_topology_init(topology);
+    environ = original;
+    free(extended);
+    return !error;
+}
+
+static bool load(hwloc_topology_t topology)
+{
+    hwloc_topology_set_cache_types_filter(topology, HWLOC_TYPE_FILTER_KEEP_NONE);
+    hwloc_topology_set_flags(topology, HWLOC_TOPOLOGY_FLAG_DONT_CHANGE_BINDING |
+                                           HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED);
+    return hwloc_topology_load(topology) == 0;
+}
+
+static hwloc_obj_t next_node(hwloc_topology_t topology, hwloc_obj_t object)
+{
+    do
+        object = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_NUMANODE, object);
+    while (object && object->os_index >= MAX_OS_NODES);
+    return object;
+}
+
+static void describe_node(hwloc_topology_t topology, hwloc_obj_t object, struct machine_node *node)
+{
+    node->os_node = object->os_index;
+    node->is_usable =
+        object->attr->numanode.local_memory &&
+        hwloc_bitmap_isset(hwloc_topology_get_allowed_nodeset(topology), object->os_index);
+    node->is_special = (object->subtype && strcmp(object->subtype, "DRAM") != 0) ||
+                       hwloc_obj_get_info_by_name(object, "DAXDevice");
+    hwloc_cpuset_to_glibc_sched_affinity(topology, object->cpuset, node->cpus.sets,
+                                         sizeof(node->cpus));
+}
+
+static hwloc_obj_t place_of(hwloc_topology_t topology, const struct hwloc_obj *node)
+{
+    return hwloc_get_obj_covering_cpuset(topology, node->cpuset) ?: hwloc_get_root_obj(topology);
+}
+
+/* Without a matrix, nodes are as far apart as their common ancestor is high. */
+static uint16_t distance(hwloc_topology_t topology, struct hwloc_distances_s *matrix,
+                         hwloc_obj_t from, hwloc_obj_t to)
+{
+    hwloc_uint64_t there, back;
+
+    if (matrix && hwloc_distances_obj_pair_values(matrix, from, to, &there, &back) == 0)
+        return (uint16_t)min_size(there, UINT16_MAX);
+    const struct hwloc_obj *const common =
+        hwloc_get_common_ancestor_obj(topology, place_of(topology, from), place_of(topology, to));
+    return (uint16_t)(UINT16_MAX - common->depth);
+}
+
+static void describe(hwloc_topology_t topology, struct machine *machine)
+{
+    struct hwloc_distances_s *matrix = NULL;
+    uint16_t *next_distance = machine->distances;
+    unsigned matrices = 1;
+
+    machine->is_real = hwloc_topology_is_thissystem(topology);
+    if (hwloc_distances_get_by_type(topology, HWLOC_OBJ_NUMANODE, &matrices, &matrix,
+                                    HWLOC_DISTANCES_KIND_MEANS_LATENCY, 0) != 0 ||
+        matrices == 0)
+        matrix = NULL;
+    for (hwloc_obj_t from = next_node(topology, NULL); from; from = next_node(topology, from)) {
+        describe_node(topology, from, &machine->nodes[machine->count++]);
+        for (hwloc_obj_t to = next_node(topology, NULL); to; to = next_node(topology, to))
+            *next_distance++ = distance(topology, matrix, from, to);
+    }
+    if (matrix)
+        hwloc_distances_release(topology, matrix);
+}
+
+void machine_ask_hwloc(struct machine *machine)
+{
+    hwloc_topology_t topology;
+
+    if (!init_without_plugins(&topology))
+        return;
+    if (load(topology) && hwloc_get_nbobjs_by_type(topology, HWLOC_OBJ_NUMANODE) <= MAX_OS_NODES)
+        describe(topology, machine);
+    hwloc_topology_destroy(topology);
+}

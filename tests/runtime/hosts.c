@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: MIT */
+/* The library beside hwloc's other users, in a chroot, and twice in one process. */
+#include "support/programs.h"
+#include "support/test.h"
+
+#include <unistd.h>
+
+#define PROGRAMS TESTS_BUILD_DIR "/runtime/programs"
+
+static const struct outcome *unless_skipped(const struct outcome *outcome)
+{
+    if (outcome->status == EXIT_SKIP)
+        cr_skip_test("the program cannot run here");
+    return outcome;
+}
+
+static void remove_folder(void)
+{
+    run_shell("rm -rf '%s'", scratch_path());
+}
+
+TestSuite(hwloc, .fini = remove_folder);
+TestSuite(chroot, .fini = remove_folder);
+
+static const char *make_folder(void)
+{
+    remove_folder();
+    output_of(run_shell("mkdir '%s'", scratch_path()));
+    return scratch_path();
+}
+
+static void check_beside_hwloc(const char *environment, const char *arguments)
+{
+    const char *const folder = make_folder();
+
+    if (access(PROGRAMS "/.libs/hwloc-plugin.so", R_OK) != 0)
+        cr_skip_test("modules were not built");
+    output_of(run_shell("cp '" PROGRAMS "/.libs/hwloc-plugin.so' '%s/hwloc_test.so'", folder));
+    assert_silent_success(unless_skipped(
+        run_shell("HWLOC_PLUGINS_PATH='%s' %s timeout 30 '" PROGRAMS "/hwloc-user' %s", folder,
+                  environment, arguments)));
+}
+
+TEST(hwloc, start_up_loads_no_plugin_and_the_program_still_gets_them)
+{
+    check_beside_hwloc("", "0 alone");
+    check_beside_hwloc("", "0 threaded");
+}
+
+TEST(hwloc, nor_does_a_synthetic_machine)
+{
+    check_beside_hwloc("HWLOC_SYNTHETIC='numa:3 pu:1'", "3 alone");
+    check_beside_hwloc("HWLOC_SYNTHETIC='numa:3 pu:1'", "3 threaded");
+}
+
+TEST(hwloc, nor_does_a_machine_from_a_file)
+{
+    check_beside_hwloc("HWLOC_XMLFILE='" TESTS_SOURCE_DIR "/os/odd.xml'", "4 alone");
+    check_beside_hwloc("HWLOC_XMLFILE='" TESTS_SOURCE_DIR "/os/odd.xml'", "4 threaded");
+}
+
+TEST(hwloc, start_up_does_not_wait_for_a_thread_that_is_loading_a_plugin)
+{
+    check_beside_hwloc("", "0 busy");
+}
+
+static const struct outcome *run_jailed(const char *environment, const char *folder,
+                                        const char *job)
+{
+    return unless_skipped(run_shell("%s '" PROGRAMS "/jailed' '%s' %s", environment, folder, job));
+}
+
+TEST(chroot, start_up_is_silent_without_proc_and_sys)
+{
+    assert_silent_success(run_jailed("", make_folder(), "start"));
+}
+
+/* Node 2 has CPUs and no memory. Node 3 has no CPUs, and is as near to node 2 as node 1 is. */
+TEST(chroot, a_threaded_process_reads_the_nodes_from_sys)
+{
+    const char *const folder = make_folder();
+
+    output_of(run_shell("cd '%s' && mkdir -p sys/devices/system/node && cd sys/*/*/node && "
+                        "echo 0-3 >online && echo 0-1,3 >has_memory && node() { "
+                        "mkdir node$1; echo $2 >node$1/cpulist; echo $3 >node$1/distance; } && "
+                        "node 0 0-3,64 '10 20 30 40' && node 1 4-7 '20 10 15 17' && "
+                        "node 2 8 '30 15 10 15' && node 3 '' '40 17 15 10'",
+                        folder));
+    cr_assert_str_eq(output_of(run_jailed("", folder, "nodes")), "013 0113 01");
+}

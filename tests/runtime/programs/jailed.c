@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: MIT */
+/* Works in a chroot, which has no /proc and whatever /sys it is given. Usage: jailed FOLDER JOB */
+#include "support/caches.h"
+#include "support/log.h"
+#include "support/process.h"
+#include "support/require.h"
+#include "support/threads.h"
+
+#include <sched.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static const char *folder;
+
+static void enter(void)
+{
+    require(chroot(folder) == 0 && chdir("/") == 0);
+}
+
+static void start_quietly(void)
+{
+    enter();
+    destroy_cache(make_cache(64, 0));
+    require(kmem_nodes(NULL, 0) == 1);
+}
+
+/* The kernel knows none of the nodes, so it is not asked which are allowed. */
+long get_mempolicy(void);
+long get_mempolicy(void)
+{
+    return -1;
+}
+
+/* Prints the nodes with memory, the one that serves each of 0 to 3, and where a cache spreads. */
+static void show_nodes(void)
+{
+    int nodes[8];
+
+    enter();
+    worker_start();
+    const size_t count = kmem_nodes(nodes, ARRAY_SIZE(nodes));
+    for (size_t i = 0; i < count; i++)
+        printf("%d", nodes[i]);
+    printf(" ");
+    for (int node = 0; node < 4; node++)
+        printf("%d", kmem_object_node(kmalloc_node(8, GFP_KERNEL, node)));
+    printf(" ");
+    struct kmem_cache *const cache = make_cache(MIB, SLAB_MEM_SPREAD);
+    unsigned seen = 0;
+    for (int i = 0; i < 8; i++)
+        seen |= 1U << kmem_object_node(alloc_one(cache));
+    for (int node = 0; node < 4; node++) {
+        if (seen >> node & 1)
+            printf("%d", node);
+    }
+}
+
+int main(int count, char **arguments)
+{
+    static const struct {
+        const char *name;
+        void (*run)(void);
+    } jobs[] = {{"start", start_quietly}, {"nodes", show_nodes}};
+    size_t job = 0;
+
+    require(count == 3);
+    while (strcmp(jobs[job].name, arguments[2]) != 0)
+        require(++job < ARRAY_SIZE(jobs));
+    if (chroot("/") != 0 && (unshare(CLONE_NEWUSER) != 0 || chroot("/") != 0))
+        return EXIT_SKIP;
+    folder = arguments[1];
+    jobs[job].run();
+    return 0;
+}
