@@ -22,6 +22,15 @@ SLUB_API int kmem_rcu_set_flavor(const struct rcu_flavor_struct *flavor);
 SLUB_API void kmem_rcu_barrier(void);
 
 /*
+ * Waits until the library's RCU thread is outside liburcu, and keeps it there until the same thread
+ * calls kmem_rcu_resume(). Around fork(), resume in both parent and child. Pauses nest. -EDEADLK in
+ * a read section; under qsbr it is a quiescent state.
+ */
+SLUB_API int kmem_rcu_pause(void);
+/* -EINVAL if this thread has not paused. */
+SLUB_API int kmem_rcu_resume(void);
+
+/*
  * kfree() after a grace period; the object is not written to until then. With no memory to queue
  * it, waits for the grace period, or, in a read section or online under qsbr, returns -ENOMEM and
  * frees nothing.

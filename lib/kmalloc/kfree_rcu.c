@@ -11,13 +11,18 @@
 #include "kmalloc/kfree.h"
 
 #include <errno.h>
+#include <slub/kmalloc.h>
 
 #define BATCH_BLOCKS 250
-#define SEALED ((size_t)1 << 63)
+
+/* A batch's state is one word, so that a block and its bytes join it together or not at all. */
+#define COUNT_MASK ((size_t)0xff)
+#define SEALED ((size_t)0x100)
+#define BYTES_SHIFT 9
 
 struct free_batch {
     struct rcu_work work;
-    atomic_size_t count; /* with SEALED */
+    atomic_size_t state;
     atomic_uint holders; /* the thread, and the queue */
     void *blocks[BATCH_BLOCKS];
 };
@@ -33,7 +38,9 @@ static void drop(struct free_batch *batch)
 
 static void seal(struct rcu_work *work)
 {
-    container_of(work, struct free_batch, work)->count |= SEALED;
+    struct free_batch *const batch = container_of(work, struct free_batch, work);
+
+    work->bytes = atomic_fetch_or(&batch->state, SEALED) >> BYTES_SHIFT & RCU_MAX_BYTES;
 }
 
 /* Frees the blocks at the start that are of one cache, and returns their number. */
@@ -61,7 +68,7 @@ static size_t free_run(void *const *blocks, size_t count, bool as_helper)
 static void finish(struct rcu_work *work, bool as_helper)
 {
     struct free_batch *const batch = container_of(work, struct free_batch, work);
-    const size_t count = batch->count & ~SEALED;
+    const size_t count = batch->state & COUNT_MASK;
 
     sanitizer_acquire(batch);
     for (size_t done = 0; done < count;)
@@ -69,15 +76,17 @@ static void finish(struct rcu_work *work, bool as_helper)
     drop(batch);
 }
 
-static bool append(struct free_batch *batch, void *block)
+static bool append(struct free_batch *batch, void *block, size_t bytes)
 {
-    size_t count = peek(&batch->count);
+    size_t state = peek(&batch->state);
+    const size_t count = state & (COUNT_MASK | SEALED);
 
     if (count >= BATCH_BLOCKS) /* or sealed */
         return false;
     batch->blocks[count] = block;
     sanitizer_release(batch);
-    return atomic_compare_exchange_strong(&batch->count, &count, count + 1);
+    return atomic_compare_exchange_strong(&batch->state, &state,
+                                          state + (bytes << BYTES_SHIFT) + 1);
 }
 
 void kfree_rcu_abandon_batch(struct thread *thread)
@@ -101,23 +110,26 @@ static int free_after_waiting(void *block)
 int kfree_rcu_queue(void *block, const void *caller)
 {
     const struct slab *const slab = slab_of(block);
+    const size_t bytes = slab ? slab->cache->layout.stride : ksize(block);
     struct thread *const self = thread_get(true);
 
     if (slab && cache_has(cache_of(slab), SLAB_STORE_USER))
         hook_note_free(cache_of(slab), block, caller);
     rcu_use();
-    rcu_note_deferral();
-    if (self && self->free_batch && append(self->free_batch, block))
+    if (self && self->free_batch && append(self->free_batch, block, bytes)) {
+        rcu_defer_more(bytes);
         return 0;
+    }
     if (self)
         kfree_rcu_abandon_batch(self);
     rcu_help();
     struct free_batch *const batch = meta_alloc(sizeof(*batch), true);
     if (!batch)
         return free_after_waiting(block);
-    batch->work = (struct rcu_work){.seal = seal, .finish = finish, .anyone_may_finish = true};
+    batch->work = (struct rcu_work){
+        .seal = seal, .finish = finish, .bytes = bytes & RCU_MAX_BYTES, .anyone_may_finish = true};
     batch->blocks[0] = block;
-    atomic_init(&batch->count, 1);
+    atomic_init(&batch->state, (bytes << BYTES_SHIFT) + 1);
     atomic_init(&batch->holders, self ? 2 : 1);
     if (self)
         self->free_batch = batch;

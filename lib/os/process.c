@@ -3,7 +3,6 @@
 
 #include "base/clock.h"
 
-#include <signal.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -28,24 +27,13 @@ size_t os_memory_bytes(void)
                                         : SIZE_MAX;
 }
 
-int os_thread_start(pthread_t *thread, void *(*run)(void *), const char *name)
+bool os_root_has_changed(void)
 {
-    sigset_t all, before;
+    static _Atomic uint64_t last;
+    struct stat root;
 
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const int error = QUIETLY(pthread_create(thread, NULL, run, NULL));
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (!error)
-        QUIETLY(pthread_setname_np(*thread, name));
-    return -error;
-}
-
-size_t os_thread_count(void)
-{
-    struct stat tasks;
-
-    if (QUIETLY(stat("/proc/self/task", &tasks)) != 0 || tasks.st_nlink < 2)
-        return 0;
-    return tasks.st_nlink - 2;
+    if (QUIETLY(stat("/", &root)) != 0)
+        return false;
+    const uint64_t now = mix_bits(root.st_dev) ^ root.st_ino, before = atomic_exchange(&last, now);
+    return before && before != now;
 }

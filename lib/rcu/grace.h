@@ -8,18 +8,33 @@
 
 #include "base/tools.h"
 
+#define RCU_MAX_BYTES (((size_t)1 << 56) - 1)
+
 struct rcu_work {
     struct rcu_work *next;
     void (*seal)(struct rcu_work *work); /* before the grace period starts; may be NULL */
     /* After it has ended. A helper is a thread of the program, and must run no callback. */
     void (*finish)(struct rcu_work *work, bool as_helper);
-    bool anyone_may_finish;
+    size_t bytes : 56; /* of memory that it keeps from reuse; `seal` adds what has joined it */
+    bool anyone_may_finish : 1;
 };
 
 /* From here on the flavour cannot change. */
 void rcu_use(void);
 
 void rcu_defer(struct rcu_work *work);
+/* The caller has added this much to work that is not sealed yet. */
+void rcu_defer_more(size_t bytes);
+
+/* For an allocation that is short of memory: what is queued need not wait for more to join it. */
+void rcu_hurry(void);
+
+struct rcu_backlog {
+    size_t bytes;
+    uint64_t oldest_ms; /* how long ago the oldest work was deferred */
+};
+
+struct rcu_backlog rcu_backlog(void);
 
 /* Starts the worker for work that has none: after a fork, or a start that failed. */
 void rcu_nudge(void);
@@ -28,7 +43,6 @@ void rcu_nudge(void);
 void rcu_help(void);
 
 /* How often the calling thread has deferred work, or added to some. */
-void rcu_note_deferral(void);
 size_t rcu_deferrals(void);
 
 /* Whether deferred work may be unfinished. */
@@ -52,8 +66,9 @@ bool rcu_is_suspended(void);
 /* As the process exits: lets it finish what is queued, for a few seconds at most. */
 void rcu_stop_worker(void);
 
-/* `library_threads` counts those other than this module's own. */
-void rcu_before_fork(size_t library_threads);
+/* Before a fork takes any lock: gives the worker a moment to leave liburcu, and keeps it out. */
+void rcu_settle_for_fork(void);
+void rcu_before_fork(void);
 void rcu_after_fork(bool in_child);
 
 #endif

@@ -6,6 +6,7 @@
 #include "check/hooks.h"
 #include "os/fence.h"
 #include "os/machine.h"
+#include "os/process.h"
 #include "os/topology.h"
 #include "page/zone.h"
 #include "rcu/grace.h"
@@ -55,6 +56,8 @@ static NOINLINE void start_once(void)
     machine_discard(machine);
     if (is_first && sanitizer == SANITIZER_ADDRESS) /* its leak check precedes any destructor */
         atexit(reveal_free_objects);
+    if (is_first && options.report_file[0])
+        os_root_has_changed(); /* notes the root that its path is meant for */
     if (is_first && (options.background || options.report_file[0]))
         background_set(true);
     cancel_restore(cancel_state);

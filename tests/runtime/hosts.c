@@ -88,3 +88,16 @@ TEST(chroot, a_threaded_process_reads_the_nodes_from_sys)
                         folder));
     cr_assert_str_eq(output_of(run_jailed("", folder, "nodes")), "013 0113 01");
 }
+
+TEST(chroot, grace_periods_go_on_in_a_child)
+{
+    assert_silent_success(run_jailed("", make_folder(), "fork"));
+}
+
+TEST(chroot, a_report_file_that_is_left_outside_is_warned_of)
+{
+    const char *const folder = make_folder();
+
+    output_of(run_shell("mkdir -p '%s%s'", folder, folder));
+    assert_silent_success(run_jailed("", folder, "report"));
+}

@@ -52,6 +52,62 @@ TEST_MODES(processes, kfree_rcu_goes_on_in_a_child_that_inherits_a_batch)
     check_program("hasty-fork", mode, "");
 }
 
+static void check_grace(const char *job)
+{
+    assert_silent_success(run_shell("exec '" PROGRAMS "/grace' %s", job));
+}
+
+TEST(grace, a_fork_lets_a_grace_period_end_once_its_only_reader_is_offline)
+{
+    check_grace("fork-offline");
+}
+
+TEST(grace, a_fork_gives_up_on_an_endless_one_and_the_child_keeps_its_work)
+{
+    check_grace("fork-endless");
+}
+
+TEST(grace, periods_are_rare_while_little_waits_and_prompt_when_much_does)
+{
+    check_grace("pace");
+}
+
+TEST(grace, an_allocation_that_is_short_of_memory_hurries_one)
+{
+    check_grace("hurry");
+}
+
+TEST(grace, a_stall_is_reported_and_warned_of)
+{
+    check_grace("stall");
+}
+
+TEST(grace, an_unregistered_reader_is_named)
+{
+    check_grace("unregistered");
+    check_grace("unregistered-mb");
+}
+
+TEST(grace, the_library_threads_do_not_inherit_the_schedule_of_their_starter)
+{
+    check_grace("schedule");
+}
+
+TEST(grace, readers_of_both_copies_of_memb_are_waited_for)
+{
+    const char *const orders[] = {".libs/reader.so .libs/other-reader.so",
+                                  ".libs/other-reader.so .libs/reader.so"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(orders); i++) {
+        const struct outcome *const outcome =
+            run_shell("cd '" PROGRAMS "' && exec ./two-readers %s", orders[i]);
+
+        if (outcome->status == EXIT_SKIP)
+            cr_skip_test("modules were not built");
+        assert_silent_success(outcome);
+    }
+}
+
 /* The library's threads block signals, so only SIGKILL would end one that stayed. */
 TEST(processes, one_ends_when_main_calls_pthread_exit_after_kfree_rcu)
 {

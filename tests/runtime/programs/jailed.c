@@ -8,7 +8,6 @@
 
 #include <sched.h>
 #include <string.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 static const char *folder;
@@ -56,12 +55,57 @@ static void show_nodes(void)
     }
 }
 
+static void defer_and_wait(void *cache)
+{
+    require(kfree_rcu(alloc_one(cache)) == 0);
+    kmem_rcu_barrier();
+    require(stats_of(cache).active_objects == 0);
+}
+
+static void expect_suspension(void *cache)
+{
+    log_capture();
+    require(kfree_rcu(alloc_one(cache)) == 0 && strstr(log_text(), "no grace period ends"));
+}
+
+/* The library's own threads are no reason to suspend a child. One of the program's still is. */
+static void fork_without_proc(void)
+{
+    enter();
+    struct kmem_cache *const cache = make_cache(64, 0);
+
+    require(kmem_set_background(true) == 0);
+    defer_and_wait(cache);
+    require(run_child(defer_and_wait, cache)->status == 0);
+    worker_start();
+    require(run_child(expect_suspension, cache)->status == 0);
+}
+
+/* The path of the report file exists on both sides. */
+static void report_across(void)
+{
+    char options[4200];
+
+    snprintf(options, sizeof(options), "report_file=%s/report,report_interval=1ms", folder);
+    require(setenv("SLUB_OPTIONS", options, 1) == 0);
+    log_capture();
+    make_cache(64, 0);
+    sleep_ms(20);
+    require(log_count() == 0);
+    enter();
+    alarm(20);
+    require(eventually(strstr(log_text(), "has changed its root folder")));
+}
+
 int main(int count, char **arguments)
 {
     static const struct {
         const char *name;
         void (*run)(void);
-    } jobs[] = {{"start", start_quietly}, {"nodes", show_nodes}};
+    } jobs[] = {{"start", start_quietly},
+                {"nodes", show_nodes},
+                {"fork", fork_without_proc},
+                {"report", report_across}};
     size_t job = 0;
 
     require(count == 3);

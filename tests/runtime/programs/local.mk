@@ -64,3 +64,23 @@ check_PROGRAMS += tests/runtime/programs/jailed
 tests_runtime_programs_jailed_CPPFLAGS = $(test_cppflags)
 tests_runtime_programs_jailed_LDFLAGS = $(test_ldflags)
 tests_runtime_programs_jailed_LDADD = $(plain_test_libs)
+
+check_PROGRAMS += tests/runtime/programs/grace
+tests_runtime_programs_grace_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_grace_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_grace_LDADD = $(plain_test_libs) $(TEST_FLAVORS_LIBS)
+
+check_PROGRAMS += tests/runtime/programs/two-readers
+tests_runtime_programs_two_readers_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_two_readers_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_two_readers_LDADD = tests/libsupport.a
+
+check_LTLIBRARIES += tests/runtime/programs/reader.la tests/runtime/programs/other-reader.la
+tests_runtime_programs_reader_la_SOURCES = tests/runtime/programs/reader.c tests/runtime/programs/reader.h
+tests_runtime_programs_reader_la_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_reader_la_LDFLAGS = $(test_module_ldflags)
+tests_runtime_programs_reader_la_LIBADD = libslub.la
+tests_runtime_programs_other_reader_la_SOURCES = $(tests_runtime_programs_reader_la_SOURCES)
+tests_runtime_programs_other_reader_la_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_other_reader_la_LDFLAGS = $(test_module_ldflags)
+tests_runtime_programs_other_reader_la_LIBADD = -lurcu libslub.la
