@@ -7,6 +7,7 @@
 
 #include "alloc/free.h"
 #include "base/log.h"
+#include "base/testpoint.h"
 #include "check/hooks.h"
 #include "kmalloc/kfree.h"
 
@@ -59,6 +60,7 @@ static size_t free_run(void *const *blocks, size_t count, bool as_helper)
     struct cache *const cache = cache_of(slab);
     cache->rcu_freers++;
     cache_put(cache, blocks, length, NULL);
+    PAUSE(PAUSE_RCU_FREED);
     if (!as_helper)
         cache_housekeep(cache);
     cache->rcu_freers--;

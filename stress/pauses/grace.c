@@ -2,6 +2,7 @@
 /* At the last moment of a grace period, which a flavour of the test's own makes a pause point. */
 #include "pauses/tests.h"
 
+#include <sched.h>
 #include <stdatomic.h>
 #include <urcu/flavor.h>
 
@@ -61,8 +62,35 @@ static void deferred_free(void)
     expect_grace_period();
 }
 
+static atomic_bool may_end;
+
+static void stay_in_period(void)
+{
+    while (!may_end)
+        sched_yield();
+}
+
+static void pause_and_resume(void)
+{
+    must(kmem_rcu_pause());
+    must(kmem_rcu_resume());
+}
+
+static void pause_in_period(void)
+{
+    must(kfree_rcu(watch_an_object(0, stay_in_period)));
+    while (periods == 0)
+        sched_yield();
+    pause_at(PAUSE_IN_CALLBACK, PARTNER, pause_and_resume);
+    PAUSE(PAUSE_IN_CALLBACK);
+    may_end = true;
+    expect_outcome(BLOCKED);
+    expect_grace_period();
+}
+
 const struct test grace_tests[] = {
     {"a TYPESAFE slab outlasts a grace period", SLAB_NO_SHEAVES, typesafe_slab},
     {"kfree_rcu outlasts a grace period", SLAB_NO_SHEAVES, deferred_free},
+    {"kmem_rcu_pause against a grace period", SLAB_NO_SHEAVES, pause_in_period},
     {0},
 };

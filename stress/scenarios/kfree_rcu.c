@@ -57,6 +57,11 @@ static void step(struct worker *worker)
     }
     if (one_in(worker, 512))
         kmem_rcu_barrier();
+    if (one_in(worker, 1024)) { /* the others go on deferring, and calling barriers */
+        must(kmem_rcu_pause());
+        replace_mail(worker);
+        must(kmem_rcu_resume());
+    }
 }
 
 const struct scenario kfree_rcu_scenario = {
