@@ -141,7 +141,7 @@ void flavor_adopt_copies(void)
         adopt_all();
 }
 
-bool flavor_choose(const struct rcu_flavor_struct *chosen, bool is_fixed)
+bool flavor_set(const struct rcu_flavor_struct *chosen, bool is_fixed)
 {
     if (!is_fixed || chosen == flavor) {
         flavor = chosen;

@@ -13,7 +13,7 @@
 struct rcu_flavor_struct;
 
 /* False if the flavour is fixed and `chosen` is another. */
-bool flavor_choose(const struct rcu_flavor_struct *chosen, bool is_fixed);
+bool flavor_set(const struct rcu_flavor_struct *chosen, bool is_fixed);
 
 /* Whether a copy has been loaded that flavor_synchronize() would not wait for. */
 bool flavor_has_new_copy(void);

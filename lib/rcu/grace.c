@@ -31,7 +31,7 @@ int kmem_rcu_set_flavor(const struct rcu_flavor_struct *chosen)
 {
     if (!chosen)
         return refuse(EINVAL, NULL, "the RCU flavour is NULL");
-    if (!flavor_choose(chosen, flavor_used && !suspended))
+    if (!flavor_set(chosen, flavor_used && !suspended))
         return refuse(EBUSY, NULL, "another RCU flavour is already in use");
     suspended = false;
     rcu_nudge();
