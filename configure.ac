@@ -10,22 +10,29 @@ AM_SILENT_RULES([yes])
 # libtool's current:revision:age, which follows the interface and not the release.
 AC_SUBST([SLUB_LIBTOOL_VERSION], [1:0:0])
 
-AS_CASE([$host], [x86_64-*linux*|aarch64-*linux*], [],
-  [AC_MSG_ERROR([libslub runs on Linux, on x86-64 and aarch64, and not on $host])])
+# It is checked again after AC_PROG_CC, which would blame a compiler without 32-bit libraries.
+SLUB_CHECK_TARGET
+
+m4_ifndef([PKG_PROG_PKG_CONFIG], [m4_fatal([pkg-config is missing: install pkg-config])])
+PKG_PROG_PKG_CONFIG
+AS_IF([test -z "$PKG_CONFIG"], [AC_MSG_ERROR([pkg-config is missing: install pkg-config])])
+
+
+# Up to 0.13.0 the memb flavour has no module of its own, and plain liburcu is that flavour.
+PKG_CHECK_EXISTS([liburcu-memb], [URCU_MODULE=liburcu-memb], [URCU_MODULE=liburcu])
+AC_SUBST([URCU_MODULE])
+SLUB_REQUIRE([URCU], [$URCU_MODULE >= 0.12], [liburcu-dev], [userspace-rcu-devel])
+SLUB_REQUIRE([HWLOC], [hwloc >= 2.4], [libhwloc-dev], [hwloc-devel])
+SLUB_REQUIRE([NUMA], [numa], [libnuma-dev], [numactl-devel])
 
 AC_PROG_CC
+SLUB_CHECK_TARGET
 AC_PROG_CXX
 AM_PROG_AR
 LT_INIT([pic-only])
 AM_CONDITIONAL([BUILD_STATIC], [test "$enable_static" = yes])
 AC_CHECK_TOOL([OBJCOPY], [objcopy], [objcopy])
-m4_ifndef([PKG_PROG_PKG_CONFIG], [m4_fatal([pkg-config is missing: install pkg-config])])
-PKG_PROG_PKG_CONFIG
-AS_IF([test -z "$PKG_CONFIG"], [AC_MSG_ERROR([pkg-config is missing: install pkg-config])])
-
-SLUB_REQUIRE([URCU], [liburcu-memb], [liburcu-dev], [userspace-rcu-devel])
-SLUB_REQUIRE([HWLOC], [hwloc >= 2.1], [libhwloc-dev], [hwloc-devel])
-SLUB_REQUIRE([NUMA], [numa], [libnuma-dev], [numactl-devel])
+AC_CHECK_HEADER([sys/single_threaded.h], [], [AC_MSG_ERROR([libslub needs glibc 2.32 or later])])
 
 SLUB_TRY_FLAGS([WARNING_CFLAGS], [-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \
   -Wmissing-prototypes -Wcast-qual -Wwrite-strings -Wformat=2 -Wundef -Wvla])
@@ -41,6 +48,11 @@ AS_CASE([$host_cpu],
 SLUB_TRY_FLAGS([MACHINE_CFLAGS], [-fno-semantic-interposition -fasynchronous-unwind-tables \
   -fdebug-default-version=4])
 AC_SUBST([MACHINE_CFLAGS])
+
+# Under -flto, gcc's partial link would otherwise give bytecode, whose symbols objcopy cannot hide.
+AS_IF([$CC -flinker-output=nolto-rel -E -x c /dev/null >/dev/null 2>&1],
+  [PARTIAL_LINK_FLAGS=-flinker-output=nolto-rel])
+AC_SUBST([PARTIAL_LINK_FLAGS])
 
 m4_include([examples/configure.m4])
 

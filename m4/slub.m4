@@ -10,6 +10,16 @@ for slub_flag in $2; do
 done
 ])
 
+# SLUB_CHECK_TARGET: the host's name does not show flags such as -m32, so it asks the compiler too.
+AC_DEFUN([SLUB_CHECK_TARGET], [
+slub_target=$host
+AS_CASE([$host], [x86_64-*linux*|aarch64-*linux*],
+  [AS_CASE([`echo __SIZEOF_POINTER__ | ${CC:-cc} $CPPFLAGS $CFLAGS -E -P - 2>/dev/null`],
+    [*4*], [slub_target="a 32-bit target"], [slub_target=])])
+AS_IF([test -n "$slub_target"],
+  [AC_MSG_ERROR([libslub runs on 64-bit Linux, on x86-64 and aarch64, and not on $slub_target])])
+])
+
 # SLUB_REQUIRE(PREFIX, MODULE, DEBIAN-PACKAGE, FEDORA-PACKAGE)
 AC_DEFUN([SLUB_REQUIRE], [
 PKG_CHECK_MODULES([$1], [$2], [],

@@ -32,8 +32,9 @@ static bool init_without_plugins(hwloc_topology_t *topology)
 static bool load(hwloc_topology_t topology)
 {
     hwloc_topology_set_cache_types_filter(topology, HWLOC_TYPE_FILTER_KEEP_NONE);
-    hwloc_topology_set_flags(topology, HWLOC_TOPOLOGY_FLAG_DONT_CHANGE_BINDING |
-                                           HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED);
+    /* That component would run the caller on each CPU in turn. */
+    hwloc_topology_set_components(topology, HWLOC_TOPOLOGY_COMPONENTS_FLAG_BLACKLIST, "x86");
+    hwloc_topology_set_flags(topology, HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED);
     return hwloc_topology_load(topology) == 0;
 }
 
