@@ -25,6 +25,7 @@ EXTRA_DIST += tests/tap.sh
 include lib/local.mk
 include examples/local.mk
 include tests/local.mk
+include tests/compat/local.mk
 include tests/install/local.mk
 include stress/local.mk
 include stress/evidence.mk
@@ -32,14 +33,15 @@ include perf/local.mk
 include docs/local.mk
 
 # Hidden symbols in an archive would still clash with a program's own. So the archive that is
-# installed holds one object, in which they are local.
+# installed holds one object, in which they are local. Under -flto that object must be compiled here.
 if BUILD_STATIC
 noinst_DATA = static/libslub.a
 CLEANFILES += static/libslub.a static/libslub.o
 
 static/libslub.a: libslub.la
 	$(AM_V_GEN)$(MKDIR_P) static && rm -f $@ && \
-	$(CC) -r -nostdlib -Wl,--whole-archive .libs/libslub.a -o static/libslub.o && \
+	$(CC) $(filter -flto% -O% -g% -fuse-ld=%,$(CFLAGS) $(LDFLAGS)) $(MACHINE_CFLAGS) -fPIC \
+		$(PARTIAL_LINK_FLAGS) -r -nostdlib -Wl,--whole-archive .libs/libslub.a -o static/libslub.o && \
 	$(OBJCOPY) --localize-hidden static/libslub.o && \
 	$(AR) crs $@ static/libslub.o
 

@@ -14,9 +14,9 @@ build() {
     make -C _build --no-print-directory -s -j "$(nproc)" "$@"
 }
 
-# The files that git tracks or would, among those that match.
+# The files that git tracks or would, among those that match. Released headers stay as they were.
 sources() {
-    git ls-files --cached --others --exclude-standard -- "$@"
+    git ls-files --cached --others --exclude-standard -- "$@" ':!tests/compat/1.0'
 }
 
 lint() {
