@@ -17,7 +17,6 @@ m4_ifndef([PKG_PROG_PKG_CONFIG], [m4_fatal([pkg-config is missing: install pkg-c
 PKG_PROG_PKG_CONFIG
 AS_IF([test -z "$PKG_CONFIG"], [AC_MSG_ERROR([pkg-config is missing: install pkg-config])])
 
-
 # Up to 0.13.0 the memb flavour has no module of its own, and plain liburcu is that flavour.
 PKG_CHECK_EXISTS([liburcu-memb], [URCU_MODULE=liburcu-memb], [URCU_MODULE=liburcu])
 AC_SUBST([URCU_MODULE])

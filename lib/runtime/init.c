@@ -2,6 +2,7 @@
 #include "runtime/init.h"
 
 #include "base/options.h"
+#include "cache/copies.h"
 #include "cache/registry.h"
 #include "check/hooks.h"
 #include "os/fence.h"
@@ -27,7 +28,7 @@ static void reveal_free_objects(void)
 }
 
 /* All that runs under the lock: it loads nothing, and neither allocates nor starts a thread. */
-static void start(const struct machine *machine)
+static void start(const struct machine *machine, size_t first_slot)
 {
     os_init();
     options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
@@ -35,6 +36,7 @@ static void start(const struct machine *machine)
     sanitizer_init(options.sanitize);
     topology_init(machine);
     zones_init();
+    registry_init(first_slot);
     fence_init();
     threads_init(thread_exits);
     sanitizer_release(&started);
@@ -48,10 +50,11 @@ static NOINLINE void start_once(void)
 
     fork_init();
     struct machine *const machine = machine_survey();
+    const size_t first_slot = copies_first_slot();
     lock_acquire(&start_lock);
     const bool is_first = !started;
     if (is_first)
-        start(machine);
+        start(machine, first_slot);
     lock_release(&start_lock);
     machine_discard(machine);
     if (is_first && sanitizer == SANITIZER_ADDRESS) /* its leak check precedes any destructor */

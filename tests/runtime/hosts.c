@@ -3,6 +3,7 @@
 #include "support/programs.h"
 #include "support/test.h"
 
+#include <signal.h>
 #include <unistd.h>
 
 #define PROGRAMS TESTS_BUILD_DIR "/runtime/programs"
@@ -100,4 +101,32 @@ TEST(chroot, a_report_file_that_is_left_outside_is_warned_of)
 
     output_of(run_shell("mkdir -p '%s%s'", folder, folder));
     assert_silent_success(run_jailed("", folder, "report"));
+}
+
+static const struct outcome *lend(const char *program, const char *job)
+{
+    return unless_skipped(run_shell("cd '" PROGRAMS "' && exec ./%s %s", program, job));
+}
+
+TEST(copies, a_cache_of_another_copy_stops_the_program_with_the_cause)
+{
+    const char *const jobs[] = {"alloc", "cold", "free", "bulk", "shrink", "destroy", "return"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(jobs); i++) {
+        const struct outcome *const outcome = lend("lender", jobs[i]);
+
+        cr_assert(outcome->status == 128 + SIGABRT && strstr(outcome->output, "another copy"),
+                  "%s: status %d: %s", jobs[i], outcome->status, outcome->output);
+    }
+}
+
+TEST(copies, each_works_with_its_own_caches)
+{
+    assert_silent_success(lend("lender", "nothing"));
+}
+
+TEST(copies, there_is_only_one_if_the_program_exports_its_own)
+{
+    assert_silent_success(lend("exporting-lender", "alloc"));
+    assert_silent_success(lend("exporting-lender", "return"));
 }

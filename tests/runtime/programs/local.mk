@@ -84,3 +84,17 @@ tests_runtime_programs_other_reader_la_SOURCES = $(tests_runtime_programs_reader
 tests_runtime_programs_other_reader_la_CPPFLAGS = $(test_cppflags)
 tests_runtime_programs_other_reader_la_LDFLAGS = $(test_module_ldflags)
 tests_runtime_programs_other_reader_la_LIBADD = -lurcu libslub.la
+
+check_LTLIBRARIES += tests/runtime/programs/borrower.la
+tests_runtime_programs_borrower_la_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_borrower_la_LDFLAGS = $(test_module_ldflags)
+tests_runtime_programs_borrower_la_LIBADD = libslub.la
+
+# The test build of the library is an archive, even under --disable-static.
+check_PROGRAMS += tests/runtime/programs/lender tests/runtime/programs/exporting-lender
+tests_runtime_programs_lender_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_lender_LDADD = $(testing_libs)
+tests_runtime_programs_exporting_lender_SOURCES = tests/runtime/programs/lender.c
+tests_runtime_programs_exporting_lender_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_exporting_lender_LDFLAGS = -export-dynamic -Wl,-u,kmem_cache_destroy,-u,kmem_cache_shrink
+tests_runtime_programs_exporting_lender_LDADD = $(testing_libs)
