@@ -62,7 +62,7 @@ static size_t free_run(void *const *blocks, size_t count, bool as_helper)
     cache_put(cache, blocks, length, NULL);
     PAUSE(PAUSE_RCU_FREED);
     if (!as_helper)
-        cache_housekeep(cache);
+        cache_housekeep(cache, false);
     cache->rcu_freers--;
     return length;
 }

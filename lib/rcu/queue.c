@@ -26,11 +26,11 @@ static struct {
 static atomic_size_t finished_bytes;
 
 /* Held by the worker or a barrier while it runs a batch. */
-static struct lock runner;
+static struct lock runner = LOCK_INIT(RANK_TURN);
 static _Atomic pthread_t runner_thread;
 
 /* Guards the other two lists. A fork holds it, so the runner cannot enter liburcu just then. */
-static struct lock gate;
+static struct lock gate = LOCK_INIT(RANK_RCU);
 static struct rcu_work *_Atomic waiting;
 static struct rcu_work *_Atomic ready[2]; /* by `anyone_may_finish` */
 static atomic_long helpers;               /* other threads that are finishing some */

@@ -7,8 +7,10 @@
 #include "check/hooks.h"
 #include "os/fence.h"
 #include "os/machine.h"
+#include "os/pressure.h"
 #include "os/process.h"
 #include "os/topology.h"
+#include "page/pages.h"
 #include "page/zone.h"
 #include "rcu/grace.h"
 #include "report/report.h"
@@ -36,9 +38,13 @@ static void start(const struct machine *machine, size_t first_slot)
     sanitizer_init(options.sanitize);
     topology_init(machine);
     zones_init();
+    pages_init();
+    meta_init();
     registry_init(first_slot);
     fence_init();
     threads_init(thread_exits);
+    if (options.pressure)
+        pressure_init();
     sanitizer_release(&started);
     started = true;
 }
@@ -61,7 +67,7 @@ static NOINLINE void start_once(void)
         atexit(reveal_free_objects);
     if (is_first && options.report_file[0])
         os_root_has_changed(); /* notes the root that its path is meant for */
-    if (is_first && (options.background || options.report_file[0]))
+    if (is_first && (options.background || options.pressure || options.report_file[0]))
         background_set(true);
     cancel_restore(cancel_state);
     errno = saved_errno;

@@ -1,18 +1,23 @@
 /* SPDX-License-Identifier: MIT */
-/* Opens and closes libslub's caches. */
+/* What workloads ask of libslub outside their loops. */
 #include "contenders/allocator.h"
 #include "contenders/library.h"
 
+#include <dlfcn.h>
 #include <stdio.h>
 
 #ifndef CACHE_FLAGS
 #define CACHE_FLAGS 0U
 #endif
 
+/* Found by name, so that this program still starts on an older library given to --compare. */
+static void *(*relocate)(void *object);
+
 struct pool pool_open(struct pool_spec spec)
 {
     const slab_flags_t flags =
-        CACHE_FLAGS | SLAB_PANIC | (spec.typesafe ? SLAB_TYPESAFE_BY_RCU : 0);
+        CACHE_FLAGS | SLAB_PANIC | (spec.typesafe ? SLAB_TYPESAFE_BY_RCU : 0) |
+        (spec.evicts ? SLAB_RECLAIM_ACCOUNT : 0) | (spec.budgeted ? SLAB_ACCOUNT : 0);
 
     return (struct pool){kmem_cache_create("bench", spec.size, 0, flags, spec.construct)};
 }
@@ -26,6 +31,41 @@ void pool_close(struct pool pool)
 void pool_trim(struct pool pool)
 {
     kmem_cache_shrink(pool.cache);
+}
+
+void pool_bound(struct pool pool, struct pool_bounds bounds)
+{
+    kmem_set_budget(bounds.bytes);
+    if (kmem_cache_set_limit(pool.cache, bounds.objects) != 0 ||
+        (bounds.evict && kmem_cache_add_shrinker(pool.cache, bounds.evict, NULL) != 0))
+        fail("cannot bound the cache");
+}
+
+void allocator_reap(void)
+{
+    kmem_reap();
+}
+
+void allocator_set_decay(uint64_t milliseconds)
+{
+    kmem_set_decay(milliseconds);
+}
+
+void allocator_trim(void)
+{
+    kmem_cache_shrink(NULL);
+}
+
+bool allocator_relocates(void)
+{
+    relocate = (void *(*)(void *))dlsym(RTLD_DEFAULT, "kmem_relocate");
+    return relocate != NULL;
+}
+
+void *pool_relocate(struct pool pool, void *object)
+{
+    (void)pool;
+    return relocate(object);
 }
 
 void allocator_describe(void)

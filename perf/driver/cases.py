@@ -4,10 +4,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import partial
 
 MIB = 1 << 20
 
-# The workloads of perf/workloads/ that are timed, as the chart names them.
+# The families of timed loops, as the chart names them.
 TITLES = {
     "pairs": "Alloc and free pairs",
     "batch": "Batches",
@@ -21,9 +23,67 @@ TITLES = {
     "typesafe": "RCU lookup and replace",
     "connection": "A connection's life",
     "kmalloc": "kmalloc, mixed sizes",
+    "turns": "Two types in turns",
+    "zeroed": "Zeroed objects",
+    "cold": "Bursts from a cold start",
+    "touch": "First touch",
+    "types": "Hundreds of types",
+    "limit": "Close to a limit",
+    "replace": "Replacement in 10 MB",
+    "buffers": "Buffers of 9 to 140 KB",
+    "append": "Growing one block",
+}
+
+# The families in which a malloc has other work to do than libslub, for want of a feature.
+FEATURES = ("constructor", "typesafe", "bulk", "limit")
+
+# What the workloads that are not timed loops report, as the tables name it.
+FIGURES = {
+    "phases": {"peak": "peak over live bytes"},
+    "spike": {"trimmed": "MiB after a trim", "moved": "moved and trimmed, over live bytes"},
+    "crowd": {"live": "MiB live", "waiting": "MiB resident", "trimmed": "MiB after a trim"},
+    "sparse": {"resident": "resident over touched pages"},
+    "procession": {"left": "MiB left"},
+    "day": {
+        "live-peak": "peak MiB live",
+        "resident-peak": "peak MiB",
+        "live-mean": "mean MiB live",
+        "resident-mean": "mean MiB",
+    },
+    "slowest": {"longest": "longest allocation, us"},
+    "mixed": {"filled": "resident over live bytes", "replaced": "the same after churn"},
+    "newcomer": {"trim": "the trim, ms", "longest": "longest first use, us"},
+    "reap": {"longest": "longest step, us", "returned": "MiB given back"},
+    "idle": {"fences": "membarrier calls a second"},
+    "deferring": {"fences": "membarrier calls a second"},
+    "evict": {"ns": "per eviction"},
+    "budget": {"ns": "per eviction"},
+}
+
+DAY = "day/24-types"
+
+# The most that --smoke leaves of a parameter.
+_SMOKE_LIMITS = {"count": 2000, "kibibytes": 256, "threads": 16, "sleepers": 4, "types": 8}
+_SMOKE_LIMITS_OF = {
+    "day": {"step": 1, "threads": 4},
+    **dict.fromkeys(("procession", "append", "mixed", "reap", "idle", "deferring"), {"count": 20}),
 }
 
 QUICK = ("pairs/128B", "batch/100x104B", "batch/10000x64B", "handoff/64B")
+
+
+KINDS = {
+    "speed": "timed loops, on every contender",
+    "further": "timed loops off the easy path, beside the mallocs",
+    "scaling": "timed loops as the scale grows",
+    "work": "the same, counted by callgrind",
+    "latency": "percentiles of single calls",
+    "wait": "the longest waits, and disturbances",
+    "resident": "bytes for each byte asked for",
+    "trim": "what a trim leaves",
+    "memory": "resident memory under a load that changes",
+    "tenfold": "the same at ten times the scale; slow, and run only when -w selects it",
+}
 
 
 @dataclass(frozen=True)
@@ -31,24 +91,41 @@ class Case:
     """One row of the results."""
 
     name: str
-    kind: str  # speed, scaling, work (counted by callgrind), latency, resident or trim
+    kind: str  # one of KINDS
     workload: str
     parameters: dict[str, int]
+    most_rounds: int | None = None  # for one that takes long
+
+    @property
+    def family(self) -> str:
+        return self.name.partition("/")[0]
 
     @property
     def timed(self) -> bool:
-        return self.kind in ("speed", "scaling")
+        return self.kind in ("speed", "further", "scaling") or "ns" in FIGURES.get(
+            self.workload, ()
+        )
 
     @property
     def repeatable(self) -> bool:
         """Whether one round is enough, because no clock is involved."""
-        return self.kind in ("work", "resident", "trim")
+        untimed = self.kind in ("work", "resident", "trim", "memory", "tenfold")
+        return untimed and self.workload not in ("slowest", "reap")
+
+    @property
+    def optional(self) -> bool:
+        """Whether it takes so long that it is run only when asked for."""
+        return self.kind == "tenfold"
+
+    def named_by(self, patterns: list[str]) -> bool:
+        """Whether a pattern matches its kind or its whole name, and not just its workload."""
+        return any(fnmatchcase(label, p) for p in patterns for label in (self.kind, self.name))
 
     def shrunk(self) -> Case:
         """The same, small enough to show only that it runs."""
-        if self.parameters.get("count", 0) <= 2000:
-            return self
-        return replace(self, parameters={**self.parameters, "count": 2000})
+        limits = _SMOKE_LIMITS | _SMOKE_LIMITS_OF.get(self.workload, {})
+        small = {key: min(value, limits.get(key, value)) for key, value in self.parameters.items()}
+        return replace(self, parameters=small)
 
 
 def _speed(workload: str, label: str, **parameters: int) -> Case:
@@ -114,5 +191,91 @@ def _survey_cases() -> list[Case]:
     ]
 
 
+def _case(kind: str, name: str, rounds: int | None = None, **parameters: int) -> Case:
+    """The name starts with that of the workload."""
+    return Case(name, kind, name.partition("/")[0], parameters, rounds)
+
+
+def _tenfold(case: Case, **scales: str) -> list[Case]:
+    """The case, and a copy for each of the scales, in which that parameter is ten times as much."""
+    copies = [
+        Case(
+            f"{case.workload}/{what}-x10",
+            "tenfold",
+            case.workload,
+            case.parameters | {key: 10 * case.parameters[key]},
+            most_rounds=3,
+        )
+        for what, key in scales.items()
+    ]
+    return [case, *copies]
+
+
+def _memory_cases() -> list[Case]:
+    phases = _case("memory", "phases/8x96MiB", types=8, kibibytes=96 * 1024)
+    spike = _case("memory", "spike/512MiB", size=256, count=512 * MIB // 256, step=500)
+    crowd = _case("memory", "crowd/1000x30", threads=1000, types=30, step=16)
+    sparse = _case("memory", "sparse/8KiB", size=8192, count=32768, step=300)
+    day = _case("memory", DAY, types=24, threads=64, kibibytes=128 * 1024, step=12)
+    slowest = _case("wait", "slowest/90MB", size=256, count=90_000_000 // 256)
+    return [
+        *_tenfold(phases, objects="kibibytes", types="types"),
+        *_tenfold(spike, objects="count"),
+        *_tenfold(crowd, objects="step", types="types", threads="threads"),
+        *_tenfold(sparse, objects="count"),
+        _case("memory", "procession/100000", size=128, count=100_000),
+        *_tenfold(day, objects="kibibytes", types="types", threads="threads", time="step"),
+        *_tenfold(slowest, objects="count"),
+        _case("memory", "mixed/20B-20KB", least=20, size=20 << 10, count=30_000),
+        _case("memory", "mixed/8KiB-1MiB", least=8192, size=MIB, count=600),
+    ]
+
+
+def _further_cases(cores: int) -> list[Case]:
+    case = partial(_case, "further")
+    small = {"size": 512, "count": 1024}
+    replaced = {"size": 128, "count": 10_000_000 // 128, "threads": cores}
+    buffers = {"least": 8960, "size": 140 << 10, "count": 64}
+    return [
+        *(case(f"turns/{n}x128B", size=128, count=n) for n in (1000, 200_000)),
+        case("zeroed/100x104B", count=100),
+        case("cold/4x300000x64B", size=64, count=300_000, step=4),
+        case("touch/64MiB", size=128, count=64 * MIB // 128),
+        case("types/300", types=300, count=4096),
+        case("limit/2-threads", size=128, count=10_000, step=10, threads=2),
+        Case("kmalloc/8-512B", "further", "kmalloc", small),
+        Case("replace/10MB-each", "further", "churn", replaced),
+        Case("buffers/1-thread", "further", "kmalloc", buffers),
+        Case("buffers/2-threads", "further", "kmalloc", buffers | {"threads": 2}),
+        case("append/10MiB", size=4096, count=10 * MIB // 4096),
+    ]
+
+
+def _wait_cases() -> list[Case]:
+    case = partial(_case, "wait")
+    return [
+        case("newcomer/8000000x16B", rounds=1, size=16, count=8_000_000),
+        *(
+            case(f"{bound}/{n}-asleep", rounds=3, size=256, count=10_000, sleepers=n)
+            for bound in ("evict", "budget")
+            for n in (0, 500, 1024)
+        ),
+        *_tenfold(
+            case("reap/1000x30", rounds=3, threads=1000, types=30, step=2, count=1000),
+            threads="threads",
+        ),
+        case("idle/4-threads", rounds=1, threads=4, count=300),
+        case("deferring/1000-a-second", rounds=1, threads=4, count=500),
+    ]
+
+
 def all_cases(cores: int) -> list[Case]:
-    return _speed_cases(cores) + _scaling_cases(cores) + _growth_cases(cores) + _survey_cases()
+    return [
+        *_speed_cases(cores),
+        *_further_cases(cores),
+        *_scaling_cases(cores),
+        *_growth_cases(cores),
+        *_survey_cases(),
+        *_memory_cases(),
+        *_wait_cases(),
+    ]

@@ -5,9 +5,11 @@ from __future__ import annotations
 
 import operator
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import partial
 from statistics import geometric_mean
 
-from .cases import Case
+from .cases import DAY, FIGURES, Case
 from .contenders import MALLOCS, OURS
 from .results import Results, ratio
 
@@ -15,6 +17,9 @@ _COMPARISONS = {">": operator.gt, ">=": operator.ge, "<=": operator.le, "<": ope
 
 # Figures by where they were measured, with None for one that was not.
 Measured = dict[str, float | None]
+
+# A title, a comparison, the goal, and the figures that must meet it.
+Goal = tuple[str, str, float, Measured]
 
 
 @dataclass(frozen=True)
@@ -35,22 +40,33 @@ class Target:
         return pick(self.figures.items(), key=operator.itemgetter(1))
 
 
-def workload_speedups(results: Results, of: str = OURS) -> dict[str, float]:
-    """Over the fastest malloc of each case: the geometric mean of each workload's cases."""
+def family_speedups(results: Results, cases: list[Case], of: str = OURS) -> dict[str, float]:
+    """Over the fastest malloc of each case: the geometric mean of each family's cases."""
     speedups: dict[str, list[float]] = {}
-    for case in results.of_kind("speed"):
+    for case in cases:
         if speedup := results.speedup(case.name, of=of):
-            speedups.setdefault(case.workload, []).append(speedup)
-    return {workload: geometric_mean(values) for workload, values in speedups.items()}
+            speedups.setdefault(case.family, []).append(speedup)
+    return {family: geometric_mean(values) for family, values in speedups.items()}
 
 
 def _mean_speedup(results: Results) -> Measured:
     """Each workload weighs the same, however many cases it has."""
-    means = [mean for name, mean in workload_speedups(results).items() if name != "kmalloc"]
+    speedups = family_speedups(results, results.of_kind("speed"))
+    means = [mean for name, mean in speedups.items() if name != "kmalloc"]
     return {f"{len(means)} workloads": geometric_mean(means)} if means else {}
 
 
-def _speed_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
+def _against_builds(results: Results) -> Measured:
+    """The geometric mean of the speed over each build given to --compare."""
+    means: Measured = {}
+    for name, role in results.roles.items():
+        ratios = [results.speedup(case.name, (name,)) for case in results.of_kind("speed")]
+        if role == "ours" and name != OURS and any(ratios):
+            means[name] = geometric_mean(filter(None, ratios))
+    return means
+
+
+def _speed_goals(results: Results) -> list[Goal]:
     cases = results.of_kind("speed")
     typed = [case for case in cases if case.workload != "kmalloc"]
 
@@ -69,10 +85,11 @@ def _speed_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
         ("... of kmalloc, with mixed sizes", ">=", 1, over(only("kmalloc"))),
         ("Speed over glibc, every typed workload", ">=", 2.5, over(typed, ("glibc",))),
         ("SLAB_NO_SHEAVES time over two bare cmpxchg", "<=", 1.2, bare),
+        ("Speed over a compared build, as a geometric mean", ">=", 0.97, _against_builds(results)),
     ]
 
 
-def _other_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
+def _other_goals(results: Results) -> list[Goal]:
     def ours(kind: str, metric: str) -> Measured:
         figures = {c.name: results.figure(c.name, OURS, metric) for c in results.of_kind(kind)}
         return {name: figure.value for name, figure in figures.items() if figure}
@@ -99,9 +116,88 @@ def _other_goals(results: Results) -> list[tuple[str, str, float, Measured]]:
     ]
 
 
+def _own(results: Results, workload: str, metric: str, of: str = OURS) -> Measured:
+    """libslub's figure in each case of a workload."""
+    figures = {c.name: results.figure(c.name, of, metric) for c in results.of_workload(workload)}
+    return {name: figure.value for name, figure in figures.items() if figure}
+
+
+def _share(
+    results: Results, workload: str, metric: str, peers: tuple[str, ...] = MALLOCS, of: str = OURS
+) -> Measured:
+    """The same, over the least figure among the peers."""
+    return {
+        c.name: ratio(results.figure(c.name, of, metric), results.best(c.name, peers, metric))
+        for c in results.of_workload(workload)
+    }
+
+
+def _speedups(results: Results, *patterns: str, of: str = OURS) -> Measured:
+    """Over the fastest malloc, in each case whose name matches."""
+    names = [name for name in results.samples if any(fnmatchcase(name, p) for p in patterns)]
+    return {name: results.speedup(name, of=of) for name in names}
+
+
+def _memory_goals(tuned: Results) -> list[Goal]:
+    results = tuned.with_defaults()
+    own, share = partial(_own, results), partial(_share, results)
+    large: Measured = {when: own("mixed", when).get("mixed/8KiB-1MiB") for when in FIGURES["mixed"]}
+    frugal: Measured = {
+        what: _share(tuned, "day", f"resident-{what}").get(DAY) for what in ("peak", "mean")
+    }
+    return [
+        ("Types that fill and free in turn: peak over live", "<=", 1.15, own("phases", "peak")),
+        ("Left after a spike, over glibc's", "<=", 1, share("spike", "trimmed", ("glibc",))),
+        ("... after kmem_relocate(), over live bytes", "<", 2, own("spike", "moved")),
+        ("Waiting threads: memory over the best malloc's", "<=", 2, share("crowd", "waiting")),
+        ("... after a shrink", "<=", 1, share("crowd", "trimmed")),
+        ("MiB left by threads that have gone", "<=", 1, own("procession", "left")),
+        ("Sparse buffers: resident over touched pages", "<=", 1.05, own("sparse", "resident")),
+        ("Blocks of 8 KiB to 1 MiB: resident over live", "<=", 1.15, large),
+        ("The day's peak over the best malloc's", "<", 1, share("day", "resident-peak")),
+        ("The day's mean over the best malloc's", "<", 1, share("day", "resident-mean")),
+        ("... both, with the mallocs at their most frugal", "<", 1, frugal),
+    ]
+
+
+def _further_goals(results: Results) -> list[Goal]:
+    over = partial(_speedups, results)
+    one, two = (results.figure(f"buffers/{name}", OURS) for name in ("1-thread", "2-threads"))
+    bare = over("churn/100000x200B", of="slub-nosheaves")
+    return [
+        ("Speed over the fastest malloc, two types in turns", ">", 1, over("turns/*")),
+        ("... pairs and batches from -fPIC code", ">=", 1.2, over("*", of="slub-pic")),
+        ("... zeroed objects", ">=", 1.6, over("zeroed/*")),
+        ("... bursts from a cold start", ">=", 1.3, over("cold/*")),
+        ("... first touch", ">=", 1.2, over("touch/*")),
+        ("... hundreds of types in random turn", ">=", 1.5, over("types/*")),
+        ("... within 1% of a limit", ">=", 1.8, over("limit/*")),
+        ("... kmalloc of mixed small sizes", ">=", 1.4, over("kmalloc/8-512B")),
+        ("... random replacement in 10 MB for each thread", ">=", 1.6, over("replace/*")),
+        ("... SLAB_NO_SHEAVES on random churn", ">=", 0.12, bare),
+        ("... appending with krealloc", ">=", 1, over("append/*")),
+        ("... buffers of 9 to 140 KB", ">", 1, over("buffers/2-threads")),
+        ("Speed of those on two threads over one", ">=", 1.9, {"buffers": ratio(one, two)}),
+    ]
+
+
+def _wait_goals(results: Results) -> list[Goal]:
+    own = partial(_own, results)
+    slowest = _share(results, "slowest", "longest", ("glibc",))
+    return [
+        ("Slowest allocation over glibc's", "<=", 2, slowest),
+        ("A thread's first use during a shrink, us", "<", 1000, own("newcomer", "longest")),
+        ("Eviction by a shrinker, ns", "<=", 100, own("evict", "ns") | own("budget", "ns")),
+        ("Longest step of kmem_reap(), us", "<", 1000, own("reap", "longest")),
+        ("membarrier calls a second, when idle", "<=", 0, own("idle", "fences")),
+        ("... under light use of kfree_rcu()", "<=", 100, own("deferring", "fences")),
+    ]
+
+
 def judge(results: Results) -> list[Target]:
     """The targets that this run has figures for. Instruction counts do not judge speed."""
-    goals = (_speed_goals(results) if results.metric == "ns" else []) + _other_goals(results)
+    goals = _speed_goals(results) + _further_goals(results) if results.metric == "ns" else []
+    goals += _other_goals(results) + _memory_goals(results) + _wait_goals(results)
     targets = [
         Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})
         for title, comparison, goal, measured in goals

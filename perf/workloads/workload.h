@@ -10,14 +10,19 @@
 #include "harness/parameters.h"
 #include "harness/team.h"
 
-/* Only `run` is timed. A workload has either that or `survey`; the rest is optional. */
+#include <string.h>
+
+/* Only `run` is timed. A workload has that, `survey` or `solo`; the rest is optional. */
 struct workload {
     const char *name;
     struct pool_spec spec; /* of `main_pool`; with no size, it has that of the command line */
+    bool own_threads;      /* it starts `threads` threads itself, and needs no team */
+    bool once; /* `run` is called once, with no warm-up, and its peak of memory is reported */
     void (*open)(void);
     worker_fn *enter;
     size_t (*run)(struct worker *worker, size_t iterations); /* returns the operations done */
     void (*survey)(void); /* runs once, on the main thread, and reports figures of its own */
+    worker_fn *solo;      /* the same, on a team of one */
     worker_fn *leave;
     void (*close)(void);
     struct workload *next;
@@ -55,6 +60,12 @@ HOT void *object_new(struct pool pool, uintptr_t value)
     return stamp(pool_alloc(pool), value);
 }
 
+/* A new object, with its first `bytes` written. */
+HOT void *object_written(struct pool pool, size_t bytes)
+{
+    return memset(object_new(pool, 0), 1, bytes);
+}
+
 HOT void fill(struct pool pool, void **objects, size_t count)
 {
     for (size_t i = 0; i < count; i++)
@@ -86,6 +97,22 @@ HOT void drain_at(struct pool pool, void *const *objects, const uint32_t *places
     }
 }
 
+#ifdef POOL_HAS_BLOCKS
+struct block {
+    void *start;
+    size_t size;
+};
+
+HOT struct block block_new(size_t size)
+{
+    return (struct block){stamp(block_alloc(size), size), size};
+}
+#endif
+
+/* From `least` to `size` bytes, with as many in each doubling as in any other. */
+uint32_t random_size(uint64_t *seed);
+void require_whole_doublings(void);
+
 /* Gives a worker room for `count` objects, and a random order in which to visit them. */
 void worker_equip(struct worker *worker);
 
@@ -96,6 +123,13 @@ void worker_drain(struct worker *worker);
 /* A live neighbour, without which mimalloc would retire its page at every free of a pair. */
 void worker_hold_one(struct worker *worker);
 void worker_free_one(struct worker *worker);
+
+/* Sizes from 64 to 1,056 bytes, for workloads with several types. Type 0 is the smallest. */
+size_t type_size(size_t type);
+
+/* A pool for each of `types` types. */
+const struct pool *pools_open(size_t (*size_of)(size_t type));
+void pools_close(const struct pool *pools);
 
 /* For workloads that go through `count` objects `step` at a time. */
 void require_whole_steps(void);
