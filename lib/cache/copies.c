@@ -54,5 +54,5 @@ void copies_refuse(void)
              "this cache has been destroyed, or was made by another copy of libslub in this "
              "process; link every module with libslub.so, or link a program that has libslub.a "
              "with -rdynamic");
-    abort();
+    abort(); /* a public call has only just begun, so no lock is held */
 }

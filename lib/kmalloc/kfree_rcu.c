@@ -8,6 +8,7 @@
 #include "alloc/free.h"
 #include "base/log.h"
 #include "base/testpoint.h"
+#include "cache/registry.h"
 #include "check/hooks.h"
 #include "kmalloc/kfree.h"
 
@@ -25,6 +26,7 @@ struct free_batch {
     struct rcu_work work;
     atomic_size_t state;
     atomic_uint holders; /* the thread, and the queue */
+    unsigned untidy;     /* once the blocks are freed, the first places name this many caches */
     void *blocks[BATCH_BLOCKS];
 };
 
@@ -44,9 +46,19 @@ static void seal(struct rcu_work *work)
     work->bytes = atomic_fetch_or(&batch->state, SEALED) >> BYTES_SHIFT & RCU_MAX_BYTES;
 }
 
-/* Frees the blocks at the start that are of one cache, and returns their number. */
-static size_t free_run(void *const *blocks, size_t count, bool as_helper)
+static void note_untidy(struct free_batch *batch, size_t slot)
 {
+    for (size_t i = 0; i < batch->untidy; i++) {
+        if ((uintptr_t)batch->blocks[i] == slot)
+            return;
+    }
+    batch->blocks[batch->untidy++] = (void *)slot;
+}
+
+/* Frees the blocks from `first` on that are of one cache, and returns their number. */
+static size_t free_run(struct free_batch *batch, size_t first, size_t count, bool as_helper)
+{
+    void *const *const blocks = batch->blocks + first;
     const struct slab *const slab = slab_of(blocks[0]);
     size_t length = 1;
 
@@ -54,17 +66,36 @@ static size_t free_run(void *const *blocks, size_t count, bool as_helper)
         kfree_block(blocks[0], NULL);
         return length;
     }
-    while (length < count && map_slot(map_get(blocks[length])) == slab->cache->slot)
+    while (first + length < count && map_slot(map_get(blocks[length])) == slab->cache->slot)
         length++;
     /* A destroy that sees the last of them go must not free the cache under this call. */
     struct cache *const cache = cache_of(slab);
     cache->rcu_freers++;
     cache_put(cache, blocks, length, NULL);
     PAUSE(PAUSE_RCU_FREED);
-    if (!as_helper)
+    if (!as_helper && !slabs_of(cache)->dtor)
         cache_housekeep(cache, false);
+    else if (peek(&slabs_of(cache)->retired))
+        note_untidy(batch, slabs_of(cache)->slot);
     cache->rcu_freers--;
     return length;
+}
+
+/* A destructor may block, so none runs while the batch holds another cache's objects or count. */
+static void tidy(struct rcu_work *work, bool as_helper)
+{
+    struct free_batch *const batch = container_of(work, struct free_batch, work);
+
+    (void)as_helper;
+    for (size_t i = 0; i < batch->untidy; i++) {
+        struct cache *const cache = cache_pin((uintptr_t)batch->blocks[i]);
+
+        if (cache) {
+            cache_housekeep(cache, false);
+            cache_unpin(cache);
+        }
+    }
+    drop(batch);
 }
 
 static void finish(struct rcu_work *work, bool as_helper)
@@ -73,9 +104,15 @@ static void finish(struct rcu_work *work, bool as_helper)
     const size_t count = batch->state & COUNT_MASK;
 
     sanitizer_acquire(batch);
+    batch->untidy = 0;
     for (size_t done = 0; done < count;)
-        done += free_run(batch->blocks + done, count - done, as_helper);
-    drop(batch);
+        done += free_run(batch, done, count, as_helper);
+    if (!batch->untidy) {
+        drop(batch);
+        return;
+    }
+    *work = (struct rcu_work){.finish = tidy};
+    rcu_follow_up(work);
 }
 
 static bool append(struct free_batch *batch, void *block, size_t bytes)
@@ -129,7 +166,7 @@ int kfree_rcu_queue(void *block, const void *caller)
     if (!batch)
         return free_after_waiting(block);
     batch->work = (struct rcu_work){
-        .seal = seal, .finish = finish, .bytes = bytes & RCU_MAX_BYTES, .anyone_may_finish = true};
+        .seal = seal, .finish = finish, .bytes = bytes & RCU_MAX_BYTES, .is_plain = true};
     batch->blocks[0] = block;
     atomic_init(&batch->state, (bytes << BYTES_SHIFT) + 1);
     atomic_init(&batch->holders, self ? 2 : 1);

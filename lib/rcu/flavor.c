@@ -185,7 +185,7 @@ bool flavor_is_plainly_reading(void)
 }
 
 /* An online qsbr thread counts as reading, but may go offline to wait. No other reader may. */
-bool flavor_while_offline(void (*wait)(void))
+bool flavor_while_offline(void (*wait)(const void *context), const void *context)
 {
     const int saved_errno = errno;
 
@@ -195,7 +195,7 @@ bool flavor_while_offline(void (*wait)(void))
         flavor->thread_offline();
     const bool may_wait = !flavor_is_reading();
     if (may_wait && wait)
-        wait();
+        wait(context);
     if (was_online)
         flavor->thread_online();
     errno = saved_errno;

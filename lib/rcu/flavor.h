@@ -28,7 +28,7 @@ bool flavor_is_reading(void);
 bool flavor_is_plainly_reading(void);
 
 /* Calls `wait`, which may be NULL, offline. False, without a call, in a read section. */
-bool flavor_while_offline(void (*wait)(void));
+bool flavor_while_offline(void (*wait)(const void *context), const void *context);
 
 /*
  * Warns if the caller is in a read section without being registered. False if that may yet happen,

@@ -6,6 +6,7 @@
 #include "os/process.h"
 #include "rcu/flavor.h"
 #include "rcu/queue.h"
+#include "rcu/ready.h"
 #include "rcu/worker.h"
 
 #include <errno.h>
@@ -112,7 +113,7 @@ void rcu_defer(struct rcu_work *work)
 
 bool rcu_may_wait(void)
 {
-    return flavor_while_offline(NULL);
+    return flavor_while_offline(NULL, NULL);
 }
 
 static void do_nothing(struct rcu_work *work, bool as_helper)
@@ -123,22 +124,31 @@ static void do_nothing(struct rcu_work *work, bool as_helper)
 
 bool rcu_wait_for_readers(void)
 {
-    struct rcu_work marker = {.finish = do_nothing};
+    struct rcu_work marker = {.finish = do_nothing, .is_plain = true};
 
     flavor_adopt_copies();
     /* Going offline would end a qsbr read section that the caller may be in. */
     if (suspended || flavor_is_reading())
         return false;
     rcu_defer(&marker);
-    return rcu_finish_all();
+    return rcu_finish_own(NULL);
 }
 
-static void run_barrier(void)
+/* For work that others have left ready. */
+static void call_worker(void)
 {
-    queue_run(true);
+    rcu_nudge();
+    rcu_worker_notify();
 }
 
-bool rcu_finish_all(void)
+void rcu_follow_up(struct rcu_work *work)
+{
+    ready_follow_up(work);
+    call_worker();
+}
+
+/* False in a read section, or while suspended. */
+static bool wait_with(void (*wait)(const void *owner), const void *owner)
 {
     if (!rcu_is_pending())
         return true;
@@ -146,17 +156,32 @@ bool rcu_finish_all(void)
         warn_of_suspension();
         return false;
     }
-    return flavor_while_offline(run_barrier);
+    const bool has_waited = flavor_while_offline(wait, owner);
+    if (queue_has_work())
+        call_worker();
+    return has_waited;
+}
+
+bool rcu_finish_own(const void *owner)
+{
+    return wait_with(queue_finish_own, owner);
+}
+
+static void finish_all(const void *unused)
+{
+    (void)unused;
+    queue_finish_all();
 }
 
 void kmem_rcu_barrier(void)
 {
-    if (!rcu_finish_all() && !suspended)
+    if (!wait_with(finish_all, NULL) && !suspended)
         refuse(EDEADLK, NULL, "kmem_rcu_barrier() cannot wait inside a read section");
 }
 
-static void pause_worker(void)
+static void pause_worker(const void *unused)
 {
+    (void)unused;
     rcu_worker_hold();
     while (rcu_worker_is_in_batch())
         sleep_us(100);
@@ -164,9 +189,9 @@ static void pause_worker(void)
 
 int kmem_rcu_pause(void)
 {
-    if (queue_is_run_by_caller())
+    if (ready_caller_is_finishing())
         return refuse(EDEADLK, NULL, "kmem_rcu_pause() cannot wait inside a destructor");
-    if (!flavor_while_offline(pause_worker))
+    if (!flavor_while_offline(pause_worker, NULL))
         return refuse(EDEADLK, NULL, "kmem_rcu_pause() cannot wait inside a read section");
     return 0;
 }
@@ -195,7 +220,7 @@ void rcu_settle_for_fork(void)
 
     rcu_worker_hold();
     caller.forks_alone = os_is_only_thread();
-    while (rcu_worker_is_in_batch() && !queue_is_run_by_caller() && is_worth_waiting(since_ms))
+    while (rcu_worker_is_in_batch() && !ready_caller_is_finishing() && is_worth_waiting(since_ms))
         sleep_us(100);
 }
 

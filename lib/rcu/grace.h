@@ -10,19 +10,28 @@
 
 #define RCU_MAX_BYTES (((size_t)1 << 56) - 1)
 
+/*
+ * Work is of two kinds. Plain work runs no callback of the program, so anyone may finish it, and it
+ * may grow until it is sealed. Other work may run the destructors of its owner.
+ */
 struct rcu_work {
     struct rcu_work *next;
-    void (*seal)(struct rcu_work *work); /* before the grace period starts; may be NULL */
-    /* After it has ended. A helper is a thread of the program, and must run no callback. */
+    /* After the grace period. A helper is a thread of the program that has its own work to do. */
     void (*finish)(struct rcu_work *work, bool as_helper);
+    union {
+        void (*seal)(struct rcu_work *work); /* of plain work, before the grace period; or NULL */
+        const void *owner;                   /* of other work; or NULL */
+    };
     size_t bytes : 56; /* of memory that it keeps from reuse; `seal` adds what has joined it */
-    bool anyone_may_finish : 1;
+    bool is_plain : 1;
 };
 
 /* From here on the flavour cannot change. */
 void rcu_use(void);
 
 void rcu_defer(struct rcu_work *work);
+/* For plain work that is finishing, and has found callbacks to run. It needs no grace period. */
+void rcu_follow_up(struct rcu_work *work);
 /* The caller has added this much to work that is not sealed yet. */
 void rcu_defer_more(size_t bytes);
 
@@ -54,8 +63,11 @@ bool rcu_may_wait(void);
 /* Waits for a grace period. False, at once, in a read section or while suspended. */
 bool rcu_wait_for_readers(void);
 
-/* Finishes all work deferred so far. False, at once, in a read section or while suspended. */
-bool rcu_finish_all(void);
+/*
+ * Finishes the plain work deferred so far, and that of one owner. It neither runs nor waits for any
+ * other callback. False, at once, in a read section or while suspended.
+ */
+bool rcu_finish_own(const void *owner);
 
 /*
  * True in the child of a fork that left liburcu with readers that will never return, or in the

@@ -63,7 +63,7 @@ static void run_unless_held(void)
     in_batch = true;
     if (!is_held()) {
         hurried = false;
-        queue_run(false);
+        queue_run();
     }
     in_batch = false;
 }
@@ -151,10 +151,11 @@ bool rcu_worker_is_in_batch(void)
     return in_batch;
 }
 
-static void join(void)
+static void join(const void *unused)
 {
     const struct timespec deadline = {.tv_sec = time(NULL) + 3}; /* a reader may never leave */
 
+    (void)unused;
     pthread_timedjoin_np(worker, NULL, &deadline);
 }
 
@@ -163,7 +164,7 @@ void rcu_stop_worker(void)
     stopping = true;
     rcu_worker_notify();
     if (started)
-        flavor_while_offline(join);
+        flavor_while_offline(join, NULL);
 }
 
 void rcu_worker_forget_in_child(void)

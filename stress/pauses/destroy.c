@@ -45,6 +45,28 @@ static void against_retired_slab(void)
     expect_outcome(BLOCKED);
 }
 
+static void *survivor;
+
+static void free_and_destroy(void)
+{
+    kfree(survivor);
+    destroy();
+}
+
+static void against_trim(void)
+{
+    void *objects[256];
+
+    must(kmem_rcu_pause());
+    survivor = first_object(SLAB_TYPESAFE_BY_RCU, NULL);
+    expect(kmem_cache_alloc_bulk(doomed, GFP_KERNEL, LENGTH(objects), objects), "no memory");
+    kmem_cache_free_bulk(doomed, LENGTH(objects), objects);
+    kmem_cache_shrink(doomed);
+    pause_at(PAUSE_TRIM_CHOSEN, PARTNER, free_and_destroy);
+    kmem_rcu_barrier();
+    expect_outcome(BLOCKED);
+}
+
 static void against_walk(void)
 {
     kfree(first_object(0, stop_in_destructor));
@@ -83,6 +105,7 @@ static void against_shrinker(void)
 const struct test destroy_tests[] = {
     {"a destroy against the end of a kfree_rcu", SLAB_NO_SHEAVES, against_kfree_rcu},
     {"a destroy against the release of a retired slab", SLAB_NO_SHEAVES, against_retired_slab},
+    {"a destroy against a trim", SLAB_NO_SHEAVES, against_trim},
     {"a destroy against a walk over all caches", SLAB_NO_SHEAVES, against_walk},
     {"removing a shrinker against its call", SLAB_NO_SHEAVES, against_shrinker},
     {0},

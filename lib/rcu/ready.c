@@ -1,0 +1,264 @@
+/* SPDX-License-Identifier: MIT */
+#include "rcu/ready.h"
+
+#include "base/list.h"
+
+/* Pending work from which those who defer more must help. */
+#define BACKLOG 64
+/* How much work is moved in one hold of the lock. */
+#define MOVE_STEP 64
+
+struct work_list {
+    struct rcu_work *first, *last;
+    atomic_size_t count;
+};
+
+/* A thread that has taken work off the lists, and not finished it. This lies on its stack. */
+struct finisher {
+    struct list link;
+    pthread_t thread;
+    uint64_t ticket;
+    bool is_plain;
+    const void *owner;
+    bool is_in_barrier; /* its callback waits for other finishers */
+};
+
+/* Which finishers a thread waits for. */
+struct awaited {
+    uint64_t before_ticket;
+    bool all, plain;
+    const void *owner;
+};
+
+struct lock rcu_lock = LOCK_INIT(RANK_RCU);
+
+/* Under the lock. */
+static struct work_list plain, owned;
+static struct list finishers = {&finishers, &finishers};
+static uint64_t next_ticket;
+
+static atomic_size_t pending, finished_bytes;
+
+void ready_expect_one(void)
+{
+    pending++;
+}
+
+bool rcu_is_pending(void)
+{
+    return pending != 0;
+}
+
+bool ready_has_work(void)
+{
+    return plain.count || owned.count;
+}
+
+size_t ready_finished_bytes(void)
+{
+    return peek(&finished_bytes);
+}
+
+static void push_first(struct work_list *list, struct rcu_work *work)
+{
+    work->next = list->first;
+    if (!list->first)
+        list->last = work;
+    list->first = work;
+    list->count++;
+}
+
+static void push_last(struct work_list *list, struct rcu_work *work)
+{
+    work->next = NULL;
+    *(list->first ? &list->last->next : &list->first) = work;
+    list->last = work;
+    list->count++;
+}
+
+static struct rcu_work *pop(struct work_list *list)
+{
+    struct rcu_work *const work = list->first;
+
+    if (work) {
+        list->first = work->next;
+        list->count--;
+    }
+    return work;
+}
+
+void ready_take_in(struct rcu_work *_Atomic *list)
+{
+    while (*list) {
+        lock_acquire(&rcu_lock);
+        struct rcu_work *work = *list;
+        for (unsigned moved = 0; work && moved < MOVE_STEP; moved++) {
+            struct rcu_work *const next = work->next;
+
+            push_first(work->is_plain ? &plain : &owned, work);
+            work = next;
+        }
+        *list = work;
+        lock_release(&rcu_lock);
+    }
+}
+
+/* At the end, where it does not disturb set_aside(). */
+void ready_follow_up(struct rcu_work *work)
+{
+    pending++;
+    lock_acquire(&rcu_lock);
+    push_last(&owned, work);
+    lock_release(&rcu_lock);
+}
+
+/* With the lock held. */
+static void enlist(struct finisher *self, bool is_plain, const void *owner)
+{
+    *self = (struct finisher){
+        .thread = pthread_self(), .ticket = next_ticket++, .is_plain = is_plain, .owner = owner};
+    list_add(&finishers, &self->link);
+}
+
+static void delist(struct finisher *self)
+{
+    lock_acquire(&rcu_lock);
+    list_remove(&self->link);
+    lock_release(&rcu_lock);
+}
+
+static bool is_caller(const struct finisher *finisher)
+{
+    return pthread_equal(finisher->thread, pthread_self());
+}
+
+static bool finish_one(struct work_list *list, bool as_helper)
+{
+    struct finisher self;
+
+    if (!list->count)
+        return false;
+    lock_acquire(&rcu_lock);
+    struct rcu_work *const work = pop(list);
+    if (work) {
+        enlist(&self, work->is_plain, work->is_plain ? NULL : work->owner);
+        tally(&finished_bytes, work->bytes);
+    }
+    lock_release(&rcu_lock);
+    if (!work)
+        return false;
+    work->finish(work, as_helper);
+    delist(&self);
+    pending--;
+    return true;
+}
+
+void ready_finish_all(void)
+{
+    while (finish_one(&owned, false) || finish_one(&plain, false))
+        continue;
+}
+
+void rcu_help(void)
+{
+    /* Two for each one added, so the backlog shrinks. */
+    if (peek(&pending) >= BACKLOG && finish_one(&plain, true))
+        finish_one(&plain, true);
+}
+
+bool ready_caller_is_finishing(void)
+{
+    bool found = false;
+
+    lock_acquire(&rcu_lock);
+    list_for_each (finisher, &finishers, struct finisher, link)
+        found |= is_caller(finisher);
+    lock_release(&rcu_lock);
+    return found;
+}
+
+/* With the lock held. Two callbacks that each call a barrier must not wait for each other. */
+static bool must_wait(const struct awaited *awaited)
+{
+    bool is_nested = false;
+
+    list_for_each (finisher, &finishers, struct finisher, link) {
+        if (is_caller(finisher))
+            is_nested = finisher->is_in_barrier = true;
+    }
+    list_for_each (finisher, &finishers, struct finisher, link) {
+        const bool matters = finisher->is_plain ? awaited->plain
+                             : awaited->all     ? !(is_nested && finisher->is_in_barrier)
+                                            : awaited->owner && finisher->owner == awaited->owner;
+
+        if (matters && !is_caller(finisher) && finisher->ticket < awaited->before_ticket)
+            return true;
+    }
+    return false;
+}
+
+static void wait_for(struct awaited awaited)
+{
+    lock_acquire(&rcu_lock);
+    awaited.before_ticket = next_ticket;
+    while (must_wait(&awaited)) {
+        lock_release(&rcu_lock);
+        sleep_us(50);
+        lock_acquire(&rcu_lock);
+    }
+    lock_release(&rcu_lock);
+}
+
+void ready_wait_for_all(void)
+{
+    const int cancel_state = cancel_disable();
+
+    wait_for((struct awaited){.plain = true});
+    ready_finish_all();
+    wait_for((struct awaited){.plain = true, .all = true});
+    cancel_restore(cancel_state);
+}
+
+/* Turns the list round once. Others may take from its head meanwhile, but add only at its end. */
+static void set_aside(const void *owner, struct work_list *own)
+{
+    for (size_t left = owner ? owned.count : 0; left;) {
+        lock_acquire(&rcu_lock);
+        for (unsigned moved = 0; left && moved < MOVE_STEP; moved++, left--) {
+            struct rcu_work *const work = pop(&owned);
+
+            if (work && work->owner == owner)
+                tally(&finished_bytes, work->bytes);
+            if (work)
+                push_last(work->owner == owner ? own : &owned, work);
+        }
+        lock_release(&rcu_lock);
+    }
+}
+
+void ready_finish_own(const void *owner, void (*end_turn)(void))
+{
+    struct work_list own = {0};
+    struct finisher self;
+
+    lock_acquire(&rcu_lock);
+    enlist(&self, false, owner);
+    lock_release(&rcu_lock);
+    while (finish_one(&plain, true))
+        continue;
+    set_aside(owner, &own);
+    end_turn();
+    for (struct rcu_work *work; (work = pop(&own)); pending--)
+        work->finish(work, false);
+    delist(&self);
+    wait_for((struct awaited){.plain = true, .owner = owner});
+}
+
+void ready_forget_other_threads(void)
+{
+    for (struct list *link = finishers.next, *next; link != &finishers; link = next) {
+        next = link->next;
+        if (!is_caller(container_of(link, struct finisher, link)))
+            list_remove(link);
+    }
+}
