@@ -46,11 +46,22 @@ static void against_retired_slab(void)
 }
 
 static void *survivor;
+static _Atomic bool is_destroyed;
 
 static void free_and_destroy(void)
 {
     kfree(survivor);
     destroy();
+    is_destroyed = true;
+}
+
+/* A destroy that had retired the slab would wait too, but only after the damage. */
+static void destroy_during_trim(void)
+{
+    pause_at(PAUSE_IN_CALLBACK, PARTNER, free_and_destroy);
+    PAUSE(PAUSE_IN_CALLBACK);
+    expect(!is_destroyed && audit_stats(doomed).retired_slabs == 0,
+           "a slab was retired during its trim");
 }
 
 static void against_trim(void)
@@ -62,9 +73,9 @@ static void against_trim(void)
     expect(kmem_cache_alloc_bulk(doomed, GFP_KERNEL, LENGTH(objects), objects), "no memory");
     kmem_cache_free_bulk(doomed, LENGTH(objects), objects);
     kmem_cache_shrink(doomed);
-    pause_at(PAUSE_TRIM_CHOSEN, PARTNER, free_and_destroy);
+    pause_at(PAUSE_TRIM_CHOSEN, HANDLER, destroy_during_trim);
     kmem_rcu_barrier();
-    expect_outcome(BLOCKED);
+    expect_outcome(RAN_THROUGH);
 }
 
 static void against_walk(void)
