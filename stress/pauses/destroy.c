@@ -46,25 +46,14 @@ static void against_retired_slab(void)
 }
 
 static void *survivor;
-static _Atomic bool is_destroyed;
 
 static void free_and_destroy(void)
 {
     kfree(survivor);
     destroy();
-    is_destroyed = true;
 }
 
-/* A destroy that had retired the slab would wait too, but only after the damage. */
-static void destroy_during_trim(void)
-{
-    pause_at(PAUSE_IN_CALLBACK, PARTNER, free_and_destroy);
-    PAUSE(PAUSE_IN_CALLBACK);
-    expect(!is_destroyed && audit_stats(doomed).retired_slabs == 0,
-           "a slab was retired during its trim");
-}
-
-static void against_trim(void)
+static void queue_trim(void)
 {
     void *objects[256];
 
@@ -73,8 +62,26 @@ static void against_trim(void)
     expect(kmem_cache_alloc_bulk(doomed, GFP_KERNEL, LENGTH(objects), objects), "no memory");
     kmem_cache_free_bulk(doomed, LENGTH(objects), objects);
     kmem_cache_shrink(doomed);
-    pause_at(PAUSE_TRIM_CHOSEN, HANDLER, destroy_during_trim);
+}
+
+static void against_trim(void)
+{
+    queue_trim();
+    pause_at(PAUSE_TRIM_CHOSEN, PARTNER, free_and_destroy);
     kmem_rcu_barrier();
+    expect_outcome(BLOCKED);
+}
+
+static void do_nothing(void)
+{
+}
+
+/* The trim has not begun, so the destroy must carry it out. */
+static void after_queued_trim(void)
+{
+    queue_trim();
+    pause_at(PAUSE_TRIM_CHOSEN, HANDLER, do_nothing);
+    free_and_destroy();
     expect_outcome(RAN_THROUGH);
 }
 
@@ -117,6 +124,7 @@ const struct test destroy_tests[] = {
     {"a destroy against the end of a kfree_rcu", SLAB_NO_SHEAVES, against_kfree_rcu},
     {"a destroy against the release of a retired slab", SLAB_NO_SHEAVES, against_retired_slab},
     {"a destroy against a trim", SLAB_NO_SHEAVES, against_trim},
+    {"a destroy after a trim was queued", SLAB_NO_SHEAVES, after_queued_trim},
     {"a destroy against a walk over all caches", SLAB_NO_SHEAVES, against_walk},
     {"removing a shrinker against its call", SLAB_NO_SHEAVES, against_shrinker},
     {0},
