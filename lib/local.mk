@@ -29,11 +29,17 @@ library_sources = \
 	lib/base/tools.h \
 	lib/base/words.c lib/base/words.h \
 	lib/os/fence.c lib/os/fence.h \
+	lib/os/machine.c lib/os/machine.h lib/os/machine_hwloc.c lib/os/machine_sysfs.c \
 	lib/os/memory.c lib/os/memory.h \
 	lib/os/pressure.c lib/os/pressure.h \
-	lib/os/process.c lib/os/process.h \
+	lib/os/process.c lib/os/process.h lib/os/process_threads.c \
 	lib/os/topology.c lib/os/topology.h \
+	lib/rcu/flavor.c lib/rcu/flavor.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
+	lib/rcu/queue.c lib/rcu/queue.h \
+	lib/rcu/ready.c lib/rcu/ready.h \
+	lib/rcu/stall.c lib/rcu/stall.h \
+	lib/rcu/worker.c lib/rcu/worker.h \
 	lib/page/bitmap.c lib/page/bitmap.h \
 	lib/page/chunk.h \
 	lib/page/extent.c lib/page/extent.h \
@@ -67,6 +73,7 @@ library_sources = \
 	lib/thread/table.c lib/thread/table.h \
 	lib/thread/thread.c lib/thread/thread.h \
 	lib/cache/cache.h \
+	lib/cache/copies.c lib/cache/copies.h \
 	lib/cache/create.c lib/cache/create.h \
 	lib/cache/llist.c lib/cache/llist.h \
 	lib/cache/registry.c lib/cache/registry.h \

@@ -111,10 +111,30 @@ edit lib/thread/cpu.c attach_freelist '{/list = pushed.head/d}'
 by_pause 'bulk refill against a push' 'lost objects'
 
 fault 'no grace period'
-edit lib/rcu/grace.c run_batch '{/update_synchronize_rcu/d}'
+edit lib/rcu/queue.c pass_grace_period 's/flavor_synchronize()/(void)0/'
 by_pause 'outlasts a grace period' 'no grace period'
 by_stress tsan-gcc typesafe-qsbr "$race|not a constructed object"
 by_stress optimised kfree-rcu "$stamp"
+
+fault 'a pause does not wait for the RCU thread'
+edit lib/rcu/worker.c run_unless_held '{/in_batch = true/d}'
+by_pause 'kmem_rcu_pause against' 'no lock kept'
+
+fault 'a destroy does not wait for kfree_rcu'
+edit lib/kmalloc/kfree_rcu.c free_run '{/rcu_freers/d}'
+by_pause 'against the end of a kfree_rcu' 'no lock kept|killed by'
+
+fault 'a destroy does not wait for retired slabs'
+edit lib/api/destroy.c release_slabs 's/rcu_finish_own(.*));/(void)0;/'
+by_pause 'against the release of a retired slab' 'no lock kept|killed by'
+
+fault 'a destroy does not wait for pins'
+edit lib/cache/registry.c registry_hide '{/wait_for_zero/d}'
+by_pause 'against a walk over all caches' 'no lock kept|killed by'
+
+fault 'a shrinker is removed during its call'
+edit lib/reclaim/shrinker.c remove_one '{/wait_for_zero/d}'
+by_pause 'removing a shrinker against' 'no lock kept|killed by'
 
 fault 'no membarrier'
 edit lib/os/fence.c fence_all_threads 's/membarrier([A-Z_]*)/true/'

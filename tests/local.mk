@@ -31,6 +31,7 @@ EXTRA_DIST += \
 	tests/kmalloc/sized.c \
 	tests/kmalloc/warned.c \
 	tests/os/odd.xml \
+	tests/os/tiers.xml \
 	tests/slab/.clang-tidy \
 	tests/support/run-tap.sh
 
@@ -71,6 +72,8 @@ tests_os_test_LDADD = $(test_libs) $(NUMA_LIBS)
 
 tests_rcu_test_SOURCES = \
 	tests/rcu/chains.c \
+	tests/rcu/destroy.c \
+	tests/rcu/pause.c \
 	tests/rcu/typesafe.c
 tests_rcu_test_CPPFLAGS = $(test_cppflags)
 tests_rcu_test_LDFLAGS = $(test_ldflags)
@@ -152,6 +155,7 @@ tests_report_test_LDADD = $(test_libs)
 
 tests_runtime_test_SOURCES = \
 	tests/runtime/fork.c \
+	tests/runtime/hosts.c \
 	tests/runtime/processes.c \
 	tests/runtime/resources.c \
 	tests/runtime/signals.c

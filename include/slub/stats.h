@@ -114,7 +114,9 @@ struct kmem_totals {
     size_t metadata_bytes;
     size_t accounted_bytes; /* against the budget */
     size_t budget_bytes;
-    uint64_t reserved[7];
+    size_t rcu_waiting_bytes; /* of kfree_rcu() and TYPESAFE slabs, until a grace period ends */
+    size_t rcu_oldest_ms;     /* how long the oldest of those has waited */
+    uint64_t reserved[5];
 };
 
 /* Of one node, or of all with NUMA_NO_NODE. */

@@ -16,6 +16,7 @@
 #include "alloc/alloc.h"
 
 #include "alloc/free.h"
+#include "cache/copies.h"
 #include "check/hooks.h"
 #include "os/topology.h"
 #include "reclaim/growth.h"
@@ -268,6 +269,7 @@ bool cache_alloc(struct request *request)
 NOINLINE static void *alloc_slowly(const struct kmem_cache *handle, gfp_t gfp, int os_node,
                                    const void *caller)
 {
+    handle_check(handle);
     void *object = NULL;
     struct request request = {handle->cache, gfp,    os_node,
                               handle->size,  caller, .batch = {&object, 1, 0}};
@@ -286,6 +288,7 @@ static inline void *take_at_hand(struct kmem_slot *slot)
 NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
                                    struct kmem_slot *slot, const void *caller)
 {
+    handle_check(handle);
     const struct layout *const layout = layout_of(handle->cache);
     const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) |
                            (layout->flags & SLAB_CACHE_DMA ? GFP_DMA : 0) |
@@ -342,6 +345,7 @@ void *kmem_cache_alloc_node(struct kmem_cache *handle, gfp_t gfp, int os_node)
 
 size_t kmem_cache_alloc_bulk(struct kmem_cache *handle, gfp_t gfp, size_t count, void **objects)
 {
+    handle_check(handle);
     void **entries;
 
     if (count - 1 < KMEM_MAX_SHEAF_CAPACITY && kmem_gfp_is_plain(gfp) &&

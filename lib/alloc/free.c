@@ -16,6 +16,7 @@
 
 #include "alloc/free.h"
 
+#include "cache/copies.h"
 #include "check/hooks.h"
 #include "reclaim/decay.h"
 #include "reclaim/deferred.h"
@@ -107,6 +108,7 @@ void cache_free(struct cache *cache, void *const *objects, size_t count, const v
 NOINLINE static void free_missed(const struct kmem_cache *handle, void *object,
                                  const struct kmem_slot *slot, const void *caller)
 {
+    handle_check(handle);
     if (object && !free_lock_free(slot, object))
         cache_free(handle->cache, &object, 1, caller);
 }
@@ -151,6 +153,7 @@ static size_t push_many(struct kmem_slot *slot, void *const *objects, size_t cou
 
 void kmem_cache_free_bulk(struct kmem_cache *handle, size_t count, void **objects)
 {
+    handle_check(handle);
     const size_t pushed = push_many(kmem_slot_of(handle), objects, count);
 
     if (pushed < count)

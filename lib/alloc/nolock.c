@@ -3,6 +3,7 @@
  * Allocating and freeing in a signal handler. The interrupted thread may hold any lock, so these
  * only ever try one. They never move the top of a sheaf, and use no thread-local variable.
  */
+#include "cache/copies.h"
 #include "cache/llist.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
@@ -138,6 +139,7 @@ static void *take_inspected(struct kmem_cache *handle, int *error)
 
 void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
 {
+    handle_check(handle);
     struct cache *const cache = handle->cache;
     void *object = NULL;
     int error = EAGAIN;
@@ -170,6 +172,7 @@ static void free_inspected(struct cache *cache, struct slab *slab, void *object)
 
 void kmem_cache_free_nolock(struct kmem_cache *handle, void *object)
 {
+    handle_check(handle);
     struct slab *const slab = object ? slab_for_free(slabs_of(handle->cache), object) : NULL;
 
     if (!slab)

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Destroying a cache. */
 #include "base/log.h"
+#include "cache/copies.h"
 #include "cache/create.h"
 #include "cache/registry.h"
 #include "check/quarantine.h"
@@ -56,7 +57,7 @@ static int check_unused(struct cache *cache, const char *name)
 
     if (must_wait && !rcu_is_suspended() && !rcu_may_wait())
         return refuse(EDEADLK, name, "cannot be destroyed inside a read section");
-    if (held && rcu_finish_all()) /* they may be waiting in kfree_rcu() */
+    if (held && rcu_finish_own(slabs_of(cache))) /* they may be waiting in kfree_rcu() */
         held = count_held(cache);
     if (!held)
         return 0;
@@ -72,18 +73,21 @@ static bool release_slabs(struct cache *cache)
     reserve_resize(cache, 0);
     deferred_flush(cache);
     depot_drain(&cache->depot);
-    if (slabs_of(cache)->trims_waiting && (!rcu_finish_all() || slabs_of(cache)->trims_waiting))
+    if (slabs_of(cache)->trims_waiting &&
+        (!rcu_finish_own(slabs_of(cache)) || slabs_of(cache)->trims_waiting))
         return false;
     for (unsigned node = 0; node < node_count; node++)
         node_retire_all(slabs_of(cache), node);
     slab_release_retired(slabs_of(cache));
     if (slabs_of(cache)->retired_count && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
-        rcu_finish_all();
+        rcu_finish_own(slabs_of(cache));
     return slabs_of(cache)->retired_count == 0;
 }
 
 int kmem_cache_destroy(struct kmem_cache *handle)
 {
+    if (handle)
+        handle_check(handle);
     bool was_mergeable;
 
     if (!handle)

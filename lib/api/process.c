@@ -2,6 +2,7 @@
 /* The calls that concern the whole process: reclaim, and NUMA nodes. */
 #include "base/log.h"
 #include "base/options.h"
+#include "cache/copies.h"
 #include "os/topology.h"
 #include "page/extent.h"
 #include "reclaim/decay.h"
@@ -20,6 +21,8 @@ int kmem_version(void)
 
 size_t kmem_cache_shrink(struct kmem_cache *handle)
 {
+    if (handle)
+        handle_check(handle);
     runtime_init();
     return cache_shrink(handle ? handle->cache : NULL);
 }

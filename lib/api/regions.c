@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* The locked memory of a SLAB_CACHE_DMA cache. */
 #include "base/log.h"
+#include "cache/copies.h"
 #include "check/walk.h"
 
 #include <errno.h>
@@ -51,6 +52,7 @@ static size_t join(const struct listing *listing, struct iovec *regions, size_t 
 
 int kmem_cache_regions(struct kmem_cache *handle, struct iovec *regions, size_t capacity)
 {
+    handle_check(handle);
     struct listing listing = {0};
 
     if (!cache_has(handle->cache, SLAB_CACHE_DMA))

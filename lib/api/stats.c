@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* The calls that read statistics. */
 #include "base/log.h"
+#include "cache/copies.h"
 #include "os/topology.h"
 #include "report/report.h"
 #include "report/snapshot.h"
@@ -27,6 +28,7 @@ int kmem_report_buffer(char *buffer, size_t size, enum kmem_format format, size_
 
 int kmem_cache_get_stats(struct kmem_cache *handle, struct kmem_cache_stats *stats)
 {
+    handle_check(handle);
     if (!handle || !stats)
         return refuse(EINVAL, NULL, "kmem_cache_get_stats() was given NULL");
     stats_read(handle->cache, stats);

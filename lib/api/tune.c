@@ -2,6 +2,7 @@
 /* A cache's properties and settings. */
 #include "alloc/free.h"
 #include "base/log.h"
+#include "cache/copies.h"
 #include "cache/create.h"
 #include "os/process.h"
 #include "reclaim/reserve.h"
@@ -65,6 +66,7 @@ int kmem_cache_get_tunable(const struct kmem_cache *handle, enum kmem_tunable wh
 
 int kmem_cache_set_tunable(struct kmem_cache *handle, enum kmem_tunable which, size_t value)
 {
+    handle_check(handle);
     struct tunable tunable;
     const int error = find_tunable(handle, which, &tunable);
 
@@ -85,6 +87,7 @@ int kmem_cache_set_tunable(struct kmem_cache *handle, enum kmem_tunable which, s
 
 int kmem_cache_reserve(struct kmem_cache *handle, size_t objects)
 {
+    handle_check(handle);
     struct cache *const cache = handle->cache;
     struct request request = {.cache = cache, .size = handle->size};
     enum shortage shortage;

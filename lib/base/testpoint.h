@@ -9,6 +9,8 @@
 #include <stdbool.h>
 
 enum pause_point {
+    PAUSE_IN_CALLBACK,        /* not in the library: for a test's own callbacks */
+    PAUSE_RCU_FREED,          /* kfree_rcu() has freed its objects, and still uses their cache */
     PAUSE_SHEAF_POP_READ,     /* read `top`, has not lowered it */
     PAUSE_SHEAF_POP_LOWERED,  /* lowered `top`, has not read `floor` */
     PAUSE_SHEAF_PUSH_CHECKED, /* passed `limit`, has not stored the object */

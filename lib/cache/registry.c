@@ -11,6 +11,11 @@ static size_t lowest_free = FIRST_FREE_SLOT; /* none below it is */
 static size_t end;                           /* none from it on has been used */
 static uint64_t last_id;
 
+void registry_init(size_t first_slot)
+{
+    lowest_free = first_slot;
+}
+
 bool registry_add(struct cache *cache, size_t slot)
 {
     if (!slot) {

@@ -13,6 +13,9 @@ extern struct lock registry_lock;
 /* Set once the cache is whole. Without the lock or a pin, only a permanent one may be used. */
 extern struct cache *_Atomic registry[MAX_SLOTS];
 
+/* At start-up: the lowest slot that registry_add() chooses. */
+void registry_init(size_t first_slot);
+
 /* With the lock held. `slot` is 0 for any. False if it, or every one, is taken. */
 bool registry_add(struct cache *cache, size_t slot);
 

@@ -2,6 +2,7 @@
 #include "check/sites.h"
 
 #include "base/log.h"
+#include "cache/copies.h"
 #include "check/walk.h"
 #include "debug/stack.h"
 
@@ -96,6 +97,7 @@ void sites_log_leaks(struct cache *cache, const char *name)
 
 int kmem_cache_report_sites(struct kmem_cache *handle, int fd, enum kmem_sites sites)
 {
+    handle_check(handle);
     if (!cache_has(handle->cache, SLAB_STORE_USER))
         return refuse(EINVAL, handle->name, "sites need SLAB_STORE_USER, or SLUB_DEBUG=U");
     if (sites != KMEM_SITES_ALLOC && sites != KMEM_SITES_FREE)

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* Checking a whole cache. */
+#include "cache/copies.h"
 #include "check/walk.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
@@ -19,6 +20,7 @@ static void check_slab(const struct slab *slab, void *context)
 
 int kmem_cache_validate(struct kmem_cache *handle)
 {
+    handle_check(handle);
     struct cache *const cache = handle->cache;
     const uint64_t before = layout_of(cache)->faults;
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "reclaim/limit.h"
 
+#include "cache/copies.h"
 #include "cache/create.h"
 #include "debug/fault.h"
 #include "os/fence.h"
@@ -87,6 +88,7 @@ bool limit_take_back(struct cache *cache)
 
 int kmem_cache_set_limit(struct kmem_cache *handle, size_t max_objects)
 {
+    handle_check(handle);
     struct cache *const cache = handle->cache;
     const int error = max_objects ? cache_keep_apart(handle, "a limit") : 0;
 

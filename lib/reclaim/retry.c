@@ -166,6 +166,7 @@ static bool retry_for_memory(struct request *request, enum shortage shortage, si
 
 bool retry_after(struct request *request, enum shortage shortage, size_t missing)
 {
+    rcu_hurry();
     if (request->cache && !request->tried.flushed) {
         request->tried.flushed = true;
         if (deferred_flush(request->cache) && shortage != SHORT_OF_CONSTRUCTOR)

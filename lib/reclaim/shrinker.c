@@ -9,6 +9,7 @@
 
 #include "base/lockdep.h"
 #include "base/log.h"
+#include "cache/copies.h"
 #include "cache/registry.h"
 
 #include <errno.h>
@@ -46,6 +47,7 @@ static struct shrinker *find_entry(struct cache *cache)
 
 int kmem_cache_add_shrinker(struct kmem_cache *handle, kmem_shrinker_fn *shrink, void *context)
 {
+    handle_check(handle);
     if (!shrink)
         return refuse(EINVAL, handle->name, "the shrinker is NULL");
     if (!cache_has(handle->cache, SLAB_RECLAIM_ACCOUNT))
@@ -85,6 +87,7 @@ static bool remove_one(const struct kmem_cache *handle, kmem_shrinker_fn *shrink
 
 int kmem_cache_remove_shrinker(struct kmem_cache *handle, kmem_shrinker_fn *shrink, void *context)
 {
+    handle_check(handle);
     if (thread_state()->in_shrinker)
         return refuse(EDEADLK, handle->name, "a shrinker cannot remove shrinkers");
     if (!shrink || !remove_one(handle, shrink, context))

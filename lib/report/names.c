@@ -44,6 +44,8 @@ const struct field process_fields[] = {
     {TOTAL(metadata_bytes), "metadata_bytes", "The library's own structures."},
     {TOTAL(accounted_bytes), "accounted_bytes", "Slabs that count against the budget."},
     {TOTAL(budget_bytes), "budget_bytes", "The budget, or 0."},
+    {TOTAL(rcu_waiting_bytes), "rcu_waiting_bytes", "Memory that waits for a grace period."},
+    {TOTAL(rcu_oldest_ms), "rcu_oldest_seconds", "How long the oldest of it has waited."},
     {0},
 };
 

@@ -71,7 +71,11 @@ static void put_totals(struct text *text)
     totals_read(NO_NODE, &process);
     for (const struct field *field = process_fields; field->name; field++) {
         put_heading(text, field->metric, "gauge", field->help);
-        text_printf(text, "slub_%s %zu\n", field->metric, field_value(field, &process));
+        const size_t value = field_value(field, &process);
+        if (field->offset == offsetof(struct kmem_totals, rcu_oldest_ms)) /* in base units */
+            text_printf(text, "slub_%s %zu.%03zu\n", field->metric, value / 1000, value % 1000);
+        else
+            text_printf(text, "slub_%s %zu\n", field->metric, value);
     }
 }
 

@@ -203,5 +203,8 @@ void totals_read(unsigned node, struct kmem_totals *totals)
         totals->metadata_bytes = meta_bytes();
         totals->accounted_bytes = slab_accounted_bytes();
         totals->budget_bytes = options.budget;
+        const struct rcu_backlog backlog = rcu_backlog();
+        totals->rcu_waiting_bytes = backlog.bytes;
+        totals->rcu_oldest_ms = backlog.oldest_ms;
     }
 }

@@ -32,6 +32,10 @@ static void write_report(int *last_error)
     const int error = report_to_file(options.report_file, options.report_format);
     char buffer[1024], reason[128];
 
+    if (os_root_has_changed())
+        log_line(KMEM_LOG_WARNING, NULL,
+                 "the process has changed its root folder: the report file is now written inside "
+                 "the new one, and the old file stays as it is");
     if (error && error != *last_error) {
         struct text message = text_open(buffer, sizeof(buffer), -1);
 

@@ -31,13 +31,14 @@ static void each_lower_lock(lock_action *action)
 
 static void before_fork(void)
 {
+    rcu_settle_for_fork();
     lockdep_fork_begins();
     lock_acquire(&start_lock);
     lock_acquire(&registry_lock);
     registry_for_each (cache)
         cache_each_lock(cache, lock_acquire);
     each_lower_lock(lock_acquire);
-    rcu_before_fork(background_is_running());
+    rcu_before_fork();
     lockdep_fork_has_all();
 }
 

@@ -338,7 +338,8 @@ void slabs_release(struct slab_cache *cache, struct sweep *sweep)
         if (typesafe) {
             sweep->promised += slab->bytes;
             slab->shrinks = cache->shrinks;
-            slab->rcu = (struct rcu_work){.finish = release_after_grace};
+            slab->rcu = (struct rcu_work){
+                .finish = release_after_grace, .owner = cache, .bytes = slab->bytes};
             rcu_defer(&slab->rcu);
         } else {
             sweep->purged += release(slab);

@@ -156,7 +156,9 @@ bool slabs_trim(struct slab_cache *cache, unsigned node, struct sweep *sweep)
             sweep->promised += unused * stride / 2;
             cache->trims_waiting++;
             slab->shrinks = cache->shrinks;
-            slab->rcu = (struct rcu_work){.finish = trim_after_grace};
+            slab->rcu = (struct rcu_work){.finish = trim_after_grace,
+                                          .owner = cache,
+                                          .bytes = unused * stride / 2 & RCU_MAX_BYTES};
             rcu_defer(&slab->rcu);
         } else {
             sweep->purged += trim(slab);

@@ -37,7 +37,7 @@ in_cpuset() (
 
 # On a topology that is not this machine's the library binds nothing, and pages lie where touched.
 notices_unbound_memory() {
-    HWLOC_THISSYSTEM=0 placement unbound 01334 0133 0134 alloc_node | grep -q '^FAIL.* lies on node'
+    HWLOC_THISSYSTEM=0 placement unbound 01334 0133 013 alloc_node | grep -q '^FAIL.* lies on node'
 }
 
 echo "Linux $(uname -r)"
@@ -45,7 +45,7 @@ confirm "the guest has the nodes and distances described" is_as_described
 confirm "memory that is not bound fails the checks" notices_unbound_memory
 
 # The node that must serve a request for each node, then each CPU; the nodes to spread over.
-run placement default 01334 0133 0134
+run placement default 01334 0133 013
 run numactl --membind=1,4 placement membind=1,4 11144 1114 14
 run numactl --preferred=3 placement preferred=3 01334 3333 3
 run numactl --interleave=0,3 placement interleave=0,3 01334 interleaved 03

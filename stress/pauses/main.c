@@ -19,8 +19,8 @@ static void perform(const void *argument)
 
 int main(int argc, char **argv)
 {
-    const struct test *const groups[] = {cpu_tests, slab_tests, sheaf_tests, grace_tests,
-                                         sweep_tests};
+    const struct test *const groups[] = {cpu_tests,   slab_tests,    sheaf_tests,
+                                         grace_tests, destroy_tests, sweep_tests};
     const char *const wanted = argc > 1 ? argv[1] : "";
     bool found = false, passed = true;
 

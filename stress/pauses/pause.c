@@ -56,7 +56,7 @@ long __wrap_syscall(long number, long first, long second, long third, long fourt
 
 long __wrap_syscall(long number, long first, long second, long third, long fourth)
 {
-    if (number == SYS_futex && (int)second == FUTEX_WAIT_PRIVATE)
+    if ((number == SYS_futex && (int)second == FUTEX_WAIT_PRIVATE) || number == SYS_nanosleep)
         report_stop(true);
     if (number == SYS_membarrier && (int)first == MEMBARRIER_CMD_PRIVATE_EXPEDITED && on_membarrier)
         on_membarrier();

@@ -16,5 +16,6 @@ struct test {
 
 /* Each ends with an empty entry. */
 extern const struct test cpu_tests[], slab_tests[], sheaf_tests[], grace_tests[], sweep_tests[];
+extern const struct test destroy_tests[];
 
 #endif
