@@ -14,9 +14,9 @@ build() {
     make -C _build --no-print-directory -s -j "$(nproc)" "$@"
 }
 
-# The files that git tracks or would, among those that match.
+# The files that git tracks or would, among those that match. Released headers stay as they were.
 sources() {
-    git ls-files --cached --others --exclude-standard -- "$@"
+    git ls-files --cached --others --exclude-standard -- "$@" ':!tests/compat/1.0'
 }
 
 lint() {
@@ -35,7 +35,8 @@ packaging() {
 step_packages() {
     ./bootstrap install git clang clang-format clang-tidy shellcheck black mypy \
         procps util-linux valgrind wrk lowdown python3 \
-        abigail-tools cmake libudev-dev libsqlite3-dev liblua5.4-dev libssl-dev \
+        abigail-tools cmake libudev-dev \
+        libhwloc-plugins gdb google-perftools libsqlite3-dev liblua5.4-dev libssl-dev \
         libclang-rt-dev spin \
         qemu-system-x86 busybox-static cpio \
         gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user

@@ -41,6 +41,7 @@ EXTRA_DIST += \
 	tests/os/odd.xml \
 	tests/sample/.clang-tidy \
 	tests/sample/server.tap \
+	tests/os/tiers.xml \
 	tests/slab/.clang-tidy \
 	tests/support/run-tap.sh
 
@@ -82,6 +83,8 @@ tests_os_test_LDADD = $(test_libs) $(NUMA_LIBS)
 
 tests_rcu_test_SOURCES = \
 	tests/rcu/chains.c \
+	tests/rcu/destroy.c \
+	tests/rcu/pause.c \
 	tests/rcu/typesafe.c
 tests_rcu_test_CPPFLAGS = $(test_cppflags)
 tests_rcu_test_LDFLAGS = $(test_ldflags)
@@ -202,6 +205,7 @@ tests_report_test_LDADD = $(test_libs)
 
 tests_runtime_test_SOURCES = \
 	tests/runtime/fork.c \
+	tests/runtime/hosts.c \
 	tests/runtime/processes.c \
 	tests/runtime/resources.c \
 	tests/runtime/signals.c

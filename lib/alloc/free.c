@@ -20,6 +20,7 @@
 #include "alloc/free.h"
 
 #include "alloc/watched.h"
+#include "cache/copies.h"
 #include "check/hooks.h"
 #include "reclaim/decay.h"
 #include "reclaim/deferred.h"
@@ -124,6 +125,7 @@ void cache_free(struct cache *cache, void *const *objects, size_t count, const v
 NOINLINE static void free_missed(const struct kmem_cache *handle, void *object,
                                  const struct kmem_slot *slot, const void *caller)
 {
+    handle_check(handle);
     if (object && unlikely(layout_of(handle->cache)->record))
         watched_free_inspected(handle->cache, object, caller);
     else if (object && !free_lock_free(slot, object))
@@ -170,6 +172,7 @@ static size_t push_many(struct kmem_slot *slot, void *const *objects, size_t cou
 
 void kmem_cache_free_bulk(struct kmem_cache *handle, size_t count, void **objects)
 {
+    handle_check(handle);
     const size_t pushed = push_many(kmem_slot_of(handle), objects, count);
 
     if (pushed < count)

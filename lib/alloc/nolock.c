@@ -4,6 +4,7 @@
  * only ever try one. They never move the top of a sheaf, and use no thread-local variable.
  */
 #include "alloc/watched.h"
+#include "cache/copies.h"
 #include "cache/llist.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
@@ -145,6 +146,7 @@ static void *take_inspected(struct kmem_cache *handle, int *error)
 
 void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
 {
+    handle_check(handle);
     struct cache *const cache = handle->cache;
     void *object = NULL;
     int error = EAGAIN;
@@ -177,6 +179,7 @@ static void free_inspected(struct cache *cache, struct slab *slab, void *object)
 
 void kmem_cache_free_nolock(struct kmem_cache *handle, void *object)
 {
+    handle_check(handle);
     if (zone_is_away(object))
         object = watched_unwrap_nolock(handle->cache, object);
     struct slab *const slab = object ? slab_for_free(slabs_of(handle->cache), object) : NULL;

@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "base/options.h"
+#include "cache/copies.h"
 #include "cache/set.h"
 #include "check/walk.h"
 #include "debug/stack.h"
@@ -123,6 +124,7 @@ void sites_log_large_leaks(void)
 
 int kmem_cache_report_sites(struct kmem_cache *handle, int fd, enum kmem_sites sites)
 {
+    handle_check(handle);
     if (!cache_has(handle->cache, SLAB_STORE_USER))
         return refuse(EINVAL, handle->name, "sites need SLAB_STORE_USER, or SLUB_DEBUG=U");
     if (sites != KMEM_SITES_ALLOC && sites != KMEM_SITES_FREE)

@@ -49,6 +49,11 @@ static void update(struct kept_file *file)
     const int error = file->path[0] ? file_replace(file->path, file->write) : 0;
     char buffer[1024], reason[128];
 
+    if (file->path[0] && os_root_has_changed())
+        log_line(KMEM_LOG_WARNING, NULL,
+                 "the process has changed its root folder: the %s file is now written inside "
+                 "the new one, and the old file stays as it is",
+                 file->kind);
     if (atomic_exchange(&file->last_error, error) != error && error) {
         struct text message = text_open(buffer, sizeof(buffer), -1);
 

@@ -2,10 +2,13 @@
 #include "runtime/init.h"
 
 #include "base/options.h"
+#include "cache/copies.h"
 #include "cache/registry.h"
 #include "check/hooks.h"
 #include "os/fence.h"
+#include "os/machine.h"
 #include "os/pressure.h"
+#include "os/process.h"
 #include "os/topology.h"
 #include "page/pages.h"
 #include "page/zone.h"
@@ -27,46 +30,68 @@ static void reveal_free_objects(void)
         hook_reveal_free(cache);
 }
 
-static void start(void)
+/* All that runs under the lock: it loads nothing, and neither allocates nor starts a thread. */
+static void start(const struct machine *machine, size_t first_slot)
 {
-    const int saved_errno = errno, cancel_state = cancel_disable();
-
     os_init();
     options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
     options.huge_pages = options.huge_pages && os_has_huge_pages();
     sanitizer_init(options.sanitize);
-    topology_init();
+    topology_init(machine);
     zones_init();
     pages_init();
     meta_init();
+    registry_init(first_slot);
     fence_init();
     threads_init(thread_exits);
-    if (sanitizer == SANITIZER_ADDRESS) /* its leak check comes before any destructor */
-        atexit(reveal_free_objects);
     if (options.pressure)
         pressure_init();
+    sanitizer_release(&started);
+    started = true;
+}
+
+/* What start-up leaves until it holds no lock. */
+static void start_services(void)
+{
+    const bool keeps_files = options.report_file[0] || options.profile_file[0];
+
+    if (sanitizer == SANITIZER_ADDRESS) /* its leak check precedes any destructor */
+        atexit(reveal_free_objects);
     if (options.profile_bytes)
         sampler_set_profile(options.profile_bytes);
     if (options.guard_ms)
         sampler_set_guard(options.guard_ms);
-    if (options.background || options.pressure || options.report_file[0] ||
-        options.profile_file[0] || options.profile_bytes || options.guard_ms)
+    if (keeps_files)
+        os_root_has_changed(); /* notes the root that their paths are meant for */
+    if (options.background || options.pressure || keeps_files || options.profile_bytes ||
+        options.guard_ms)
         background_set(true);
-    sanitizer_release(&started);
-    started = true;
+}
+
+/* Threads that arrive together each survey the machine, and so none waits for foreign code. */
+static NOINLINE void start_once(void)
+{
+    const int saved_errno = errno, cancel_state = cancel_disable();
+
+    fork_init();
+    struct machine *const machine = machine_survey();
+    const size_t first_slot = copies_first_slot();
+    lock_acquire(&start_lock);
+    const bool is_first = !started;
+    if (is_first)
+        start(machine, first_slot);
+    lock_release(&start_lock);
+    machine_discard(machine);
+    if (is_first)
+        start_services();
     cancel_restore(cancel_state);
     errno = saved_errno;
 }
 
 void runtime_init(void)
 {
-    if (unlikely(!started)) {
-        fork_init();
-        lock_acquire(&start_lock);
-        if (!started)
-            start();
-        lock_release(&start_lock);
-    }
+    if (unlikely(!started))
+        start_once();
     sanitizer_acquire(&started);
 }
 
