@@ -70,7 +70,7 @@ static int check_unused(struct cache_set *set)
 
     if (held && rcu_is_pending() && !rcu_is_suspended() && !rcu_may_wait())
         return refuse(EDEADLK, set->name, "cannot be destroyed inside a read section");
-    if (held && rcu_finish_all()) /* they may be waiting in kfree_rcu() */
+    if (held && rcu_finish_own(slabs_of(set->anchor))) /* they may be waiting in kfree_rcu() */
         held = count_held(set);
     if (!held)
         return 0;

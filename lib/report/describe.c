@@ -56,14 +56,6 @@ static void describe_large(struct search *search, const char *start, size_t byte
                 topology_os_node(node));
 }
 
-static void describe_large(struct search *search, const char *start, size_t bytes, unsigned node)
-{
-    text_printf(&search->text,
-                "%p is at offset %td of large block %p: %zu bytes, node %d, in use\n",
-                (const void *)search->address, search->address - start, (const void *)start, bytes,
-                topology_os_node(node));
-}
-
 int kmem_describe(int fd, const void *address)
 {
     char buffer[12 * KIB];
