@@ -51,8 +51,21 @@ extern __thread struct kmem_thread kmem_this_thread __attribute__((__visibility_
 SLUB_API void *kmem_cache_alloc_slow(struct kmem_cache *cache, gfp_t gfp, struct kmem_slot *slot);
 SLUB_API void kmem_cache_free_slow(struct kmem_cache *cache, void *object, struct kmem_slot *slot);
 
-/* Code for a shared object would call out for the thread's address, so it calls the library. */
-#if !defined(SLUB_NO_INLINE) && (!defined(__PIC__) || defined(__PIE__) || defined(SLUB_STATIC_TLS))
+/*
+ * Code for a shared object must not ask for static TLS, or it could not be loaded late. But most
+ * often the library has been given some anyway, and then this is the distance from every thread's
+ * thread pointer to its kmem_this_thread. While it is 0, the function gives the caller's own.
+ */
+extern uintptr_t kmem_thread_distance __attribute__((__visibility__("default")));
+SLUB_API uintptr_t kmem_thread_measure(void);
+
+#if !defined(__PIC__) || defined(__PIE__) || defined(SLUB_STATIC_TLS)
+#define KMEM_STATIC_TLS 1
+#else
+#define KMEM_STATIC_TLS 0
+#endif
+
+#if !defined(SLUB_NO_INLINE) && (KMEM_STATIC_TLS || defined(__x86_64__))
 #define KMEM_INLINE_PATH 1
 #else
 #define KMEM_INLINE_PATH 0
@@ -74,40 +87,44 @@ SLUB_INLINE bool kmem_gfp_is_plain(gfp_t gfp)
  * A compiler may keep a thread-local variable's address across calls. A fibre that resumed on
  * another thread would then share a sheaf with the first, so the address is formed anew each time.
  */
-#if KMEM_INLINE_PATH && defined(__x86_64__)
+#ifdef __x86_64__
 
-SLUB_INLINE uintptr_t kmem_thread_offset(void)
+/* What the next two need to find the thread's state. It is good for one call of the program. */
+SLUB_INLINE uintptr_t kmem_thread_place(void)
 {
-    uintptr_t offset;
+    uintptr_t place;
 
+#if KMEM_STATIC_TLS
     __asm__("mov {kmem_this_thread@gottpoff(%%rip), %0|%0, kmem_this_thread@gottpoff[rip]}"
-            : "=r"(offset));
-    return offset;
+            : "=r"(place));
+#else
+    place = __atomic_load_n(&kmem_thread_distance, __ATOMIC_RELAXED);
+    if (__builtin_expect(!place, 0))
+        place = kmem_thread_measure();
+#endif
+    return place;
 }
 
-SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
+SLUB_INLINE struct kmem_slot *kmem_slot_in(uintptr_t place, size_t offset)
 {
-    __asm__ __volatile__("add {%%fs:(%1), %0|%0, fs:[%1]}"
-                         : "+r"(offset)
-                         : "r"(kmem_thread_offset())
-                         : "cc");
+    __asm__ __volatile__("add {%%fs:(%1), %0|%0, fs:[%1]}" : "+r"(offset) : "r"(place) : "cc");
     return (struct kmem_slot *)offset;
 }
 
-SLUB_INLINE bool kmem_is_home(const void *object)
+SLUB_INLINE bool kmem_is_home(uintptr_t place, const void *object)
 {
     uintptr_t address = (uintptr_t)object;
     bool below;
 
     __asm__ __volatile__("sub {%%fs:8(%2), %0|%0, fs:[%2+8]}; cmp {%%fs:16(%2), %0|%0, fs:[%2+16]}"
                          : "+&r"(address), "=@ccb"(below)
-                         : "r"(kmem_thread_offset()));
+                         : "r"(place));
     return __builtin_expect(below, 1);
 }
 
 #else
 
-SLUB_INLINE const struct kmem_thread *kmem_thread_now(void)
+SLUB_INLINE uintptr_t kmem_thread_place(void)
 {
 #if KMEM_INLINE_PATH && defined(__aarch64__)
     uintptr_t thread, offset;
@@ -115,29 +132,39 @@ SLUB_INLINE const struct kmem_thread *kmem_thread_now(void)
     __asm__("adrp %0, :gottprel:kmem_this_thread; ldr %0, [%0, :gottprel_lo12:kmem_this_thread]"
             : "=r"(offset));
     __asm__ __volatile__("mrs %0, tpidr_el0" : "=r"(thread));
-    return (const struct kmem_thread *)(thread + offset);
+    return thread + offset;
 #else
-    return &kmem_this_thread; /* inside the library, where no fibre is switched */
+    return (uintptr_t)&kmem_this_thread; /* inside the library, where no fibre is switched */
 #endif
 }
 
-SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
+SLUB_INLINE struct kmem_slot *kmem_slot_in(uintptr_t place, size_t offset)
 {
-    return (struct kmem_slot *)(void *)(kmem_thread_now()->slots + offset);
+    return (struct kmem_slot *)(void *)(((const struct kmem_thread *)place)->slots + offset);
 }
 
-SLUB_INLINE bool kmem_is_home(const void *object)
+SLUB_INLINE bool kmem_is_home(uintptr_t place, const void *object)
 {
-    const struct kmem_thread *const thread = kmem_thread_now();
+    const struct kmem_thread *const thread = (const struct kmem_thread *)place;
 
     return __builtin_expect((uintptr_t)object - thread->home < thread->span, 1);
 }
 
 #endif
 
+SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
+{
+    return kmem_slot_in(kmem_thread_place(), offset);
+}
+
+SLUB_INLINE size_t kmem_slot_offset(const struct kmem_cache *cache)
+{
+    return ((const struct kmem_cache_head *)(const void *)cache)->slot_offset;
+}
+
 SLUB_INLINE struct kmem_slot *kmem_slot_of(const struct kmem_cache *cache)
 {
-    return kmem_slot_at(((const struct kmem_cache_head *)(const void *)cache)->slot_offset);
+    return kmem_slot_at(kmem_slot_offset(cache));
 }
 
 /* Lowers `top` by `count` entries, which are then the caller's, at `*entries`. */
@@ -246,9 +273,10 @@ SLUB_INLINE SLUB_MUST_USE void *kmem_cache_zalloc_inline(struct kmem_cache *cach
 
 SLUB_INLINE void kmem_cache_free_inline(struct kmem_cache *cache, void *object)
 {
-    struct kmem_slot *const slot = kmem_slot_of(cache);
+    const uintptr_t place = kmem_thread_place();
+    struct kmem_slot *const slot = kmem_slot_in(place, kmem_slot_offset(cache));
 
-    if (!kmem_is_home(object) || !kmem_slot_push(slot, object))
+    if (!kmem_is_home(place, object) || !kmem_slot_push(slot, object))
         kmem_cache_free_slow(cache, object, slot);
 }
 

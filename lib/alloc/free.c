@@ -140,9 +140,10 @@ void kmem_cache_free_slow(struct kmem_cache *handle, void *object, struct kmem_s
 
 void kmem_cache_free(struct kmem_cache *handle, void *object)
 {
-    struct kmem_slot *const slot = kmem_slot_of(handle);
+    const uintptr_t place = kmem_thread_place();
+    struct kmem_slot *const slot = kmem_slot_in(place, kmem_slot_offset(handle));
 
-    if (!kmem_is_home(object) || !kmem_slot_push(slot, object))
+    if (!kmem_is_home(place, object) || !kmem_slot_push(slot, object))
         free_missed(handle, object, slot, CALLER());
 }
 

@@ -26,8 +26,9 @@ void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller)
 static ALWAYS_INLINE void kfree_at_once(const void *block, const void *caller)
 {
     const uint64_t entry = map_get(block);
-    struct kmem_slot *const slot = kmem_slot_at(map_slot(entry) * sizeof(*slot));
-    const bool is_home = kmem_is_home(block);
+    const uintptr_t place = kmem_thread_place();
+    struct kmem_slot *const slot = kmem_slot_in(place, map_slot(entry) * sizeof(*slot));
+    const bool is_home = kmem_is_home(place, block);
 
     if (unlikely(entry & MAP_LARGE) && !large_disown(map_descriptor(entry), block))
         kfree_block(writable(block), caller); /* it reports the fault */

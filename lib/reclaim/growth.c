@@ -16,7 +16,7 @@
  */
 #define DIRTY_SLACK MIB
 #define SLACK_SHARE 64
-#define IDLE_BYTES (2 * MIB)
+#define IDLE_BYTES (4 * MIB)
 
 /* Objects that were freed at random empty no slab until most are back, so it may move many. */
 #define BYTES_PER_WORK 8

@@ -17,6 +17,7 @@
 static struct kmem_slot closed_slots[MAX_SLOTS];
 
 __thread struct kmem_thread kmem_this_thread = {.slots = (char *)closed_slots};
+uintptr_t kmem_thread_distance;
 static __thread struct thread_state state;
 
 static pthread_key_t exit_key;
@@ -26,8 +27,40 @@ static struct lock threads_lock = LOCK_INIT(RANK_THREADS);
 static struct list running = {&running, &running}, spare = {&spare, &spare};
 static size_t spare_count;
 
+OPAQUE uintptr_t kmem_thread_measure(void)
+{
+#ifdef __x86_64__
+    uintptr_t thread_pointer;
+
+    __asm__ volatile("mov %%fs:0, %0" : "=r"(thread_pointer));
+    return (uintptr_t)&kmem_this_thread - thread_pointer;
+#else
+    return (uintptr_t)&kmem_this_thread - (uintptr_t)__builtin_thread_pointer();
+#endif
+}
+
+/*
+ * For a variable in static TLS, the loader puts its distance in the second word of its descriptor,
+ * and the linker of a program puts it in place of the descriptor's address. For any other, that
+ * word points to the loader's own data.
+ */
+static bool has_static_tls(uintptr_t distance)
+{
+#ifdef __x86_64__
+    const uintptr_t *descriptor;
+
+    __asm__("lea kmem_this_thread@tlsdesc(%%rip), %0" : "=a"(descriptor));
+    return (uintptr_t)descriptor == distance || descriptor[1] == distance;
+#else
+    (void)distance;
+    return false;
+#endif
+}
+
 void threads_init(void (*on_exit)(void *record))
 {
+    if (has_static_tls(kmem_thread_measure()))
+        __atomic_store_n(&kmem_thread_distance, kmem_thread_measure(), __ATOMIC_RELAXED);
     os_use_huge_pages(closed_slots, sizeof(closed_slots), false);
     has_exit_key = pthread_key_create(&exit_key, on_exit) == 0;
     if (!has_exit_key)
