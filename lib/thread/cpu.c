@@ -334,12 +334,16 @@ enum shortage cpu_grow(struct slab_cache *cache, struct kmem_cache_cpu *cpu, uns
     struct slab *slab;
     const enum shortage shortage = slab_create(cache, node, has_used_one_up, &slab);
 
-    if (!shortage) {
-        lock_acquire(&cpu->lock);
+    if (shortage)
+        return shortage;
+    lock_acquire(&cpu->lock);
+    if (cpu_slab_count(cpu)) /* other users of a common one have found it empty too, and were first
+                              */
+        slab_put(slab, (struct chain){0}, PUT_UNFREEZE);
+    else
         add_partial(cpu, slab);
-        lock_release(&cpu->lock);
-    }
-    return shortage;
+    lock_release(&cpu->lock);
+    return SHORT_OF_NOTHING;
 }
 
 bool cpu_check_free(struct slab_cache *cache, const struct kmem_cache_cpu *cpu, const void *object)
