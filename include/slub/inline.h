@@ -152,6 +152,16 @@ SLUB_INLINE bool kmem_is_home(uintptr_t place, const void *object)
 
 #endif
 
+/* kmem_thread_place(), or 0 if that would take a call. */
+SLUB_INLINE uintptr_t kmem_thread_known_place(void)
+{
+#if defined(__x86_64__) && !KMEM_STATIC_TLS
+    return __atomic_load_n(&kmem_thread_distance, __ATOMIC_RELAXED);
+#else
+    return kmem_thread_place();
+#endif
+}
+
 SLUB_INLINE struct kmem_slot *kmem_slot_at(size_t offset)
 {
     return kmem_slot_in(kmem_thread_place(), offset);

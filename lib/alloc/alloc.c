@@ -28,6 +28,7 @@
 #include "reclaim/limit.h"
 #include "reclaim/reserve.h"
 #include "reclaim/retry.h"
+#include "reclaim/shrinker.h"
 
 #include <string.h>
 
@@ -221,6 +222,23 @@ static void give_back(struct request *request)
         batch->objects[--batch->taken] = NULL;
 }
 
+/* A cache that lives at the budget evicts, and finds that object on top of the main sheaf. */
+static enum shortage take_within_budget(struct request *request)
+{
+    struct cache *const cache = request->cache;
+    struct batch *const batch = &request->batch;
+
+    if (!cache_has_shrinkers(cache) || batch->wanted > 1 || request->node != NO_NODE ||
+        cache_is_watched(cache))
+        return take(request);
+    if (kmem_slot_pop(kmem_slot_at(slabs_of(cache)->slot * sizeof(struct kmem_slot)),
+                      batch->objects)) {
+        batch->taken = 1;
+        return SHORT_OF_NOTHING;
+    }
+    return retry_is_certain(request) ? SHORT_OF_BUDGET : take(request);
+}
+
 static enum shortage fill(struct request *request)
 {
     struct depot *const depot = &request->cache->depot;
@@ -233,7 +251,8 @@ static enum shortage fill(struct request *request)
         if (limit && batch->wanted > limit) /* no shrinker can help */
             return SHORT_OF_LIMIT;
         batch->charged_last = limit != 0;
-        const enum shortage shortage = limit ? take_within_limit(request, &missing) : take(request);
+        const enum shortage shortage =
+            limit ? take_within_limit(request, &missing) : take_within_budget(request);
         if (unlikely(depot->slabs.layout.record || (peek(&depot->bypass) & BYPASS_HOOKS)))
             run_hooks(request, from);
         if (!shortage)

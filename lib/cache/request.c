@@ -106,6 +106,10 @@ static int keep_inside_wall(struct request *request, const char *name)
 
 bool request_check(struct request *request)
 {
+    if (likely(request->gfp == GFP_KERNEL && request->os_node == NUMA_NO_NODE)) {
+        request->node = NO_NODE;
+        return true;
+    }
     const char *const name = request->cache             ? layout_of(request->cache)->name
                              : request->set->of_kmalloc ? "kmalloc"
                                                         : request->set->name;

@@ -64,3 +64,13 @@ void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller)
     else
         kfree_block(block, caller);
 }
+
+void kfree_with_calls(const void *block, const void *caller)
+{
+    const uint64_t entry = map_get(block);
+
+    if ((entry & MAP_LARGE) && !large_disown(map_descriptor(entry), block))
+        kfree_block(writable(block), caller); /* it reports the fault */
+    else
+        kfree_to_slot(block, entry, kmem_thread_place(), caller);
+}

@@ -22,18 +22,29 @@ void kfree_block(void *block, const void *caller);
 /* What is left of kfree_at_once(). */
 void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller);
 
+/* kfree_at_once() in the cases that need a call, so that the common one saves no register. */
+void kfree_with_calls(const void *block, const void *caller);
+
 /* Whatever is in no slab has slot 0, which is always closed. */
+static ALWAYS_INLINE void kfree_to_slot(const void *block, uint64_t entry, uintptr_t place,
+                                        const void *caller)
+{
+    struct kmem_slot *const slot = kmem_slot_in(place, map_slot(entry) * sizeof(*slot));
+
+    if (!kmem_is_home(place, block) || !kmem_slot_push(slot, writable(block)))
+        kfree_missed(writable(block), slot, caller);
+}
+
 static ALWAYS_INLINE void kfree_at_once(const void *block, const void *caller)
 {
     const uint64_t entry = map_get(block);
-    const uintptr_t place = kmem_thread_place();
-    struct kmem_slot *const slot = kmem_slot_in(place, map_slot(entry) * sizeof(*slot));
-    const bool is_home = kmem_is_home(place, block);
+    const uintptr_t place = kmem_thread_known_place();
 
-    if (unlikely(entry & MAP_LARGE) && !large_disown(map_descriptor(entry), block))
-        kfree_block(writable(block), caller); /* it reports the fault */
-    else if (!is_home || !kmem_slot_push(slot, writable(block)))
-        kfree_missed(writable(block), slot, caller);
+    if (unlikely(!place) ||
+        (unlikely(entry & MAP_LARGE) && !large_disown(map_descriptor(entry), block)))
+        kfree_with_calls(block, caller);
+    else
+        kfree_to_slot(block, entry, place, caller);
 }
 
 #endif

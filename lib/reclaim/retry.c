@@ -10,6 +10,7 @@
 #include "reclaim/quota.h"
 #include "reclaim/shrink.h"
 #include "reclaim/shrinker.h"
+#include "slab/life.h"
 #include "thread/drain.h"
 
 #include <errno.h>
@@ -150,13 +151,24 @@ static bool retry_at_limit(struct request *request, size_t missing)
     return !request->tried.drained && tighten(request);
 }
 
-/* A cache that lives at the budget would search all threads for each allocation, and find nothing.
- */
+/* A cache that lives at the budget would search all threads for each allocation, in vain. */
 static bool evicts_first(const struct request *request, enum shortage shortage)
 {
     return shortage == SHORT_OF_BUDGET && request->cache && cache_has_shrinkers(request->cache) &&
            request->tried.shrinker_rounds == 0 && peek(&futile_ms) &&
            !has_aged(peek(&futile_ms), clock_ms(), FUTILE_MS);
+}
+
+bool retry_is_certain(const struct request *request)
+{
+    struct cache *const cache = request->cache;
+
+    if (request->tried.shrunk || !may_reclaim(request) || !evicts_first(request, SHORT_OF_BUDGET))
+        return false;
+    const struct share *const share = cache_share(cache, true);
+    return share && share->ran_dry && !slab_next_bytes(slabs_of(cache), share->cpu.node) &&
+           !peek(&depot_barn(&cache->depot, share->cpu.node)->objects) &&
+           !node_has_slabs(slabs_of(cache), share->cpu.node);
 }
 
 static bool retry_for_memory(struct request *request, enum shortage shortage, size_t missing)

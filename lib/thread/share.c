@@ -127,6 +127,7 @@ static void share_enter(struct share *share)
     struct kmem_slot *const slot = thread_slot(share->thread, share->depot->slabs.slot);
 
     lock_and_settle(share);
+    share->ran_dry = false;
     if (unlikely(slot != share->slot))
         follow_table(share, slot);
     if (unlikely(node != share->cpu.node)) {
@@ -361,6 +362,7 @@ enum shortage share_alloc(struct share *share, struct batch *batch, bool may_map
         shortage = take_from_slabs(share, batch, batch->wanted - batch->taken,
                                    (share->bypass & BYPASS_HOOKS ? 0 : TAKE_STOCK) |
                                        (may_map ? 0 : TAKE_NO_GROWTH));
+    share->ran_dry = shortage == SHORT_OF_SLABS && !share->bypass;
     share_leave(share);
     return shortage;
 }

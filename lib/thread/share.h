@@ -44,7 +44,8 @@ struct share {
     struct list link;
 
     enum slot_state state;
-    unsigned bypass;       /* the depot's, as the owner last found it */
+    bool ran_dry;    /* the owner's last locked path found no object in its sheaves or slabs */
+    unsigned bypass; /* the depot's, as the owner last found it */
     uint64_t fence_ticket; /* from when the slot was stopped */
     long folded;           /* the part of `held` that has been added to the depot's charge */
     struct sheaf *main, *spare;

@@ -204,13 +204,15 @@ struct kmem_slot *thread_use_slot(struct thread *self, size_t slot, bool may_map
 
     if (tier_of(slot) > self->tier && !move_to_tier(self, tier_of(slot), may_map))
         return NULL;
+    self->first_used = self->end_used ? min_size(self->first_used, slot) : slot;
+    self->end_used = max_size(self->end_used, slot + 1);
     self->used_groups[group / 64] |= (uint64_t)1 << group % 64;
     return thread_slot(self, slot);
 }
 
 size_t thread_next_slot(const struct thread *thread, size_t from)
 {
-    while (from < MAX_SLOTS) {
+    for (from = max_size(from, thread->first_used); from < thread->end_used;) {
         const size_t group = from / SLOTS_PER_GROUP;
         const uint64_t groups_ahead = thread->used_groups[group / 64] >> group % 64;
 
@@ -219,11 +221,11 @@ size_t thread_next_slot(const struct thread *thread, size_t from)
         else if (!(groups_ahead & 1))
             from = (group + 1) * SLOTS_PER_GROUP;
         else if (thread_owner(thread, from))
-            break;
+            return from;
         else
             from++;
     }
-    return from;
+    return MAX_SLOTS;
 }
 
 void thread_leave(void)

@@ -22,6 +22,7 @@ struct thread {
     bool affinity_saved;
     cpu_set_t affinity; /* from before it was bound */
     struct free_batch *free_batch;
+    size_t first_used, end_used; /* every slot that has had an owner lies between these */
     uint64_t used_groups[MAX_SLOTS / SLOTS_PER_GROUP / 64];
     /* The inline path uses that of `tier`. A share stays in an older one until its next call. */
     unsigned tier;

@@ -90,6 +90,7 @@ TEST(pressure, a_fifo_gives_notice)
 {
     const char *const path = scratch_path();
 
+    unlink(path); /* of an earlier run */
     require(mkfifo(path, 0600) == 0);
     watch(path, "");
     fill(0);
