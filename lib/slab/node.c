@@ -10,6 +10,10 @@
 #define SLABS_PER_HOLD 64
 #define REFILES_PER_TAKE 8
 
+/* A slab is roomy once this part of it is free. Its bin is then at least ROOMY_BIN. */
+#define ROOMY_SHARE 32
+#define ROOMY_BIN 11
+
 enum place {
     ON_NO_LIST,
     ON_PARTIAL,
@@ -136,15 +140,16 @@ static size_t freeze(struct slab *slab)
 }
 
 /*
- * The first slab of the fullest bin. A free takes no lock and so leaves its slab in too full a bin,
- * which is put right here, at most `*refiles` times.
+ * The first slab of the fullest bin from `first` on. A free takes no lock and so leaves its slab in
+ * too full a bin, which is put right here, at most `*refiles` times.
  */
-static struct slab *fullest(struct kmem_cache_node *lists, size_t *refiles)
+static struct slab *fullest(struct kmem_cache_node *lists, unsigned first, size_t *refiles)
 {
     for (;; --*refiles) {
-        if (!lists->filled_bins)
+        if (!(lists->filled_bins >> first))
             return NULL;
-        struct list *const bin = &lists->partial[__builtin_ctzll(lists->filled_bins)];
+        struct list *const bin =
+            &lists->partial[__builtin_ctzll(lists->filled_bins >> first << first)];
         struct slab *const slab = container_of(bin->next, struct slab, link);
         if (!*refiles || bin_for(slab) == slab->bin)
             return slab;
@@ -165,6 +170,20 @@ static struct slab *stocked_among_bare(struct kmem_cache_node *lists)
     return NULL;
 }
 
+/* Not every free moves a slab that it makes roomy, so a few of each fuller bin are looked at. */
+static struct slab *roomy_among_full(struct kmem_cache_node *lists)
+{
+    for (size_t turn = 0; turn < (size_t)REFILES_PER_TAKE * ROOMY_BIN; turn++) {
+        struct slab *const slab = list_first(&lists->partial[turn % ROOMY_BIN], struct slab, link);
+
+        if (slab)
+            refile(slab, false);
+        if (slab && slab->bin >= ROOMY_BIN)
+            return slab;
+    }
+    return NULL;
+}
+
 struct slab *node_take(struct slab_cache *cache, unsigned node, unsigned take_flags)
 {
     struct kmem_cache_node *const lists = &cache->nodes[node];
@@ -172,7 +191,9 @@ struct slab *node_take(struct slab_cache *cache, unsigned node, unsigned take_fl
 
     if (!node_has_slabs(cache, node) || !lock_get(&lists->lock, !(take_flags & TAKE_NO_WAIT)))
         return NULL;
-    struct slab *slab = fullest(lists, &refiles);
+    struct slab *slab = fullest(lists, take_flags & TAKE_ROOMY ? ROOMY_BIN : 0, &refiles);
+    if (!slab && (take_flags & TAKE_ROOMY))
+        slab = roomy_among_full(lists);
     if (slab && slab->bin == BARE_BIN)
         slab = stocked_among_bare(lists) ?: list_first(&lists->empty, struct slab, link) ?: slab;
     if (!slab)
@@ -227,6 +248,15 @@ static uint64_t counters_after_put(uint64_t counters, size_t returned, unsigned 
     return counters;
 }
 
+static bool becomes_roomy(uint64_t before, uint64_t after)
+{
+    const size_t objects = counters_objects(before);
+    const size_t most_inuse = objects - (objects + ROOMY_SHARE - 1) / ROOMY_SHARE;
+
+    return counters_inuse(before) > most_inuse && counters_inuse(after) <= most_inuse &&
+           !((before | after) & SLAB_FROZEN);
+}
+
 enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned flags)
 {
     struct layout *const layout = &slab->cache->layout;
@@ -256,6 +286,10 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
             if (!locked)
                 return PUT_WOULD_WAIT;
         }
+        /* Only a hint for TAKE_ROOMY, so it is not worth a wait. */
+        const bool refiles = (flags & PUT_REFILE) && from == to &&
+                             becomes_roomy(seen.word, counters) &&
+                             (locked || (locked = lock_try(lock)));
         if (chain.count)
             freeptr_set(&layout->freeptr, chain.tail, seen.freelist);
         if (!pair_cmpxchg(&slab->state, seen, chain.count ? chain.head : seen.freelist, counters))
@@ -264,6 +298,8 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
             PAUSE(PAUSE_NODE_LOCKED);
             unlist(slab, from);
             enlist(slab, to);
+        } else if (refiles) {
+            refile(slab, false);
         } else if (counters & ~seen.word & SLAB_FROZEN) {
             result = PUT_ADOPTED;
         }
@@ -424,7 +460,7 @@ void *node_take_from_fuller(struct slab *source)
     for (size_t refiles = 0; !refiles && is_sparse(source);) {
         refiles = SLABS_PER_HOLD;
         lock_acquire(&lists->lock);
-        struct slab *const target = fullest(lists, &refiles);
+        struct slab *const target = fullest(lists, 0, &refiles);
         if (refiles && target != source && is_sparse(source)) {
             if (slab_inuse(target) * source->objects >= slab_inuse(source) * target->objects)
                 object = pop_partial(target);

@@ -13,6 +13,7 @@ enum take_flags {
     TAKE_NO_GROWTH = 2, /* the caller will neither make a slab nor run a constructor */
     TAKE_STOCK = 4,     /* leave objects on the freelist for cpu_pop() */
     TAKE_REFILL = 8,    /* fewer will do, rather than objects in untouched pages */
+    TAKE_ROOMY = 16,    /* a new slab is better than one with only a few free objects */
 };
 
 static inline bool node_has_slabs(const struct slab_cache *cache, unsigned node)
@@ -38,6 +39,7 @@ enum slab_put_flags {
     PUT_NO_WAIT = 1,  /* give up if the node's lock is needed and held */
     PUT_ADOPT = 2,    /* freeze a full slab for the caller, which then needs no lock */
     PUT_UNFREEZE = 4, /* the caller is the owner, and gives the slab up */
+    PUT_REFILE = 8,   /* move a slab that becomes roomy to its bin, for TAKE_ROOMY to find */
 };
 
 enum slab_put_result {

@@ -8,6 +8,18 @@
 
 #define MAX_STOCK 32
 
+/*
+ * A thread that frees at random adopts a slab for each object, and gives it up at the next
+ * allocation. Past this many it leaves slabs on their node until they are roomy, and so gets
+ * several objects for each change of slabs.
+ */
+#define MANY_ADOPTIONS 255
+
+static bool frees_at_random(const struct kmem_cache_cpu *cpu)
+{
+    return peek(&cpu->adoptions) == MANY_ADOPTIONS;
+}
+
 void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node,
               enum lock_rank rank)
 {
@@ -139,6 +151,9 @@ static struct slab *next_slab(struct slab_cache *cache, struct kmem_cache_cpu *c
         cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_GET);
         return slab;
     }
+    if ((flags & (TAKE_STOCK | TAKE_NO_GROWTH)) == TAKE_STOCK && frees_at_random(cpu) &&
+        !cache->spreads)
+        flags |= TAKE_ROOMY;
     slab = reach >= REACH_NODE ? node_take(cache, cpu->node, flags) : NULL;
     if (slab) {
         cpu_count(cpu, KMEM_COUNT_ALLOC_PARTIAL);
@@ -287,6 +302,7 @@ void cpu_flush(struct kmem_cache_cpu *cpu)
     if (cpu->slab)
         give_up_slab(cpu, 0);
     unfreeze_partials(cpu, 0);
+    poke(&cpu->adoptions, 0);
 }
 
 size_t cpu_slab_count(const struct kmem_cache_cpu *cpu)
@@ -361,7 +377,9 @@ bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void
     if (!slab || !cpu_check_free(cache, cpu, object))
         return false;
     const size_t bound = peek(&cpu->is_light) ? 0 : peek(&cache->cpu_partial);
-    const unsigned flags = bound && slab->node == cpu->node ? PUT_ADOPT : 0;
+    const unsigned flags = frees_at_random(cpu)               ? PUT_REFILE
+                           : bound && slab->node == cpu->node ? PUT_ADOPT
+                                                              : 0;
     const enum slab_put_result result = slab_put(slab, (struct chain){object, object, 1}, flags);
     cpu_count(cpu, KMEM_COUNT_FREE_SLOWPATH);
     if (result == PUT_ADOPTED) {
@@ -369,6 +387,7 @@ bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void
         unfreeze_partials(cpu, bound - 1);
         add_partial(cpu, slab);
         cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_PUT);
+        poke(&cpu->adoptions, (uint8_t)(peek(&cpu->adoptions) + !frees_at_random(cpu)));
         lock_release(&cpu->lock);
     }
     return result != PUT_REFUSED;

@@ -39,7 +39,8 @@ struct kmem_cache_cpu {
     uint32_t partial_count;
     uint8_t node;
     uint8_t defrag_credit;
-    atomic_bool is_light; /* its thread takes objects from the common one, and keeps no slab */
+    atomic_bool is_light;      /* its thread takes objects from the common one, and keeps no slab */
+    _Atomic uint8_t adoptions; /* of full slabs, up to MANY_ADOPTIONS */
     struct moment used;
     _Atomic uint64_t counters[CPU_COUNTERS];
 };

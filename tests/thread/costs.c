@@ -96,6 +96,27 @@ TEST_MODES(thread_costs, a_light_user_that_gets_busy_has_a_slab_of_its_own)
     assert_count(stats_of(cache).cpu_slabs, ==, before + 1);
 }
 
+TEST(thread_costs, random_frees_without_sheaves_seldom_change_slabs_and_cost_little_memory)
+{
+    struct kmem_cache *const cache = make_cache(200, SLAB_NO_SHEAVES);
+    const size_t count = 20000, steps = 200000;
+    void **const objects = alloc_many(cache, count);
+    uint64_t seed = 1;
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (size_t step = 0; step < steps; step++) {
+        void **const object = &objects[random_below(&seed, count)];
+
+        kmem_cache_free(cache, *object);
+        *object = alloc_one(cache);
+    }
+    assert_count(counter_of(cache, KMEM_COUNT_DEACTIVATE), <, steps / 8);
+    shuffle(&seed, objects, count);
+    kmem_cache_free_bulk(cache, count / 2, objects);
+    alloc_many(cache, count / 2);
+    assert_count(stats_of(cache).total_objects, <, count + count / 8);
+}
+
 static void *survivor;
 
 static void live_briefly(void *cache)
