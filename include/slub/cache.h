@@ -58,8 +58,7 @@ kmem_cache_create_usercopy(const char *name, size_t size, size_t align, slab_fla
  */
 SLUB_API int kmem_cache_destroy(struct kmem_cache *cache);
 
-/* The cache of this name, and the oldest if there are several. NULL with ENOENT if there is none.
- */
+/* The cache of this name, or the oldest of several. NULL with ENOENT if there is none. */
 SLUB_API struct kmem_cache *kmem_cache_find(const char *name);
 /* Every call with the same arguments gives the same cache, which is never destroyed. */
 SLUB_API SLUB_MUST_USE struct kmem_cache *kmem_cache_common(const char *name, size_t size,
@@ -85,7 +84,7 @@ SLUB_API void kmem_cache_free_bulk(struct kmem_cache *cache, size_t count, void 
 
 /*
  * Async-signal-safe; they never wait. The allocation fails with EAGAIN when it would have to wait,
- * map memory or run a constructor, and with ENOMEM at the cache's limit.
+ * map memory or run a constructor, and with ENOMEM when the program holds all that a limit allows.
  */
 SLUB_API SLUB_MUST_USE void *kmem_cache_alloc_nolock(struct kmem_cache *cache);
 SLUB_API void kmem_cache_free_nolock(struct kmem_cache *cache, void *object);

@@ -14,7 +14,7 @@ enum kmem_log_level {
     KMEM_LOG_TRACE    /* SLAB_TRACE */
 };
 
-/* Takes one message of whole lines. It must not call the library. */
+/* Takes one message of whole lines, with no library lock held. It must not call the library. */
 typedef void kmem_log_fn(enum kmem_log_level level, const char *message, void *context);
 
 /* NULL sends messages to stderr again. Call it while no other thread is using the library. */

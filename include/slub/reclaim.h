@@ -14,8 +14,7 @@ SLUB_BEGIN_DECLS
  */
 SLUB_API size_t kmem_cache_shrink(struct kmem_cache *cache);
 
-/* Gives back about `bytes`: cached memory first, then by shrinkers. Returns the bytes given back.
- */
+/* Gives back about `bytes`, cached memory first and then by shrinkers, and returns how many. */
 SLUB_API size_t kmem_reclaim(size_t bytes);
 
 /*
@@ -36,8 +35,9 @@ SLUB_API void kmem_set_budget(size_t bytes);
 
 /*
  * Frees about `wanted` objects and returns how many it freed. It is called by a thread whose
- * GFP_KERNEL allocation would fail, by several at once, with no library lock held. What it
- * frees only after a grace period helps later allocations, not that one.
+ * GFP_KERNEL allocation would fail, by kmem_reclaim() and under memory pressure; by several threads
+ * at once, with no library lock held. What it frees only after a grace period helps later
+ * allocations, not that one.
  */
 typedef size_t kmem_shrinker_fn(size_t wanted, void *context);
 
@@ -50,13 +50,13 @@ SLUB_API int kmem_cache_remove_shrinker(struct kmem_cache *cache, kmem_shrinker_
 
 #define KMEM_DECAY_NEVER UINT64_MAX
 
-/* How long memory must lie unused before it goes back. The default is 5 seconds. */
+/* How long memory must lie unused before it goes back: by default 5 s, and less after a spike. */
 SLUB_API void kmem_set_decay(uint64_t milliseconds);
 
 /* One bounded step of decay, for a timer. Returns the bytes given to the operating system. */
 SLUB_API size_t kmem_reap(void);
 
-/* Starts or stops a thread that reaps, and writes the report file if one is named. */
+/* Starts or stops a thread that reaps and, by option, writes reports and follows pressure. */
 SLUB_API int kmem_set_background(bool enabled);
 
 SLUB_END_DECLS

@@ -75,7 +75,7 @@ struct kmem_cache_stats {
     size_t active_objects;   /* held by the program */
     size_t cached_objects;   /* in sheaves and barns */
     size_t reserved_objects; /* in the reserve */
-    size_t total_objects;    /* that the slabs have room for */
+    size_t total_objects;    /* that the slabs have room for; if constructed, that exist */
     size_t limit;
 
     size_t slabs;         /* all of them: those in none of the four states below are full */
