@@ -71,9 +71,10 @@ static inline bool sweep_is_whole(const struct sweep *sweep)
 static inline bool sweep_finds_stale(const struct sweep *sweep, struct moment used)
 {
     const size_t ticks = ((size_t)sweep->now.growth - used.growth) % ((size_t)1 << GROWTH_BITS);
+    const bool is_later = ticks >> (GROWTH_BITS - 1); /* used since the sweep began */
 
     return has_aged(used.ms, sweep->now.ms, sweep->age_ms) &&
-           ticks * GROWTH_TICK >= sweep->age_bytes;
+           (is_later ? 0 : ticks * GROWTH_TICK) >= sweep->age_bytes;
 }
 
 static inline void sweep_spend(struct sweep *sweep, size_t work)

@@ -307,10 +307,14 @@ enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fil
 size_t slab_restore(struct slab *slab)
 {
     const struct range run = slab_next_absent(slab);
+    const bool was_unpurged = slab->unpurged;
 
     PAUSE(PAUSE_RESTORE);
+    slab->unpurged =
+        true; /* a constructor that fails, or a fork, leaves the run absent and written */
     if (!construct(slab, objects_on(slab, run)))
         return 0;
+    slab->unpurged = was_unpurged;
     slab_reopen(slab);
     if (slab->cache->layout.flags & SLAB_FREELIST_RANDOM)
         link_at_random(slab);

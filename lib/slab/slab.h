@@ -56,7 +56,7 @@ struct slab {
     _Atomic uint8_t holder; /* of its block, in a large class */
     uint64_t absent;        /* a bit for each part of the slab that has been given back */
     uint16_t shrinks;       /* the cache's, when it began to wait for a grace period */
-    bool unpurged;          /* the system refused to take some of its absent pages */
+    bool unpurged;          /* some of its absent parts may be resident, and not zero */
     struct list all;
     union {
         struct {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "slab/trim.h"
 
+#include "base/options.h"
 #include "base/testpoint.h"
 #include "page/purge.h"
 #include "slab/life.h"
@@ -79,9 +80,13 @@ static struct chain drop_objects(struct slab *slab, struct chain chain, uint64_t
 static size_t give_back_parts(struct slab *slab, uint64_t absent)
 {
     const uint64_t before = slab->absent;
+    bool unpurged = slab->unpurged;
     size_t purged = 0;
 
-    slab_set_absent(slab, absent); /* first, so that the child of a fork destroys nothing twice */
+    /* First, so that the child of a fork destroys nothing twice, and takes no page for zeros. */
+    slab->unpurged = true;
+    atomic_signal_fence(memory_order_seq_cst); /* pairs with a fork by another thread */
+    slab_set_absent(slab, absent);
     for (uint64_t left = absent; left;)
         slab_destruct(slab, objects_on(slab, parts_take_run(&left)), before);
     for (uint64_t left = absent & ~before; left;) {
@@ -90,8 +95,9 @@ static size_t give_back_parts(struct slab *slab, uint64_t absent)
         if (pages_purge_held(parts_start(slab, run), parts_bytes(slab, run)))
             purged += parts_bytes(slab, run);
         else
-            slab->unpurged = true;
+            unpurged = true;
     }
+    slab->unpurged = unpurged;
     return purged;
 }
 
@@ -130,10 +136,23 @@ static void trim_after_grace(struct rcu_work *work, bool as_helper)
     cache->trims_waiting--; /* last: at zero a destroyed cache may be freed */
 }
 
-/* Locked pages stay, and so do the patterns and records of an inspected cache. */
+/*
+ * Locked pages stay, and so do the patterns and records of an inspected cache. A TYPESAFE slab
+ * gives no object while its trim waits, and under a budget no new slab could stand in for it.
+ */
 static bool may_trim(const struct slab_cache *cache)
 {
-    return slabs_may_go(cache) && !cache->layout.record;
+    const slab_flags_t both = SLAB_TYPESAFE_BY_RCU | SLAB_ACCOUNT;
+
+    return slabs_may_go(cache) && !cache->layout.record &&
+           !((cache->layout.flags & both) == both && peek(&options.budget));
+}
+
+/* Frees only add at the head of a frozen slab's list, so its owner may walk it in place. */
+static bool has_parts_to_give(const struct slab *slab)
+{
+    return find_free_parts(slab, slab_chain(slab, pair_read(&slab->state).freelist), 0) !=
+           slab->absent;
 }
 
 bool slabs_trim(struct slab_cache *cache, unsigned node, struct sweep *sweep)
@@ -151,7 +170,10 @@ bool slabs_trim(struct slab_cache *cache, unsigned node, struct sweep *sweep)
         const size_t unused = slab->objects - slab->trimmed_inuse - slab_dropped(slab);
         sweep_spend(sweep,
                     2 * WORK_PER_SLAB + unused / 2 + unused * stride / page_size * WORK_PER_PAGE);
-        if (cache->layout.flags & SLAB_TYPESAFE_BY_RCU) {
+        const bool typesafe = cache->layout.flags & SLAB_TYPESAFE_BY_RCU;
+        if (typesafe && !has_parts_to_give(slab)) {
+            slab_put(slab, (struct chain){0}, PUT_UNFREEZE);
+        } else if (typesafe) {
             /* A reader may be looking at any object that is free now. */
             sweep->promised += unused * stride / 2;
             cache->trims_waiting++;

@@ -254,6 +254,48 @@ TEST_MODES(try_ctor, so_it_does_when_pages_come_back)
     check_all_built(cache, GFP_KERNEL, 1000);
 }
 
+TEST(try_ctor, what_it_wrote_before_it_failed_is_not_taken_for_zeros)
+{
+    struct kmem_cache *const cache = make_constructed(0);
+    void *held[100];
+
+    tune(cache, KMEM_TUNE_ORDER, 5);
+    log_capture();
+    held[0] = alloc_one(cache);
+    for (size_t count = 1, nth = 30; count && nth > 1; nth--) {
+        kmem_cache_shrink(cache);
+        failing_call = calls + nth;
+        count = alloc_until_failure(cache, GFP_KERNEL, held + 1, 99);
+        free_each(cache, held + 1, count);
+        count = count == 99;
+    }
+    assert_logged("its constructor failed");
+    free_each(cache, held, 1);
+    destroy_cache(cache);
+    kmem_cache_shrink(NULL);
+    for (int block = 0; block < 50; block++)
+        require(is_filled(kzalloc(32 * KIB, GFP_KERNEL), 0, 32 * KIB));
+}
+
+TEST_MODES(trim, a_typesafe_cache_keeps_its_free_objects_at_hand_under_a_reader)
+{
+    urcu_memb_register_thread();
+    for (slab_flags_t account = 0; account <= SLAB_ACCOUNT; account += SLAB_ACCOUNT) {
+        struct kmem_cache *const cache = make_constructed(mode | SLAB_TYPESAFE_BY_RCU | account);
+        void **const objects = alloc_many(cache, 2000);
+        const size_t kept_one_in = account ? 20 : 2; /* the second leaves no page free */
+
+        kmem_set_budget(totals_of(NUMA_NO_NODE).accounted_bytes);
+        cr_assert(are_disjoint(objects, 2000, SIZE));
+        for (size_t i = 0; i < 2000; i += kept_one_in)
+            free_each(cache, objects + i + 1, kept_one_in - 1);
+        urcu_memb_read_lock();
+        kmem_cache_shrink(cache);
+        check_all_built(cache, GFP_NOWAIT, 800);
+        urcu_memb_read_unlock();
+    }
+}
+
 static void build(void *object, void *context)
 {
     try_build(object, context);
