@@ -135,9 +135,7 @@ static void *take_inspected(struct kmem_cache *handle, int *error)
             *error = EAGAIN;
             return NULL;
         }
-        const bool sound = inspect_alloc(layout_of(cache), object, handle->size, &track);
-        inspect_release(layout_of(cache), object);
-        if (sound)
+        if (inspect_alloc(layout_of(cache), object, handle->size, &track))
             break;
         depot_refund(&cache->depot, 1);
     }
@@ -171,7 +169,6 @@ static void free_inspected(struct cache *cache, struct slab *slab, void *object)
         return;
     }
     const enum verdict verdict = inspect_free(layout_of(cache), object, &track);
-    inspect_release(layout_of(cache), object);
     if (verdict == VERDICT_FREED)
         put_back(cache, slab, object);
     depot_refund(&cache->depot, verdict != VERDICT_NOT_HELD);

@@ -105,6 +105,12 @@ NOINLINE static void run_put_off(struct lock_holder *mine)
     }
 }
 
+static ALWAYS_INLINE void hold_one_less(struct lock_holder *mine)
+{
+    if (--mine->held == 0 && unlikely(mine->put_off))
+        run_put_off(mine);
+}
+
 /* True if another thread was asleep on it. */
 static ALWAYS_INLINE bool unlock(struct lock *lock)
 {
@@ -117,8 +123,8 @@ static ALWAYS_INLINE bool unlock(struct lock *lock)
     const unsigned state = atomic_exchange_explicit(&lock->state, LOCK_FREE, memory_order_release);
     if (unlikely(state == LOCK_WANTED))
         futex_wake(&lock->state);
-    if (mine && --mine->held == 0 && unlikely(mine->put_off))
-        run_put_off(mine);
+    if (mine)
+        hold_one_less(mine);
     return state == LOCK_WANTED;
 }
 
@@ -131,6 +137,16 @@ void lock_release_fairly(struct lock *lock)
 {
     if (unlock(lock))
         sleep_us(COURTESY_US);
+}
+
+void lock_begin_section(void)
+{
+    this_holder()->held++;
+}
+
+void lock_end_section(void)
+{
+    hold_one_less(this_holder());
 }
 
 bool lock_put_off(put_off_fn *run, const void *argument, size_t bytes)

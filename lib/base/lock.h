@@ -100,6 +100,10 @@ static inline bool lock_get(struct lock *lock, bool may_wait)
 typedef void put_off_fn(const void *argument);
 bool lock_put_off(put_off_fn *run, const void *argument, size_t bytes);
 
+/* Around the hold of something else that threads wait for: work is put off as under a lock. */
+void lock_begin_section(void);
+void lock_end_section(void);
+
 /* Sleeps until a count of users, which nothing raises any more, falls to zero. */
 void wait_for_zero(const atomic_long *users);
 

@@ -13,7 +13,6 @@ bool hook_alloc(struct cache *cache, void *object, size_t requested, const void 
 
     inspect_claim(layout, object);
     const bool sound = inspect_alloc(layout, object, requested, &track);
-    inspect_release(layout, object);
     if (!sound)
         depot_refund(&cache->depot, 1);
     return sound;
@@ -24,9 +23,7 @@ static inline enum verdict judge_free(struct layout *layout, void *object, const
     const struct track track = track_now(layout, caller);
 
     inspect_claim(layout, object);
-    const enum verdict verdict = inspect_free(layout, object, &track);
-    inspect_release(layout, object);
-    return verdict;
+    return inspect_free(layout, object, &track);
 }
 
 bool hook_free_charged(struct cache *cache, void *object, const void *caller)

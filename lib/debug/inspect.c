@@ -2,6 +2,7 @@
 #include "debug/inspect.h"
 
 #include "base/clock.h"
+#include "base/lock.h"
 #include "base/log.h"
 #include "base/testpoint.h"
 #include "debug/pattern.h"
@@ -208,8 +209,8 @@ static inline void record_free(const struct layout *layout, void *object, const 
     PAUSE(PAUSE_INSPECT_REPAINT);
 }
 
-NOINLINE static bool alloc_carefully(struct layout *layout, void *object, size_t requested,
-                                     const struct track *track)
+static bool judge_alloc(struct layout *layout, void *object, size_t requested,
+                        const struct track *track)
 {
     const uint32_t state = record_of(layout, object)->state;
 
@@ -229,12 +230,10 @@ NOINLINE static bool alloc_carefully(struct layout *layout, void *object, size_t
     record_alloc(layout, object, requested, track);
     sanitizer_block_alloc(object, requested, layout->keeps_contents);
     paint(layout, object);
-    trace(layout, "alloc", object);
     return true;
 }
 
-NOINLINE static enum verdict free_carefully(struct layout *layout, void *object,
-                                            const struct track *track)
+static enum verdict judge_free(struct layout *layout, void *object, const struct track *track)
 {
     struct record *const record = record_of(layout, object);
 
@@ -250,8 +249,32 @@ NOINLINE static enum verdict free_carefully(struct layout *layout, void *object,
         return VERDICT_SET_ASIDE;
     record_free(layout, object, track);
     paint(layout, object);
-    trace(layout, "free", object);
     return VERDICT_FREED;
+}
+
+/* In the next two, a report waits for the end of the claim: its reader may want the object. */
+NOINLINE static bool alloc_carefully(struct layout *layout, void *object, size_t requested,
+                                     const struct track *track)
+{
+    lock_begin_section();
+    const bool sound = judge_alloc(layout, object, requested, track);
+    inspect_release(layout, object);
+    lock_end_section();
+    if (sound)
+        trace(layout, "alloc", object);
+    return sound;
+}
+
+NOINLINE static enum verdict free_carefully(struct layout *layout, void *object,
+                                            const struct track *track)
+{
+    lock_begin_section();
+    const enum verdict verdict = judge_free(layout, object, track);
+    inspect_release(layout, object);
+    lock_end_section();
+    if (verdict == VERDICT_FREED)
+        trace(layout, "free", object);
+    return verdict;
 }
 
 /*
@@ -269,6 +292,7 @@ static ALWAYS_INLINE bool alloc_quickly(const struct layout *layout, slab_flags_
         return false;
     record_alloc(layout, object, requested, track);
     paint_areas(object, areas_of(layout, flags, true, requested), AREAS - 1);
+    inspect_release(layout, object);
     return true;
 }
 
@@ -283,6 +307,7 @@ static ALWAYS_INLINE bool free_quickly(const struct layout *layout, slab_flags_t
         return false;
     record_free(layout, object, track);
     paint_areas(object, areas_of(layout, flags, false, 0), AREAS - 1);
+    inspect_release(layout, object);
     return true;
 }
 

@@ -53,7 +53,11 @@ void inspect_init(const struct layout *layout, void *object);
 /* Reports each fault and returns their number. Does not abort. */
 unsigned inspect_check(struct layout *layout, void *object);
 
-/* False if the object was damaged: it has been set aside, and must not be handed out. */
+/*
+ * The next two end the claim, and only then report what they found.
+ *
+ * False if the object was damaged: it has been set aside, and must not be handed out.
+ */
 bool inspect_alloc(struct layout *layout, void *object, size_t requested,
                    const struct track *track);
 

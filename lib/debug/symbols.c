@@ -12,6 +12,7 @@
 
 #define PROGRAM "/proc/self/exe"
 #define MAX_NAME 120
+#define REMEMBERED 251
 
 struct module {
     uintptr_t address, offset; /* of the code, in memory and in the file's own terms */
@@ -19,6 +20,13 @@ struct module {
     uintptr_t bias;
     const Elf64_Phdr *segments;
     size_t segment_count;
+    uint64_t unloads; /* by the process so far: after one, an address may be another's */
+};
+
+struct function {
+    uintptr_t address;
+    uint64_t unloads;
+    char name[MAX_NAME + 1]; /* empty if it has none */
 };
 
 struct file {
@@ -38,7 +46,8 @@ static int keep_if_inside(struct dl_phdr_info *loaded, size_t size, void *argume
         if (segment->p_type == PT_LOAD && offset - segment->p_vaddr < segment->p_memsz) {
             *module = (struct module){module->address,   offset,
                                       loaded->dlpi_name, loaded->dlpi_addr,
-                                      loaded->dlpi_phdr, loaded->dlpi_phnum};
+                                      loaded->dlpi_phdr, loaded->dlpi_phnum,
+                                      loaded->dlpi_subs};
             return 1;
         }
     }
@@ -116,34 +125,32 @@ static bool is_file_of(struct file file, const Elf64_Ehdr *header, const struct 
     return file_has(file, header->e_phoff, module->segments, module->segment_count * sizeof(*end));
 }
 
-static bool print_from_table(struct text *text, struct file file, const Elf64_Shdr *table,
-                             const Elf64_Shdr *strings, uintptr_t offset)
+static bool find_in_table(char *name, struct file file, const Elf64_Shdr *table,
+                          const Elf64_Shdr *strings, uintptr_t offset)
 {
     const Elf64_Sym *const symbols = part_of(file, table->sh_offset, table->sh_size);
     const char *const names = part_of(file, strings->sh_offset, strings->sh_size);
 
     for (size_t i = 0; symbols && names && i < table->sh_size / sizeof(*symbols); i++) {
         const Elf64_Sym *const symbol = &symbols[i];
-        char name[MAX_NAME + 1] = "";
 
         if (offset - symbol->st_value >= symbol->st_size ||
             ELF64_ST_TYPE(symbol->st_info) != STT_FUNC || symbol->st_name >= strings->sh_size)
             continue;
         memcpy(name, names + symbol->st_name,
                min_size(MAX_NAME, strings->sh_size - symbol->st_name));
-        text_quote(text, name, QUOTE_WORD);
         return true;
     }
     return false;
 }
 
 /* A stripped file still has the table of the functions that it exports. */
-static bool print_from_file(struct text *text, struct file file, const struct module *module)
+static void find_in_file(char *name, struct file file, const struct module *module)
 {
     const Elf64_Ehdr *const header = part_of(file, 0, sizeof(*header));
 
     if (!header || !is_file_of(file, header, module))
-        return false;
+        return;
     const Elf64_Shdr *const sections =
         part_of(file, header->e_shoff, header->e_shnum * sizeof(*sections));
     for (size_t i = 0; sections && i < header->e_shnum; i++) {
@@ -151,24 +158,52 @@ static bool print_from_file(struct text *text, struct file file, const struct mo
 
         if ((table->sh_type == SHT_SYMTAB || table->sh_type == SHT_DYNSYM) &&
             table->sh_link < header->e_shnum &&
-            print_from_table(text, file, table, &sections[table->sh_link], module->offset))
-            return true;
+            find_in_table(name, file, table, &sections[table->sh_link], module->offset))
+            return;
     }
-    return false;
+}
+
+/* The address of the result is 0 if the file could not be read just now. */
+static struct function read_function(const struct module *module)
+{
+    const struct file file = map_file(module->path[0] ? module->path : PROGRAM);
+    struct function function = {file.bytes ? module->address : 0, module->unloads, ""};
+
+    if (file.bytes) {
+        find_in_file(function.name, file, module);
+        munmap((void *)(uintptr_t)file.bytes, file.size);
+    }
+    return function;
+}
+
+/* Reports repeat the same few frames. Whoever finds the table in use does without it. */
+static struct function find_function(const struct module *module)
+{
+    static struct function remembered[REMEMBERED];
+    static atomic_bool taken;
+    struct function *const slot = &remembered[module->address % REMEMBERED];
+
+    if (atomic_exchange(&taken, true))
+        return read_function(module);
+    sanitizer_acquire(remembered);
+    if (slot->address != module->address || slot->unloads != module->unloads)
+        *slot = read_function(module);
+    const struct function function = *slot;
+    sanitizer_release(remembered);
+    taken = false;
+    return function;
 }
 
 void symbols_print_function(struct text *text, uintptr_t address)
 {
     const int saved_errno = errno, cancel_state = cancel_disable();
     struct module module;
-    struct file file = {0};
+    const struct function function =
+        find_module(address, &module) ? find_function(&module) : (struct function){0};
 
-    if (find_module(address, &module))
-        file = map_file(module.path[0] ? module.path : PROGRAM);
-    const bool named = file.bytes && print_from_file(text, file, &module);
-    if (file.bytes)
-        munmap((void *)(uintptr_t)file.bytes, file.size);
-    if (!named)
+    if (function.name[0])
+        text_quote(text, function.name, QUOTE_WORD);
+    else
         text_add(text, "?");
     cancel_restore(cancel_state);
     errno = saved_errno;

@@ -26,10 +26,14 @@ static bool look_up(const void *block, struct old_block *old)
     if (!old->usable)
         return false;
     old->extent = extent_of(block);
-    old->cache = old->extent ? NULL : cache_of(slab_of(block));
-    if (old->cache && old->cache->depot.watch.original) /* a stand-in counts as what it replaces */
+    if (old->extent) {
+        old->set = old->extent->set;
+        return true;
+    }
+    old->cache = cache_of(slab_of(block));
+    if (old->cache->depot.watch.original) /* a stand-in counts as what it replaces */
         old->cache = old->cache->depot.watch.original;
-    old->set = old->extent ? old->extent->set : old->cache->set;
+    old->set = old->cache->set;
     return true;
 }
 

@@ -27,7 +27,7 @@ struct pages {
 void pages_init(void);
 
 /* A run whose size is a power of two is aligned to that, whatever `align` is. */
-struct pages pages_alloc(unsigned arena, size_t bytes, size_t align, unsigned flags);
+struct pages pages_alloc(unsigned index, size_t bytes, size_t align, unsigned flags);
 
 /* Whether pages_alloc() would find such a run among the dirty pages. */
 bool pages_can_reuse(unsigned arena, size_t bytes);

@@ -186,3 +186,9 @@ int kmem_report_buffer(char *buffer, size_t size, enum kmem_format format, size_
     *length = 0;
     return -ENOTSUP;
 }
+
+int kmem_profile_write(int fd)
+{
+    (void)fd;
+    return -ENOTSUP;
+}
