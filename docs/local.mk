@@ -2,6 +2,7 @@ guides = \
 	docs/architecture.md \
 	docs/buffers.md \
 	docs/contributing.md \
+	docs/day.svg \
 	docs/debugging.md \
 	docs/examples.md \
 	docs/hosts.md \
