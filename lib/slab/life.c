@@ -240,13 +240,14 @@ static size_t give_up_pages(const struct slab *slab)
 static void plan_carving(struct slab *slab, bool will_fill)
 {
     const struct slab_cache *const cache = slab->cache;
+    const bool is_reused = peek(&slab->holder) != HOLDER_NONE_YET; /* so its pages are there */
 
     slab->objects = slab->carve_end = (uint32_t)layout_objects(&cache->layout, slab->bytes);
     if (!will_fill)
         slab->colour = (uint32_t)((uint128)mix_bits((uintptr_t)slab->start) * slab->objects >> 64);
     else if (cache->layout.stride <= page_size / 2 &&
              peek(&cache->nodes[slab->node].bytes) >= max_size(PREFAULT_CACHE_BYTES, slab->bytes) &&
-             os_populate(slab->start, min_size(slab->bytes, PREFAULT_BYTES)))
+             (is_reused || os_populate(slab->start, min_size(slab->bytes, PREFAULT_BYTES))))
         slab->worn =
             (uint32_t)layout_objects(&cache->layout, min_size(slab->bytes, PREFAULT_BYTES));
 }

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-/* Room for some 400,000 objects. It grows by at most this part of the cache's size. */
-#define FIRST_ALLOWANCE (3 * MIB)
-#define ALLOWANCE_SHARE 8
+/* The allowance: room for some 400,000 objects, and this part of the cache's size. */
+#define LEAST_ALLOWANCE (3 * MIB)
+#define ALLOWANCE_SHARE 10
 
 static _Alignas(CACHE_LINE) atomic_size_t total_bytes;
 
@@ -15,7 +15,6 @@ void barn_init(struct barn *barn, size_t stride)
     list_init(&barn->full);
     list_init(&barn->empty);
     barn->stride = stride;
-    barn->allowance = FIRST_ALLOWANCE;
 }
 
 /* `sign` is 1, or -1 as a size_t. */
@@ -74,15 +73,14 @@ struct sheaf *barn_trade_for_full(struct barn *barn, struct sheaf *empty, struct
     return full;
 }
 
-struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, struct moment now)
+struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, size_t cache_bytes,
+                                   struct moment now)
 {
     const size_t before = open_barn(barn);
     struct sheaf *given = take(barn, list_first(&barn->empty, struct sheaf, link));
 
-    if (!given && barn->array_bytes > barn->allowance) {
+    if (!given && barn->array_bytes > LEAST_ALLOWANCE + cache_bytes / ALLOWANCE_SHARE)
         given = take(barn, list_last(&barn->full, struct sheaf, link));
-        poke(&barn->spilled_bytes, peek(&barn->spilled_bytes) + sheaf_bytes(given->capacity));
-    }
     put(barn, full, now);
     close_barn(barn, before);
     return given;
@@ -94,18 +92,6 @@ void barn_store(struct barn *barn, struct sheaf *sheaf, struct moment now)
 
     put(barn, sheaf, now);
     close_barn(barn, before);
-}
-
-void barn_note_refill(struct barn *barn, size_t cache_bytes)
-{
-    if (likely(!peek(&barn->spilled_bytes)))
-        return;
-    lock_acquire(&barn->lock);
-    const size_t wanted = barn->allowance + peek(&barn->spilled_bytes);
-    const size_t most = max_size(barn->allowance, FIRST_ALLOWANCE + cache_bytes / ALLOWANCE_SHARE);
-    barn->allowance = min_size(wanted, most);
-    poke(&barn->spilled_bytes, wanted - barn->allowance); /* the cache may be growing back */
-    lock_release(&barn->lock);
 }
 
 static struct sheaf *oldest_if_stale(struct list *sheaves, const struct sweep *sweep)
@@ -122,10 +108,6 @@ struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep)
     struct sheaf *const sheaf =
         take(barn, oldest_if_stale(&barn->full, sweep) ?: oldest_if_stale(&barn->empty, sweep));
 
-    if (sheaf) { /* what it holds was not needed after all */
-        barn->allowance = FIRST_ALLOWANCE;
-        poke(&barn->spilled_bytes, 0);
-    }
     close_barn(barn, before);
     return sheaf;
 }

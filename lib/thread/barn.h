@@ -4,8 +4,7 @@
  * stacks, so what is not needed sinks to the bottom, where sweeps take it.
  *
  * Sheaves are memory too, as much as half of what they hold. Past its allowance of them, a barn
- * spills its oldest into the slabs. If the cache then has to fetch those objects back, the
- * allowance was too small, and it grows.
+ * spills its oldest into the slabs.
  */
 #ifndef THREAD_BARN_H
 #define THREAD_BARN_H
@@ -19,8 +18,7 @@ struct barn {
     struct list empty;
     size_t stride;
     atomic_size_t objects, sheaves;
-    size_t array_bytes, allowance;
-    atomic_size_t spilled_bytes; /* of sheaves, since the allowance last changed */
+    size_t array_bytes;
 };
 
 void barn_init(struct barn *barn, size_t stride);
@@ -32,12 +30,10 @@ struct sheaf *barn_trade_for_full(struct barn *barn, struct sheaf *empty, struct
  * Takes `full`, which may be NULL, whether or not there is a sheaf to give for it. If that one has
  * objects, it is spilled: the caller puts them in their slabs.
  */
-struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, struct moment now);
+struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, size_t cache_bytes,
+                                   struct moment now);
 
 void barn_store(struct barn *barn, struct sheaf *sheaf, struct moment now);
-
-/* The barn was empty, so a sheaf has been refilled from a cache of this size. */
-void barn_note_refill(struct barn *barn, size_t cache_bytes);
 
 /* The oldest sheaf of either kind, if the sweep wants it; or NULL. */
 struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep);

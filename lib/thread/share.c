@@ -316,7 +316,6 @@ static enum shortage refill(struct share *share, unsigned flags)
     }
     main->count = (uint32_t)batch.taken;
     cpu_count(&share->cpu, KMEM_COUNT_SHEAF_REFILL);
-    barn_note_refill(barn_of(share), peek(&share->depot->slabs.nodes[share->cpu.node].bytes));
     if (batch.taken == share->capacity)
         grow_capacity(share);
     return SHORT_OF_NOTHING;
@@ -402,7 +401,9 @@ static bool make_room(struct share *share)
     }
     if (share->spare)
         cpu_count(&share->cpu, KMEM_COUNT_BARN_PUT);
-    struct sheaf *const empty = barn_trade_for_empty(barn_of(share), share->spare, share->cpu.used);
+    const size_t cache_bytes = peek(&share->depot->slabs.nodes[share->cpu.node].bytes);
+    struct sheaf *const empty =
+        barn_trade_for_empty(barn_of(share), share->spare, cache_bytes, share->cpu.used);
     if (empty && empty->count)
         depot_flush(share->depot, empty);
     share->spare = share->main;
