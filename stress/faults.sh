@@ -204,7 +204,7 @@ by_pause 'growth against the destroy' 'was destroyed under'
 
 fault 'a share leaves its old table open'
 edit lib/thread/share.c follow_table '{/share->slot = (struct/d}'
-by_stress optimised crowd "$stamp|killed by|objects in use|lost objects"
+by_stress optimised crowd "$stamp|not a constructed object|killed by|objects in use|lost objects"
 
 fault 'a batch is charged before it is whole'
 edit lib/alloc/alloc.c take_within_limit 's/PAUSE(PAUSE_CHARGE);/cache->depot.charged += batch->taken; & depot_refund(\&cache->depot, batch->taken);/'
