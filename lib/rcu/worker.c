@@ -16,8 +16,15 @@
 /* The worker then ends, or it would keep a process alive whose other threads have all exited. */
 #define IDLE_MS 1000
 
+/* In one word, so that a worker that ends and whoever stops it agree on whether it is joined. */
+enum {
+    STARTED = 1,
+    STOPPING = 2
+};
+
+static atomic_uint state;
 static atomic_uint signals; /* the worker sleeps on it */
-static atomic_bool started, stopping, hurried;
+static atomic_bool hurried;
 static _Atomic pthread_t worker;
 
 /* The worker sets `in_batch` and then reads `holds`. Who holds it does the reverse. */
@@ -42,9 +49,20 @@ static uint64_t exact_ms(void)
     return clock_ns() / 1000000;
 }
 
+static bool is_stopping(void)
+{
+    return state & STOPPING;
+}
+
+/* True for the one caller that is to provide the worker. */
+static bool claim_start(void)
+{
+    return !(atomic_fetch_or(&state, STARTED) & STARTED);
+}
+
 static bool is_held(void)
 {
-    return holds && !stopping;
+    return holds && !is_stopping();
 }
 
 /* How long the work that there is should go on waiting. */
@@ -54,8 +72,9 @@ static uint64_t delay_ms(uint64_t last_batch_ms)
 
     if (is_held())
         return WAIT_FOREVER;
-    return rested_ms >= REST_MS || hurried || stopping || queue_holds_much() ? 0
-                                                                             : REST_MS - rested_ms;
+    return rested_ms >= REST_MS || hurried || is_stopping() || queue_holds_much()
+               ? 0
+               : REST_MS - rested_ms;
 }
 
 static void run_unless_held(void)
@@ -73,7 +92,7 @@ static void work(void)
 {
     uint64_t last_batch_ms = exact_ms() - REST_MS;
 
-    for (unsigned seen = signals; queue_has_work() || !stopping; seen = signals) {
+    for (unsigned seen = signals; queue_has_work() || !is_stopping(); seen = signals) {
         if (queue_has_work()) {
             const uint64_t pause_ms = delay_ms(last_batch_ms);
 
@@ -95,10 +114,11 @@ static void work(void)
 /* False if work came just then, and nobody else has started a worker for it. */
 static bool resign(void)
 {
-    started = false;
-    if (queue_has_work() && !atomic_exchange(&started, true))
+    const bool is_awaited = atomic_fetch_and(&state, ~(unsigned)STARTED) & STOPPING;
+
+    if (queue_has_work() && claim_start())
         return false;
-    if (!stopping)
+    if (!is_awaited)
         pthread_detach(pthread_self());
     return true;
 }
@@ -115,19 +135,19 @@ static void *work_until_idle(void *unused)
 
 bool rcu_worker_is_started(void)
 {
-    return peek(&started);
+    return peek(&state) & STARTED;
 }
 
 void rcu_worker_ensure(void)
 {
     pthread_t thread;
 
-    if (started || atomic_exchange(&started, true))
+    if ((state & STARTED) || !claim_start())
         return;
     if (os_thread_start(&thread, work_until_idle, "slub-rcu") == 0)
         worker = thread;
     else
-        started = false;
+        state &= ~(unsigned)STARTED;
 }
 
 void rcu_worker_hold(void)
@@ -141,7 +161,7 @@ bool rcu_worker_let_go(void)
     if (!own_holds)
         return false;
     own_holds--;
-    if (--holds == 0 && started)
+    if (--holds == 0 && (state & STARTED))
         rcu_worker_notify();
     return true;
 }
@@ -161,15 +181,17 @@ static void join(const void *unused)
 
 void rcu_stop_worker(void)
 {
-    stopping = true;
+    const bool was_started = atomic_fetch_or(&state, STOPPING) & STARTED;
+
     rcu_worker_notify();
-    if (started)
+    if (was_started)
         flavor_while_offline(join, NULL);
 }
 
 void rcu_worker_forget_in_child(void)
 {
-    started = in_batch = false;
+    state &= ~(unsigned)STARTED;
+    in_batch = false;
     holds = own_holds;
     stall_watch_forget();
 }

@@ -121,7 +121,8 @@ TEST(growth, the_sheaves_of_a_barn_are_bounded_too)
 
     kmem_set_decay(KMEM_DECAY_NEVER);
     free_many(cache, alloc_many(cache, PHASE / 16), PHASE / 16);
-    assert_count(totals_of(NUMA_NO_NODE).metadata_bytes, <, PHASE / 8);
+    /* Sheaves for all would take half of it. The library's other blocks fit in 1 MiB. */
+    assert_count(totals_of(NUMA_NO_NODE).metadata_bytes, <, ((3 + 1) << 20) + PHASE / 10);
 }
 
 TEST(growth, only_an_allocation_that_may_reclaim_runs_the_destructors_of_others)
