@@ -177,6 +177,14 @@ static size_t carve(struct slab *slab, void **objects, size_t wanted)
     return count;
 }
 
+/* The next object to be carved, and those that start on the same page after it. */
+static size_t left_on_page(const struct slab *slab)
+{
+    const uintptr_t next = (uintptr_t)slab_object(slab, slab_carved_index(slab, slab->carved));
+
+    return 1 + layout_index(&slab->cache->layout, ~next & (page_size - 1));
+}
+
 /*
  * A pop prefetches an object further down its sheaf. If that one's page had never been touched, no
  * TLB could hold it, and each pop would pay for a walk of the page tables. So a sheaf gets new
@@ -184,18 +192,15 @@ static size_t carve(struct slab *slab, void **objects, size_t wanted)
  */
 static size_t carve_page(struct slab *slab, void **objects, size_t wanted)
 {
-    const uintptr_t next = (uintptr_t)slab_object(slab, slab_carved_index(slab, slab->carved));
-    const size_t others = layout_index(&slab->cache->layout, ~next & (page_size - 1));
-
-    return carve(slab, objects, min_size(wanted, 1 + others));
+    return carve(slab, objects, min_size(wanted, left_on_page(slab)));
 }
 
-/* Linking touches the objects, so it takes a page's worth, or as many as have been used so far. */
+/* Linking touches the objects, so it takes the rest of a page, or as many as have been used. */
 static void *carve_list(struct slab *slab)
 {
     const struct layout *const layout = &slab->cache->layout;
     const size_t first = slab->carved;
-    const size_t wanted = max_size(page_size / layout->stride, min_size(first, MAX_STOCK));
+    const size_t wanted = max_size(left_on_page(slab) - 1, min_size(first, MAX_STOCK));
     void *list = NULL;
 
     slab->carved = (uint32_t)min_size(first + wanted, slab->carve_end);
