@@ -67,7 +67,7 @@ check_cmpxchg() {
 # emulate PAGE-BYTES [QEMU-OPTION...] PROGRAM [ARGUMENT...]
 emulate() {
     qemu-aarch64 -cpu neoverse-n1 -L /usr/$target -E "LD_LIBRARY_PATH=$build/.libs:$libraries" \
-        -p "$@"
+        -E STRESS_EMULATED=1 -p "$@"
 }
 
 # check_program PAGE-BYTES PROGRAM [ARGUMENT...]

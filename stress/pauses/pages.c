@@ -166,10 +166,20 @@ static void growth_against_destroy(void)
     must(kmem_cache_destroy(grower));
 }
 
+static void *parcel;
+
+/* The free comes first, since growth may have to wait for a step of the drain. */
+static void give_parcel_and_take_one(void)
+{
+    give(parcel);
+    take_one();
+}
+
 static void first_use_against_drain(void)
 {
+    parcel = take();
     give(take());
-    pause_at(PAUSE_DRAIN_STOPPED, PARTNER, take_one);
+    pause_at(PAUSE_DRAIN_STOPPED, PARTNER, give_parcel_and_take_one);
     shrink();
     expect_outcome(RAN_THROUGH);
 }

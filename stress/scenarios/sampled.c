@@ -42,7 +42,8 @@ static void use_short_lived_cache(void)
 __attribute__((noreturn)) static void live_as_child(struct worker *worker)
 {
     library_log_only_faults(); /* it would warn that no grace period ends here */
-    if (__tsan_init)           /* which allows the child of a threaded process no thread */
+    /* ThreadSanitizer and QEMU allow the child of a threaded process no thread. */
+    if (__tsan_init || getenv("STRESS_EMULATED"))
         must(kmem_set_background(false));
     for (size_t moves = 0; moves < 64; moves++)
         worker_mingle(worker);
