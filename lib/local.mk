@@ -38,6 +38,7 @@ library_sources = \
 	lib/base/tools.h \
 	lib/base/words.c lib/base/words.h \
 	lib/os/fence.c lib/os/fence.h \
+	lib/os/loader.c lib/os/loader.h \
 	lib/os/machine.c lib/os/machine.h \
 	lib/os/machine_hwloc.c \
 	lib/os/machine_sysfs.c \

@@ -222,6 +222,14 @@ fault "the fork handlers leave out the barn's lock"
 edit lib/thread/drain.c each_inner_lock 's/action(&depot->nodes\[node\].barn.lock)/continue/'
 by_stress optimised fork 'lockdep: the fork handlers leave out'
 
+fault 'a fork does not wait for a question to the loader'
+edit lib/os/loader.c loader_before_fork 's/askers &&/false \&\&/'
+by_pause 'loader against a fork' 'hangs in the loader|no lock kept'
+
+fault 'a question to the loader does not wait for a fork'
+edit lib/os/loader.c loader_enter 's/is_forking &&/false \&\&/'
+by_pause 'fork against a question' 'no lock kept'
+
 fault 'locks are taken out of order'
 edit lib/thread/barn.c close_barn 's/tally(/struct lock first = LOCK_INIT(RANK_CACHE); lock_acquire(\&first); &/'
 by_stress optimised cross 'lockdep: a lock is taken out of order'
@@ -229,7 +237,6 @@ by_stress optimised cross 'lockdep: a lock is taken out of order'
 fault 'a destructor runs under a lock'
 edit lib/thread/drain.c pause_sweep 's/if (sweep_is_whole/slabs_release(\&depot->slabs, sweep); &/'
 by_stress optimised shrink 'lockdep: foreign code is called under a lock'
-
 
 fault 'a new class does not loosen its set'
 edit lib/cache/set.h set_join '{/loosenings/d}'

@@ -43,6 +43,7 @@ stress_harness_sources = \
 stress_pauses_sources = \
 	stress/pauses/cpu.c \
 	stress/pauses/destroy.c \
+	stress/pauses/fork.c \
 	stress/pauses/grace.c \
 	stress/pauses/ledger.c \
 	stress/pauses/ledger.h \

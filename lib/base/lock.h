@@ -104,6 +104,25 @@ bool lock_put_off(put_off_fn *run, const void *argument, size_t bytes);
 void lock_begin_section(void);
 void lock_end_section(void);
 
+/* On something that one can do without. Nobody waits for it, so anything may run under it. */
+struct claim {
+    atomic_bool is_taken;
+};
+
+static inline bool claim_try(struct claim *claim)
+{
+    if (atomic_exchange(&claim->is_taken, true))
+        return false;
+    sanitizer_acquire(claim);
+    return true;
+}
+
+static inline void claim_release(struct claim *claim)
+{
+    sanitizer_release(claim);
+    claim->is_taken = false;
+}
+
 /* Sleeps until a count of users, which nothing raises any more, falls to zero. */
 void wait_for_zero(const atomic_long *users);
 

@@ -32,6 +32,7 @@ enum pause_point {
     PAUSE_MARK_MOVE,          /* took or put a mark; the cmpxchg that moves `floor` is next */
     PAUSE_INSPECT_REPAINT,    /* changed an object's state, and has not changed its patterns */
     PAUSE_GUARD_FREE,         /* made a guarded object's cell busy, and has not closed its pages */
+    PAUSE_FORK,               /* the fork handlers have every lock, and the fork is next */
 };
 
 #ifdef SLUB_TESTING

@@ -2,8 +2,8 @@
 #include "cache/copies.h"
 
 #include "base/log.h"
+#include "os/loader.h"
 
-#include <link.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -43,7 +43,7 @@ size_t copies_first_slot(void)
     size_t rank = 0;
 
     /* A linker script may have dropped this copy's own mark. */
-    if (!dl_iterate_phdr(count_earlier, &rank) || rank == 0)
+    if (!loader_find(count_earlier, &rank) || rank == 0)
         return FIRST_FREE_SLOT;
     return MAX_SLOTS - (SECOND_COPY_SLOTS >> (min_size(rank, MAX_RANK) - 1));
 }

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "debug/cfi.h"
 
+#include "os/loader.h"
+
 #include <string.h>
 
 /* DWARF's numbers for the registers. */
@@ -221,8 +223,10 @@ struct frame_rule cfi_rule_at(uintptr_t return_address)
 {
     struct machine machine = {.target = return_address - 1};
     struct bases bases;
-    const uint8_t *const entry = _Unwind_Find_FDE((void *)machine.target, &bases);
 
+    loader_enter();
+    const uint8_t *const entry = _Unwind_Find_FDE((void *)machine.target, &bases);
+    loader_leave();
     if (!entry)
         return (struct frame_rule){.kind = FRAME_UNUSUAL};
     struct reader own = open_entry(entry);

@@ -72,16 +72,14 @@ NOINLINE static void send_from_stack(const struct finding *finding)
 static void deliver(const void *finding)
 {
     static char buffer[16 * KIB];
-    static atomic_bool taken;
+    static struct claim claim;
 
-    if (atomic_exchange(&taken, true)) {
+    if (!claim_try(&claim)) {
         send_from_stack(finding);
         return;
     }
-    sanitizer_acquire(buffer);
     send(finding, text_open(buffer, sizeof(buffer), -1));
-    sanitizer_release(buffer);
-    taken = false;
+    claim_release(&claim);
 }
 
 static void copy_name(char *copy, const char *name)

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 #include "debug/symbols.h"
 
-#include "base/lockdep.h"
+#include "base/lock.h"
+#include "os/loader.h"
 
 #include <fcntl.h>
-#include <link.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -56,9 +56,8 @@ static int keep_if_inside(struct dl_phdr_info *loaded, size_t size, void *argume
 
 static bool find_module(uintptr_t address, struct module *module)
 {
-    lockdep_call_out();
     module->address = address;
-    return dl_iterate_phdr(keep_if_inside, module);
+    return loader_find(keep_if_inside, module);
 }
 
 static void print_program_path(struct text *text)
@@ -180,17 +179,15 @@ static struct function read_function(const struct module *module)
 static struct function find_function(const struct module *module)
 {
     static struct function remembered[REMEMBERED];
-    static atomic_bool taken;
+    static struct claim claim;
     struct function *const slot = &remembered[module->address % REMEMBERED];
 
-    if (atomic_exchange(&taken, true))
+    if (!claim_try(&claim))
         return read_function(module);
-    sanitizer_acquire(remembered);
     if (slot->address != module->address || slot->unloads != module->unloads)
         *slot = read_function(module);
     const struct function function = *slot;
-    sanitizer_release(remembered);
-    taken = false;
+    claim_release(&claim);
     return function;
 }
 

@@ -3,6 +3,7 @@
 
 #include "base/lockdep.h"
 #include "debug/cfi.h"
+#include "os/loader.h"
 
 #include <unwind.h>
 
@@ -144,7 +145,8 @@ size_t unwind_slowly(uintptr_t *frames, size_t most, const void *caller)
 {
     struct walk walk = {frames, 0, most, (uintptr_t)caller};
 
-    lockdep_call_out();
+    loader_enter();
     QUIETLY(_Unwind_Backtrace(add_frame, &walk));
+    loader_leave();
     return walk.depth;
 }

@@ -2,10 +2,10 @@
 #include "rcu/flavor.h"
 
 #include "base/log.h"
+#include "os/loader.h"
 
 #include <dlfcn.h>
 #include <limits.h>
-#include <link.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <unistd.h>
@@ -92,7 +92,7 @@ static int sight_new_copy(struct dl_phdr_info *module, size_t size, void *contex
 
 static bool find_new_copy(struct sighting *sighting)
 {
-    return dlopen && dlsym && copy_count < MAX_COPIES && dl_iterate_phdr(sight_new_copy, sighting);
+    return dlopen && dlsym && copy_count < MAX_COPIES && loader_find(sight_new_copy, sighting);
 }
 
 bool flavor_has_new_copy(void)

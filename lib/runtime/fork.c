@@ -11,6 +11,7 @@
 #include "base/lockdep.h"
 #include "cache/registry.h"
 #include "debug/stack.h"
+#include "os/loader.h"
 #include "page/extent.h"
 #include "page/pages.h"
 #include "reclaim/decay.h"
@@ -40,10 +41,13 @@ static void before_fork(void)
     each_lower_lock(lock_acquire);
     rcu_before_fork();
     lockdep_fork_has_all();
+    loader_before_fork();
+    PAUSE(PAUSE_FORK);
 }
 
 static void unlock_all(bool in_child)
 {
+    loader_after_fork(in_child);
     rcu_after_fork(in_child);
     each_lower_lock(lock_release);
     registry_for_each (cache)
