@@ -22,6 +22,9 @@ TEST_EXTENSIONS = .test .tap
 TAP_LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh
 EXTRA_DIST += tests/tap.sh
 
+%.lo: LIBTOOL = $(SHELL) $(top_srcdir)/lib/compile-once.sh
+EXTRA_DIST += lib/compile-once.sh
+
 include lib/local.mk
 include gdb/local.mk
 include examples/local.mk

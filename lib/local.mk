@@ -77,6 +77,7 @@ library_sources = \
 	lib/debug/symbols.c lib/debug/symbols.h \
 	lib/debug/track.c lib/debug/track.h \
 	lib/debug/unwind.c lib/debug/unwind.h \
+	lib/slab/flush.c lib/slab/flush.h \
 	lib/slab/life.c lib/slab/life.h \
 	lib/slab/node.c lib/slab/node.h \
 	lib/slab/order.c lib/slab/order.h \
@@ -177,8 +178,7 @@ libslub_la_LDFLAGS = -version-info $(SLUB_LIBTOOL_VERSION) -Wl,-z,nodelete -Wl,-
 EXTRA_libslub_la_DEPENDENCIES = lib/libslub.map
 EXTRA_DIST += lib/libslub.map
 
-# The same with pause points and failing mappings, for tests that look inside. Like the tests' other
-# archives it is made without libtool, which would take four times as long.
+# The same with pause points and failing mappings, for tests that look inside.
 testing_cppflags = $(library_cppflags) -DSLUB_TESTING -include $(top_srcdir)/lib/base/testpoint.h
 testing_libs = libslub-testing.a $(library_libs)
 check_LIBRARIES += libslub-testing.a

@@ -9,6 +9,7 @@ EXTRA_DIST += \
 	stress/model/machine.pml \
 	stress/model/node.pml \
 	stress/model/relocate.pml \
+	stress/model/row.pml \
 	stress/model/run.sh \
 	stress/model/sheaf.pml \
 	stress/model/shrinker.pml \

@@ -194,6 +194,14 @@ fault 'pages come back without their constructor'
 edit lib/slab/life.c slab_restore 's/!construct(slab, objects_on(slab, run))/false/'
 by_stress optimised growth 'not a constructed object'
 
+fault 'a row is put into a frozen slab'
+edit lib/slab/node.c slab_put_row 's/!(seen.word & SLAB_FROZEN)/true/'
+by_pause 'row against the adoption' "$stamp|objects in use|lost objects|killed by"
+
+fault 'a row is joined to a range that it does not touch'
+edit lib/slab/node.c can_uncarve 's/turns.end == slab->carved/turns.end <= slab->carved/'
+by_stress optimised growth "$stamp|not a constructed object|killed by"
+
 fault 'relocation pops without the lock of the node'
 edit lib/slab/node.c node_take_from_fuller '{/lock_/d}'
 by_pause 'relocation against a refill' "no lock kept|$stamp"

@@ -29,6 +29,7 @@
 #include "reclaim/reserve.h"
 #include "reclaim/retry.h"
 #include "reclaim/shrinker.h"
+#include "slab/flush.h"
 
 #include <string.h>
 

@@ -2,6 +2,7 @@
 /* Moving an object out of a sparse slab, so that its pages can go back. */
 #include "alloc/free.h"
 #include "page/zone.h"
+#include "slab/flush.h"
 #include "thread/drain.h"
 
 #include <slub/reclaim.h>

@@ -22,6 +22,7 @@ enum pause_point {
     PAUSE_SLAB_FREE,          /* read a slab's {freelist, counters}; lock or cmpxchg is next */
     PAUSE_SLAB_UNFREEZE,      /* the same, while giving up a frozen slab */
     PAUSE_NODE_LOCKED,        /* in a free: changed the slab, has not moved it between lists */
+    PAUSE_ROW,                /* found that a row fits its slab's carving; cmpxchg is next */
     PAUSE_TRIM_CHOSEN,        /* took a slab's free list, has not given its free pages back */
     PAUSE_RESTORE,            /* holds a slab apart, and has not built its dropped objects */
     PAUSE_RELOCATE,           /* read the target's {freelist, counters}; cmpxchg is next */

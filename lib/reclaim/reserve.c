@@ -3,6 +3,7 @@
 
 #include "cache/llist.h"
 #include "reclaim/growth.h"
+#include "slab/flush.h"
 #include "slab/node.h"
 #include "thread/drain.h"
 

@@ -4,7 +4,6 @@
 #include "base/testpoint.h"
 #include "debug/fault.h"
 #include "object/freeptr.h"
-#include "slab/parts.h"
 
 /* How many slabs one hold of the lock may look at. */
 #define SLABS_PER_HOLD 64
@@ -222,12 +221,11 @@ void *slab_take_freelist(struct slab *slab, size_t *inuse)
 
 void *slab_collect(struct slab *slab)
 {
-    const struct layout *const layout = &slab->cache->layout;
     size_t inuse;
     void *const list = slab_take_freelist(slab, &inuse);
 
-    if (!list || slab->absent || inuse != slab->carve_end - slab->carved || layout->record ||
-        (layout->flags & SLAB_FREELIST_RANDOM))
+    if (!list || slab->absent || inuse != slab->carve_end - slab->carved ||
+        !carves_again(slab->cache))
         return list;
     /* Every object is free. Carving them again is cheaper than following their links. */
     slab->worn = (uint32_t)max_size(slab->worn, slab->carved);
@@ -310,30 +308,58 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
     return result;
 }
 
-size_t slab_put_objects(struct slab_cache *cache, void *const *objects, size_t count)
+static struct range turns_of(const struct slab *slab, struct range objects)
 {
-    const size_t lookahead = 8;
-    size_t freed = 0;
+    const size_t first = (objects.first + slab->objects - slab->colour) % slab->objects;
 
-    for (size_t i = 0; i < count;) {
-        void *const first = objects[i++];
-        struct slab *const slab = first ? slab_for_free(cache, first) : NULL;
-        struct chain chain = {first, first, 1};
+    return (struct range){first, first + objects.end - objects.first};
+}
 
-        if (!slab)
-            continue;
-        if (i + lookahead < count)
-            __builtin_prefetch(freeptr_place(&cache->layout.freeptr, objects[i + lookahead]), 1);
-        /* The same object twice ends the run, so that slab_put() sees the double free. */
-        for (; i < count && slab_has_object(slab, objects[i]) && objects[i] != chain.head; i++) {
-            freeptr_set(&cache->layout.freeptr, objects[i], chain.head);
-            chain.head = objects[i];
-            chain.count++;
-        }
-        if (slab_put(slab, chain, 0) == PUT_DONE)
-            freed += chain.count;
+/* Whether the objects adjoin those that are yet to be carved, or there are none such. */
+static bool can_uncarve(const struct slab *slab, struct range objects)
+{
+    const struct range turns = turns_of(slab, objects);
+
+    return !slab->absent && (slab->carved == slab->carve_end || turns.end == slab->carved ||
+                             (turns.first == slab->carve_end && turns.end <= slab->objects));
+}
+
+static void uncarve(struct slab *slab, struct range objects)
+{
+    if (slab->carved == slab->carve_end) {
+        slab->colour = 0;
+        slab->carved = slab->carve_end = (uint32_t)objects.end;
+        slab->worn = slab->objects;
     }
-    return freed;
+    const struct range turns = turns_of(slab, objects);
+    slab->worn = (uint32_t)max_size(slab->worn, turns.end);
+    slab->carved = (uint32_t)min_size(slab->carved, turns.first);
+    slab->carve_end = (uint32_t)max_size(slab->carve_end, turns.end);
+}
+
+/* A full slab has nothing to carve, and until the cmpxchg any free may adopt it without the lock.
+ */
+bool slab_put_row(struct slab *slab, struct range objects)
+{
+    const size_t count = objects.end - objects.first;
+    struct lock *const lock = &node_of(slab)->lock;
+    union pair seen;
+    bool fits;
+
+    lock_acquire(lock);
+    do {
+        seen = pair_read(&slab->state);
+        fits = !(seen.word & SLAB_FROZEN) && counters_inuse(seen.word) >= count &&
+               (place_of(seen.word) == ON_NO_LIST || can_uncarve(slab, objects));
+        PAUSE(PAUSE_ROW);
+    } while (fits && !pair_cmpxchg(&slab->state, seen, seen.freelist, seen.word - count));
+    if (fits) {
+        uncarve(slab, objects);
+        unlist(slab, place_of(seen.word));
+        enlist(slab, place_of(seen.word - count));
+    }
+    lock_release(lock);
+    return fits;
 }
 
 bool node_retire_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep)

@@ -3,7 +3,7 @@
 #ifndef SLAB_NODE_H
 #define SLAB_NODE_H
 
-#include "slab/slab.h"
+#include "slab/parts.h"
 
 /* Adds a new slab to its node. */
 void node_enrol(struct slab *slab);
@@ -53,10 +53,10 @@ enum slab_put_result {
 enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned flags);
 
 /*
- * Frees objects of any slabs, with one cmpxchg for each run of neighbours. Skips NULL, and returns
- * how many it freed.
+ * The same for neighbours, which it does not touch: they are to be carved again. False, with
+ * nothing done, if the slab is frozen or would then have two ranges to carve.
  */
-size_t slab_put_objects(struct slab_cache *cache, void *const *objects, size_t count);
+bool slab_put_row(struct slab *slab, struct range objects);
 
 /* Locked memory stays while the cache lives, and TYPESAFE memory while no grace period can end. */
 static inline bool slabs_may_go(const struct slab_cache *cache)

@@ -152,6 +152,12 @@ static inline bool is_constructed(const struct slab_cache *cache)
     return has_constructor(cache) || cache->dtor;
 }
 
+/* Whether free objects may leave their list, to be carved again in the order of their addresses. */
+static inline bool carves_again(const struct slab_cache *cache)
+{
+    return !cache->layout.record && !(cache->layout.flags & SLAB_FREELIST_RANDOM);
+}
+
 static inline void *slab_object(const struct slab *slab, size_t index)
 {
     const struct layout *const layout = &slab->cache->layout;

@@ -224,7 +224,7 @@ static size_t take_from_active(struct kmem_cache_cpu *cpu, void **objects, size_
     while (taken < count) {
         if (!list && (list = slab_collect(slab)))
             cpu_count(cpu, KMEM_COUNT_ALLOC_REFILL);
-        const size_t end = flags & TAKE_REFILL ? slab->worn : slab->carve_end;
+        const size_t end = min_size(slab->carve_end, flags & TAKE_REFILL ? slab->worn : SIZE_MAX);
         if (list) {
             objects[taken++] = list;
             list = slab_next_free(slab, list);

@@ -2,7 +2,7 @@
 #include "thread/depot.h"
 
 #include "os/topology.h"
-#include "slab/node.h"
+#include "slab/flush.h"
 
 /* By default a sheaf grows until it holds this many bytes of objects, or is this large itself. */
 #define SHEAF_OBJECT_BYTES (256 * KIB)

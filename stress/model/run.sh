@@ -21,10 +21,11 @@ declare -A models=(
     [tid]="slabs THREADS=2 CPUS=1 SLABS=1 PER_SLAB=3"
     [freezing]="slabs THREADS=2 CPUS=2 SLABS=1 PER_SLAB=3"
     [relocate]="relocate"
+    [row]="row"
     [shrinker]="shrinker CALLERS=2"
 )
 # The largest first, so that the cores finish together.
-order=(sheaf marks two-slabs three-threads handler tid freezing relocate shrinker)
+order=(sheaf marks two-slabs three-threads handler tid freezing relocate row shrinker)
 
 faults=(
     tid:NO_TID_IN_REFILL
@@ -33,6 +34,8 @@ faults=(
     freezing:NO_NODE_LOCK
     relocate:POP_WITHOUT_LOCK
     relocate:LEAVES_BIN_LATE
+    row:ROW_WITHOUT_LOCK
+    row:CARVING_BEFORE_CMPXCHG
     shrinker:COUNT_AFTER_LOOK
     sheaf:NO_MEMBARRIER
     sheaf:FLOOR_BEFORE_TOP

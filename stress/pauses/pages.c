@@ -80,6 +80,42 @@ static void restore_against_last_free(void)
     expect(audit_stats(cache).slabs == 1, "the slab was lost while it was restored");
 }
 
+/* The slab is full and on no list, and most of it comes back in a row. */
+static void row_against(action *act, enum pause_outcome outcome)
+{
+    must(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, 1));
+    hold_wide_slab();
+    shrink();
+    pause_at(PAUSE_ROW, PARTNER, act);
+    give_bulk(objects + 2, WIDE - 2);
+    expect_outcome(outcome);
+}
+
+static void row_against_adoption(void)
+{
+    row_against(free_first, RAN_THROUGH);
+}
+
+static void free_two_in_bulk(void)
+{
+    give_bulk(objects, 2);
+}
+
+static void row_against_listing(void)
+{
+    row_against(free_two_in_bulk, BLOCKED);
+}
+
+static void rows_are_carved_again(void)
+{
+    hold_wide_slab();
+    shrink();
+    give_bulk(objects + 1, WIDE - 1);
+    take_bulk(objects + WIDE, WIDE - 1);
+    for (size_t i = 1; i < WIDE; i++)
+        expect(objects[WIDE + i - 1] == objects[i], "object %zu came back out of turn", i);
+}
+
 /* The second slab lacks one object, and the first has only one. */
 static void relocate_against(action *act, enum pause_outcome outcome)
 {
@@ -188,6 +224,9 @@ const struct test page_tests[] = {
     {"trim against a free", SLAB_NO_SHEAVES, trim_against_free},
     {"trim against a bulk refill", SLAB_NO_SHEAVES, trim_against_refill},
     {"restore against the last free and a shrink", SLAB_NO_SHEAVES, restore_against_last_free},
+    {"a row against the adoption of its slab", SLAB_NO_SHEAVES, row_against_adoption},
+    {"a row against a free that lists its slab", SLAB_NO_SHEAVES, row_against_listing},
+    {"a row is carved again in order", SLAB_NO_SHEAVES, rows_are_carved_again},
     {"relocation against a free", SLAB_NO_SHEAVES, relocate_against_free},
     {"relocation against a refill", SLAB_NO_SHEAVES, relocate_against_refill},
     {"growth against the cache that pays", 0, growth_against_victim},

@@ -2,15 +2,27 @@
 /* Workers fork while the others are in the middle of their calls. */
 #include "scenarios/scenarios.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+static struct pool *inspected;
+static int nowhere;
+
 static void prepare(void)
 {
+    nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
     prepare_assortment();
+    inspected = &pools[pool_count];
     pool_add((struct shape){"inspected", 64, .flags = SLAB_RED_ZONE | SLAB_STORE_USER});
     pool_add((struct shape){"typesafe", 256, SLAB_TYPESAFE_BY_RCU, .constructed = true,
                             .cramped = true});
+}
+
+/* Naming the frames of a stack asks the dynamic loader. */
+static void report_sites(void)
+{
+    must(kmem_cache_report_sites(inspected->cache, nowhere, KMEM_SITES_ALLOC));
 }
 
 /* What the other workers held is gone with them, so the counts cannot be exact here. */
@@ -23,6 +35,7 @@ __attribute__((noreturn)) static void live_as_child(struct worker *worker)
         must(kmem_set_background(false));
     for (size_t moves = 0; moves < 64; moves++)
         worker_mingle(worker);
+    report_sites();
     worker_empty(worker);
     kmem_cache_shrink(NULL);
     for (size_t each = 0; each < pool_count; each++)
@@ -38,6 +51,8 @@ static void step(struct worker *worker)
     worker_mingle(worker);
     if (one_in(worker, 64))
         worker_disturb(worker);
+    if (one_in(worker, 256))
+        report_sites();
     if (one_in(worker, worker->index == 0 ? 32 : 1024)) {
         const pid_t child = child_start();
 

@@ -8,6 +8,7 @@
 #include "scenarios/scenarios.h"
 
 #include <sched.h>
+#include <stdlib.h>
 
 #define WAVE 600
 #define SURVIVORS_ONE_IN 24
@@ -42,15 +43,45 @@ static void relocate(struct hand *hand)
     }
 }
 
+static int by_address(const void *left, const void *right)
+{
+    const char *const first = ticket_address(*(const ticket_t *)left);
+    const char *const second = ticket_address(*(const ticket_t *)right);
+
+    return (first > second) - (first < second);
+}
+
+static void swap_tickets(struct hand *hand, size_t one, size_t other)
+{
+    const ticket_t ticket = hand->tickets[one];
+
+    hand->tickets[one] = hand->tickets[other];
+    hand->tickets[other] = ticket;
+}
+
+static void give_newest(struct worker *worker, struct hand *hand, size_t count)
+{
+    void *objects[MAX_BURST];
+
+    for (size_t i = 0; i < count; i++)
+        objects[i] = pool_surrender(hand->pool, hand->tickets[--hand->count]);
+    bulk_calls.give(worker, hand->pool, objects, count);
+    worker->operations += count;
+}
+
+/* In rows, with a few objects out of turn; or all at random. */
 static void thin_out(struct worker *worker, struct hand *hand)
 {
-    for (size_t i = 0; i < hand->count; i++) {
-        const size_t other = pick(worker, i + 1);
-        const ticket_t ticket = hand->tickets[i];
+    const bool in_rows = one_in(worker, 2);
 
-        hand->tickets[i] = hand->tickets[other];
-        hand->tickets[other] = ticket;
+    if (in_rows)
+        qsort(hand->tickets, hand->count, sizeof(*hand->tickets), by_address);
+    for (size_t i = 0; i < hand->count; i++) {
+        if (!in_rows || one_in(worker, 64))
+            swap_tickets(hand, i, pick(worker, i + 1));
     }
+    while (in_rows && hand->count > MAX_BURST + WAVE / SURVIVORS_ONE_IN)
+        give_newest(worker, hand, MAX_BURST);
     while (hand->count > WAVE / SURVIVORS_ONE_IN)
         hand_give(worker, hand, &single_calls, 1);
 }
