@@ -162,7 +162,7 @@ edit lib/slab/node.c node_enrol '{/lock_/d}'
 by_stress tsan-clang local "$race"
 
 fault 'no barn lock'
-edit lib/thread/barn.c barn_trade_for_empty '{s/open_barn(barn)/0/;/close_barn/d}'
+edit lib/thread/barn.c barn_trade_for_empty '{/lock_acquire/d;/close_barn/d}'
 by_stress tsan-gcc cross "$race"
 
 fault 'a thread that sleeps on a lock is not woken'

@@ -18,7 +18,7 @@ bool hook_alloc(struct cache *cache, void *object, size_t requested, const void 
     return sound;
 }
 
-static inline enum verdict judge_free(struct layout *layout, void *object, const void *caller)
+static inline enum verdict claim_and_judge(struct layout *layout, void *object, const void *caller)
 {
     const struct track track = track_now(layout, caller);
 
@@ -28,7 +28,7 @@ static inline enum verdict judge_free(struct layout *layout, void *object, const
 
 bool hook_free_charged(struct cache *cache, void *object, const void *caller)
 {
-    const enum verdict verdict = judge_free(layout_of(cache), object, caller);
+    const enum verdict verdict = claim_and_judge(layout_of(cache), object, caller);
 
     if (verdict == VERDICT_SET_ASIDE)
         depot_refund(&cache->depot, 1);
@@ -37,7 +37,7 @@ bool hook_free_charged(struct cache *cache, void *object, const void *caller)
 
 void *hook_free(struct cache *cache, void *object, const void *caller, bool *was_held)
 {
-    const enum verdict verdict = judge_free(layout_of(cache), object, caller);
+    const enum verdict verdict = claim_and_judge(layout_of(cache), object, caller);
     void *const reusable = verdict == VERDICT_FREED ? quarantine_exchange(cache, object) : NULL;
 
     *was_held = verdict != VERDICT_NOT_HELD;

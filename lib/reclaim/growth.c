@@ -24,6 +24,9 @@
 #define CACHE_WORK 256
 #define LOOK_WORK 16
 
+/* Overfull barns get this many slices before any purge: their pages need no fault to be reused. */
+#define BARN_SLICES 4
+
 #define MAX_CREDIT MIB
 
 static atomic_long debt;   /* small growth adds up here; below zero, it has been paid in advance */
@@ -83,7 +86,7 @@ static size_t collect(unsigned arena, size_t bytes, size_t owed, const struct ca
                           .age_bytes = IDLE_BYTES,
                           .releases = true,
                           .look_work = LOOK_WORK};
-    size_t work = owed / BYTES_PER_WORK;
+    size_t work = owed / BYTES_PER_WORK, slices = 0;
 
     if (arena != NO_ARENA) /* a new mapping sees to this itself, if it can reuse none */
         sweep.purged = extent_give_back(owed);
@@ -92,7 +95,8 @@ static size_t collect(unsigned arena, size_t bytes, size_t owed, const struct ca
 
         sweep.work = SLICE_WORK;
         sweep.empties_barns = barns_bytes() > BARN_SLACK + usage.used_bytes / SLACK_SHARE;
-        if (!purge_surplus(&sweep, owed, usage))
+        const bool tries_barns = sweep.empties_barns && slices++ < BARN_SLICES;
+        if (tries_barns || !purge_surplus(&sweep, owed, usage))
             laps += !sweep_next_cache(&sweep, grower, gfp);
         work -= min_size(work, max_size(CACHE_WORK, SLICE_WORK - sweep.work));
     }

@@ -7,6 +7,9 @@
 #define LEAST_ALLOWANCE (3 * MIB)
 #define ALLOWANCE_SHARE 10
 
+/* A steady hand-off moves a barn by a few sheaves, and must not write what all barns share. */
+#define TRADE_LEEWAY MIB
+
 static _Alignas(CACHE_LINE) atomic_size_t total_bytes;
 
 void barn_init(struct barn *barn, size_t stride)
@@ -30,16 +33,17 @@ static size_t held_bytes(const struct barn *barn)
     return peek(&barn->objects) * barn->stride + barn->array_bytes;
 }
 
-/* These two bracket each change, and keep the total right with one write. */
-static size_t open_barn(struct barn *barn)
+/* Ends a change. The total may count up to `leeway` bytes more for this barn than it holds. */
+static void close_barn(struct barn *barn, size_t leeway)
 {
-    lock_acquire(&barn->lock);
-    return held_bytes(barn);
-}
+    const size_t held = held_bytes(barn);
 
-static void close_barn(struct barn *barn, size_t bytes_before)
-{
-    tally(&total_bytes, held_bytes(barn) - bytes_before);
+    if (!peek(&barn->sheaves)) /* no sweep will come to put it right */
+        leeway = 0;
+    if (held > barn->counted_bytes || held + leeway < barn->counted_bytes) {
+        tally(&total_bytes, held - barn->counted_bytes);
+        barn->counted_bytes = held;
+    }
     lock_release(&barn->lock);
 }
 
@@ -65,33 +69,31 @@ struct sheaf *barn_trade_for_full(struct barn *barn, struct sheaf *empty, struct
 {
     if (!peek(&barn->objects))
         return NULL;
-    const size_t before = open_barn(barn);
+    lock_acquire(&barn->lock);
     struct sheaf *const full = take(barn, list_first(&barn->full, struct sheaf, link));
     if (full)
         put(barn, empty, now);
-    close_barn(barn, before);
+    close_barn(barn, TRADE_LEEWAY);
     return full;
 }
 
 struct sheaf *barn_trade_for_empty(struct barn *barn, struct sheaf *full, size_t cache_bytes,
                                    struct moment now)
 {
-    const size_t before = open_barn(barn);
+    lock_acquire(&barn->lock);
     struct sheaf *given = take(barn, list_first(&barn->empty, struct sheaf, link));
-
     if (!given && barn->array_bytes > LEAST_ALLOWANCE + cache_bytes / ALLOWANCE_SHARE)
         given = take(barn, list_last(&barn->full, struct sheaf, link));
     put(barn, full, now);
-    close_barn(barn, before);
+    close_barn(barn, TRADE_LEEWAY);
     return given;
 }
 
 void barn_store(struct barn *barn, struct sheaf *sheaf, struct moment now)
 {
-    const size_t before = open_barn(barn);
-
+    lock_acquire(&barn->lock);
     put(barn, sheaf, now);
-    close_barn(barn, before);
+    close_barn(barn, 0);
 }
 
 static struct sheaf *oldest_if_stale(struct list *sheaves, const struct sweep *sweep)
@@ -104,11 +106,10 @@ static struct sheaf *oldest_if_stale(struct list *sheaves, const struct sweep *s
 
 struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep)
 {
-    const size_t before = open_barn(barn);
+    lock_acquire(&barn->lock);
     struct sheaf *const sheaf =
         take(barn, oldest_if_stale(&barn->full, sweep) ?: oldest_if_stale(&barn->empty, sweep));
-
-    close_barn(barn, before);
+    close_barn(barn, 0);
     return sheaf;
 }
 
@@ -118,7 +119,6 @@ size_t barn_take_objects(struct barn *barn, void **objects, size_t wanted, bool 
 
     if (!peek(&barn->objects) || !lock_get(&barn->lock, may_wait))
         return 0;
-    const size_t before = held_bytes(barn);
     struct sheaf *const sheaf = take(barn, list_first(&barn->full, struct sheaf, link));
     if (sheaf) {
         taken = min_size(wanted, sheaf->count);
@@ -126,7 +126,7 @@ size_t barn_take_objects(struct barn *barn, void **objects, size_t wanted, bool 
         memcpy(objects, sheaf->objects + sheaf->count, taken * sizeof(void *));
         put(barn, sheaf, moment_now());
     }
-    close_barn(barn, before);
+    close_barn(barn, 0);
     return taken;
 }
 

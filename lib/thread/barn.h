@@ -16,9 +16,9 @@ struct barn {
     _Alignas(CACHE_LINE) struct lock lock;
     struct list full; /* or partly so, from threads that have left */
     struct list empty;
-    size_t stride;
     atomic_size_t objects, sheaves;
-    size_t array_bytes;
+    size_t stride, array_bytes;
+    size_t counted_bytes; /* its part of barns_bytes() */
 };
 
 void barn_init(struct barn *barn, size_t stride);
@@ -41,7 +41,7 @@ struct sheaf *barn_take_stale(struct barn *barn, const struct sweep *sweep);
 /* For a thread that wants no whole sheaf. Returns how many it got. */
 size_t barn_take_objects(struct barn *barn, void **objects, size_t wanted, bool may_wait);
 
-/* What all barns hold, with the sheaves themselves. */
+/* What all barns hold, with the sheaves themselves; a little more for those in busy trade. */
 size_t barns_bytes(void);
 
 #endif
