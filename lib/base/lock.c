@@ -6,8 +6,12 @@
 #include <string.h>
 #include <sys/mman.h>
 
-/* A few microseconds: longer than any common hold, shorter than a sleep and a wake. */
-#define SPINS 100
+/*
+ * Some 20 microseconds, which outlasts a hold that takes a page fault. On a crowded machine a
+ * thread that sleeps goes behind all the others, and so many come to be in the midst of their work
+ * at once.
+ */
+#define SPINS 1000
 /* About how long a thread takes to wake. */
 #define COURTESY_US 50
 

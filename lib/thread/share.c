@@ -9,9 +9,12 @@
 #include <string.h>
 
 #define FIRST_SHEAF_BYTES 512
-#define LIGHT_SHEAF_BYTES 256
 
-/* A light share has proved busy once it has drawn this much. */
+/* A light share keeps this many bytes of objects, or one object, in a sheaf of at most that size.
+ */
+#define LIGHT_OBJECT_BYTES KIB
+#define LIGHT_SHEAF_BYTES 256
+/* It has proved busy once it has drawn or spilled this much. */
 #define BUSY_BYTES (64 * KIB)
 
 static struct barn *barn_of(const struct share *share)
@@ -35,18 +38,27 @@ size_t share_cached(const struct share *share)
            (share->foreign ? share->foreign->count : 0);
 }
 
+static void set_light(struct share *share, bool is_light)
+{
+    const struct depot *const depot = share->depot;
+    size_t capacity = sheaf_capacity_in(is_light ? LIGHT_SHEAF_BYTES : FIRST_SHEAF_BYTES);
+
+    if (is_light)
+        capacity = min_size(capacity, max_size(1, LIGHT_OBJECT_BYTES / depot->slabs.layout.stride));
+    share->capacity = (uint32_t)min_size(capacity, depot->sheaf_capacity);
+    poke(&share->cpu.is_light, is_light);
+}
+
 void share_start_over(struct share *share)
 {
     struct depot *const depot = share->depot;
     /* The common kmem_cache_cpu has slabs of one node only. */
     const bool is_light = peek(&depot->share_count) > FEW_SHARES && !depot->slabs.spreads;
 
-    poke(&share->cpu.is_light, is_light);
+    set_light(share, is_light);
     if (is_light)
         poke(&depot->has_had_light, true);
-    share->drawn_bytes = 0;
-    share->capacity = (uint32_t)min_size(
-        sheaf_capacity_in(is_light ? LIGHT_SHEAF_BYTES : FIRST_SHEAF_BYTES), depot->sheaf_capacity);
+    share->moved_bytes = 0;
 }
 
 void share_fold(struct share *share)
@@ -80,12 +92,13 @@ static void settle_main(struct share *share)
     share->stolen = 0;
 }
 
-/* A sheaf that is mostly air would cost the barn more than it saves. */
+/* A sheaf that is tiny or mostly air would cost the barn more than it saves. */
 static void give_up_sheaf(struct share *share, struct sheaf **place)
 {
     struct sheaf *const sheaf = *place;
 
-    if (sheaf && !share->bypass && place != &share->foreign && sheaf->count > sheaf->capacity / 4)
+    if (sheaf && !share->bypass && place != &share->foreign && sheaf->count > sheaf->capacity / 4 &&
+        !peek(&share->cpu.is_light))
         barn_store(barn_of(share), sheaf, share->cpu.used);
     else if (sheaf)
         depot_dissolve(share->depot, sheaf);
@@ -254,11 +267,11 @@ static bool restock_from_barn(struct share *share)
     return true;
 }
 
-static void note_drawn(struct share *share, size_t count)
+static void note_moved(struct share *share, size_t count)
 {
-    share->drawn_bytes += count * share->depot->slabs.layout.stride;
-    if (share->drawn_bytes >= BUSY_BYTES)
-        poke(&share->cpu.is_light, false);
+    share->moved_bytes += count * share->depot->slabs.layout.stride;
+    if (share->moved_bytes >= BUSY_BYTES)
+        set_light(share, false);
 }
 
 struct kmem_cache_cpu *share_source(struct share *share)
@@ -279,7 +292,7 @@ static enum shortage take_from_slabs(struct share *share, struct batch *batch, s
     cpu->used = share->cpu.used;
     const enum shortage shortage = depot_take(depot, cpu, batch, least, REACH_NODE, flags);
     lock_release(&cpu->lock);
-    note_drawn(share, batch->taken - from);
+    note_moved(share, batch->taken - from);
     return shortage;
 }
 
@@ -287,7 +300,7 @@ static enum shortage take_from_slabs(struct share *share, struct batch *batch, s
 static size_t refill_size(const struct share *share)
 {
     const size_t most = min_size(share->main->capacity, share->capacity);
-    const size_t bytes = max_size(share->drawn_bytes / 4, 2 * (size_t)CACHE_LINE);
+    const size_t bytes = max_size(share->moved_bytes / 4, 2 * (size_t)CACHE_LINE);
 
     if (!peek(&share->cpu.is_light))
         return most;
@@ -301,7 +314,7 @@ static enum shortage refill(struct share *share, unsigned flags)
 
     if (peek(&share->cpu.is_light) && (main->count = (uint32_t)barn_take_objects(
                                            barn_of(share), main->objects, batch.wanted, true))) {
-        note_drawn(share, main->count);
+        note_moved(share, main->count);
         return SHORT_OF_NOTHING;
     }
     const enum shortage shortage = take_from_slabs(share, &batch, 1, flags | TAKE_REFILL);
@@ -316,7 +329,7 @@ static enum shortage refill(struct share *share, unsigned flags)
     }
     main->count = (uint32_t)batch.taken;
     cpu_count(&share->cpu, KMEM_COUNT_SHEAF_REFILL);
-    if (batch.taken == share->capacity)
+    if (batch.taken == share->capacity && !peek(&share->cpu.is_light))
         grow_capacity(share);
     return SHORT_OF_NOTHING;
 }
@@ -393,6 +406,10 @@ static bool enlarge_main(struct share *share)
 /* Makes the main sheaf one with room. False if there is no memory for one. */
 static bool make_room(struct share *share)
 {
+    if (share->main && !has_room(share->main) && peek(&share->cpu.is_light)) {
+        note_moved(share, share->main->count);
+        depot_flush(share->depot, share->main);
+    }
     if (has_room(share->main) || enlarge_main(share))
         return true;
     if (has_room(share->spare)) {

@@ -7,7 +7,8 @@
  * the locked path, the main sheaf is an ordinary one.
  *
  * Where many threads use a cache, a share starts light: it keeps no slab, and takes a few objects
- * at a time from its node's barn or common kmem_cache_cpu, until it has proved busy.
+ * at a time from its node's barn or common kmem_cache_cpu. What it frees beyond a few goes back to
+ * the slabs, for the next thread to find. That lasts until it has proved busy.
  */
 #ifndef THREAD_SHARE_H
 #define THREAD_SHARE_H
@@ -52,7 +53,7 @@ struct share {
     struct sheaf *foreign; /* objects of other nodes, which go home together */
     uint32_t stolen;       /* entries at the bottom of `main` that others have taken */
     uint32_t capacity;     /* of the next sheaf: it grows with the traffic */
-    size_t drawn_bytes;    /* from the common kmem_cache_cpu, while it is light */
+    size_t moved_bytes;    /* drawn or spilled while it is light */
     struct marks marks;
 
     struct kmem_cache_cpu cpu;

@@ -84,6 +84,24 @@ TEST_MODES(thread_costs, light_users_of_a_cache_share_its_slabs)
     assert_count(totals_of(NUMA_NO_NODE).metadata_bytes, <, KIB * THREADS * POOLS);
 }
 
+TEST(thread_costs, a_light_user_keeps_few_of_the_objects_that_it_frees_until_it_has_freed_many)
+{
+    struct kmem_cache *const cache = make_cache(512, 0);
+    struct worker *const consumer = worker_start();
+    void **const few = alloc_many(cache, 40), **const many = alloc_many(cache, 400);
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    if (!stats_of(cache).sheaf_capacity)
+        cr_skip_test("this host has no sheaves");
+    for (int thread = 0; thread < 20; thread++)
+        worker_warm(worker_start(), cache, 1);
+    kmem_cache_shrink(cache);
+    worker_free(consumer, cache, few, 40);
+    assert_count(stats_of(cache).thread_bytes, <=, KIB);
+    worker_free(consumer, cache, many, 400);
+    assert_count(stats_of(cache).cached_objects, >, 250);
+}
+
 TEST_MODES(thread_costs, a_light_user_that_gets_busy_has_a_slab_of_its_own)
 {
     struct kmem_cache *const cache = make_cache(64, mode);
