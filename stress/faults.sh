@@ -128,6 +128,11 @@ fault 'a destroy does not wait for retired slabs'
 edit lib/api/destroy.c release_slabs 's/rcu_finish_own(.*));/(void)0;/'
 by_pause 'against the release of a retired slab' 'no lock kept|killed by'
 
+fault 'a destroy does not wait for a trim'
+edit lib/slab/trim.c slabs_trim '{/trims_waiting/d}'
+edit lib/slab/trim.c trim_after_grace '{/trims_waiting/d}'
+by_pause 'a destroy after a trim was queued' 'not reached|killed by|no lock kept'
+
 fault 'a destroy does not wait for pins'
 edit lib/cache/registry.c registry_hide '{/wait_for_zero/d}'
 by_pause 'against a walk over all caches' 'no lock kept|killed by'

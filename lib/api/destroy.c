@@ -87,12 +87,11 @@ static bool release_slabs(struct cache *cache)
 
 int kmem_cache_destroy(struct kmem_cache *handle)
 {
-    if (handle)
-        handle_check(handle);
     bool was_mergeable;
 
     if (!handle)
         return 0;
+    handle_check(handle);
     struct cache *const cache = handle->cache;
     if (cache->permanent)
         return refuse(EINVAL, handle->name, "belongs to kmalloc, and cannot be destroyed");

@@ -11,10 +11,11 @@
 
 #include <slub/reclaim.h>
 
-/* About a quarter of a millisecond, or twice that if all that it looks at is cold. */
-#define STEP_WORK 4096
+/* About half a millisecond, and half that in passing. */
+#define STEP_WORK 8192
+#define PASSING_STEP_WORK 4096
 #define CACHE_WORK 16
-#define LOOK_WORK 2
+#define LOOK_WORK 6
 
 /* Unless the program has chosen a decay, this one holds for a while after a surplus. */
 #define HURRIED_DECAY_MS 125
@@ -85,7 +86,7 @@ uint64_t decay_interval_ms(void)
     return max_size(10, min_size(decay_ms() / 4, 1000));
 }
 
-static struct decayed take_step(struct step step)
+static struct decayed take_step(struct step step, size_t work)
 {
     void (*const resume)(void) = atomic_exchange(&pending_resume, NULL);
 
@@ -100,7 +101,7 @@ static struct decayed take_step(struct step step)
                                 .trims = true,
                                 .releases = true,
                                 .purges = true,
-                                .work = STEP_WORK,
+                                .work = work,
                                 .look_work = LOOK_WORK};
     const bool more = step.sweep.age_ms != KMEM_DECAY_NEVER && !continue_pass(&step);
     poke(&due_ms, clock_ms() + (more ? 1 : decay_interval_ms()));
@@ -110,7 +111,7 @@ static struct decayed take_step(struct step step)
 
 struct decayed decay_step(void)
 {
-    return take_step((struct step){.may_destruct = true});
+    return take_step((struct step){.may_destruct = true}, STEP_WORK);
 }
 
 void decay_if_due(const struct cache *own, bool may_destruct)
@@ -119,7 +120,8 @@ void decay_if_due(const struct cache *own, bool may_destruct)
 
     if (unlikely(now_ms >= due) || (due - now_ms > HURRIED_DECAY_MS && barns_bytes() > BARN_SLACK &&
                                     decay_interval_ms() < HURRIED_DECAY_MS))
-        take_step((struct step){.in_passing = true, .may_destruct = may_destruct, .own = own});
+        take_step((struct step){.in_passing = true, .may_destruct = may_destruct, .own = own},
+                  PASSING_STEP_WORK);
 }
 
 void decay_reschedule(void)
