@@ -6,6 +6,9 @@
 # shellcheck disable=SC2034 # read by .ci/run
 steps=(packages format scripts check bench types tidy interface setup distcheck install
     stress faults model numa aarch64)
+# These only read the source, so they run on the time that the later steps leave idle.
+# shellcheck disable=SC2034
+background_steps=(types tidy)
 
 export PATH=$PATH:$PWD/_build/tools/usr/bin
 export CONFIG_SHELL=/bin/sh # as in bootstrap
