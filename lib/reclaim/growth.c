@@ -97,7 +97,7 @@ static size_t collect(unsigned arena, size_t bytes, size_t owed, const struct ca
         sweep.empties_barns = barns_bytes() > BARN_SLACK + usage.used_bytes / SLACK_SHARE;
         const bool tries_barns = sweep.empties_barns && slices++ < BARN_SLICES;
         if (tries_barns || !purge_surplus(&sweep, owed, usage))
-            laps += !sweep_next_cache(&sweep, grower, gfp);
+            laps += !sweep_next_cache(&sweep, grower, gfp) && !tries_barns;
         work -= min_size(work, max_size(CACHE_WORK, SLICE_WORK - sweep.work));
     }
     return paid(&sweep);

@@ -59,7 +59,7 @@ size_t slab_put_objects(struct slab_cache *cache, void *const *objects, size_t c
             continue;
         const struct range row = find_row(slab, objects, count);
         done = row.end - row.first;
-        if (done >= SHORTEST_ROW && carves_again(cache) && slab_put_row(slab, row)) {
+        if (done >= SHORTEST_ROW && carves_again(cache) && slab_put_row(slab, objects, row)) {
             freed += done;
             continue;
         }

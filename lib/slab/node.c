@@ -131,6 +131,7 @@ static size_t freeze(struct slab *slab)
     const size_t unlisted = slab_unlisted(slab);
     union pair seen;
 
+    poke(&slab->row_end, 0);
     do
         seen = pair_read(&slab->state);
     while (!pair_cmpxchg(&slab->state, seen, seen.freelist, (seen.word + unlisted) | SLAB_FROZEN));
@@ -255,6 +256,19 @@ static bool becomes_roomy(uint64_t before, uint64_t after)
            !((before | after) & SLAB_FROZEN);
 }
 
+static uint32_t short_name(const void *object)
+{
+    return (uint32_t)(uintptr_t)object | 1;
+}
+
+/* Catches an object that is freed twice in a row, and more frees than the slab has objects out. */
+static bool is_double_free(const struct slab *slab, union pair seen, const void *first,
+                           size_t count)
+{
+    return seen.freelist == first || peek(&slab->row_end) == short_name(first) ||
+           counters_inuse(seen.word) < count;
+}
+
 enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned flags)
 {
     struct layout *const layout = &slab->cache->layout;
@@ -266,8 +280,7 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
     for (;;) {
         const union pair seen = pair_read(&slab->state);
 
-        if (unlikely(chain.count &&
-                     (seen.freelist == chain.tail || counters_inuse(seen.word) < returned))) {
+        if (unlikely(chain.count && is_double_free(slab, seen, chain.tail, returned))) {
             fault_double_free(layout, chain.tail);
             result = PUT_REFUSED;
             if (!(flags & PUT_UNFREEZE))
@@ -339,7 +352,7 @@ static void uncarve(struct slab *slab, struct range objects)
 
 /* A full slab has nothing to carve, and until the cmpxchg any free may adopt it without the lock.
  */
-bool slab_put_row(struct slab *slab, struct range objects)
+bool slab_put_row(struct slab *slab, void *const *row, struct range objects)
 {
     const size_t count = objects.end - objects.first;
     struct lock *const lock = &node_of(slab)->lock;
@@ -349,12 +362,13 @@ bool slab_put_row(struct slab *slab, struct range objects)
     lock_acquire(lock);
     do {
         seen = pair_read(&slab->state);
-        fits = !(seen.word & SLAB_FROZEN) && counters_inuse(seen.word) >= count &&
+        fits = !(seen.word & SLAB_FROZEN) && !is_double_free(slab, seen, row[0], count) &&
                (place_of(seen.word) == ON_NO_LIST || can_uncarve(slab, objects));
         PAUSE(PAUSE_ROW);
     } while (fits && !pair_cmpxchg(&slab->state, seen, seen.freelist, seen.word - count));
     if (fits) {
         uncarve(slab, objects);
+        poke(&slab->row_end, short_name(row[count - 1]));
         unlist(slab, place_of(seen.word));
         enlist(slab, place_of(seen.word - count));
     }
@@ -444,6 +458,7 @@ static void *pop_partial(struct slab *slab)
 
     remove_from_bin(slab);
     slab->trimmed_inuse = 0;
+    poke(&slab->row_end, 0);
     if (!seen.freelist && slab_unlisted(slab)) {
         if (slab->carved == slab->carve_end)
             slab_reopen(slab);

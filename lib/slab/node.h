@@ -53,10 +53,10 @@ enum slab_put_result {
 enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned flags);
 
 /*
- * The same for neighbours, which it does not touch: they are to be carved again. False, with
- * nothing done, if the slab is frozen or would then have two ranges to carve.
+ * The same for neighbours, given with their indices. It does not touch them: they are to be carved
+ * again. False, with nothing done, if slab_put() must take them or report them instead.
  */
-bool slab_put_row(struct slab *slab, struct range objects);
+bool slab_put_row(struct slab *slab, void *const *row, struct range objects);
 
 /* Locked memory stays while the cache lives, and TYPESAFE memory while no grace period can end. */
 static inline bool slabs_may_go(const struct slab_cache *cache)

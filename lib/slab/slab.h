@@ -47,9 +47,9 @@ struct slab {
     char *start; /* aligned to `bytes`, if that is a power of two */
     uint32_t bytes, objects;
     uint32_t carved, carve_end;
-    uint32_t worn;          /* the objects of the turns before this one are on resident pages */
-    uint32_t colour;        /* the index of the object that is carved first */
-    uint32_t trimmed_inuse; /* `inuse` at its last trim; 0 if objects have been taken since */
+    uint32_t worn;            /* the objects of the turns before this one are on resident pages */
+    uint32_t colour;          /* the index of the object that is carved first */
+    _Atomic uint32_t row_end; /* names the last object of a row, until any object is taken */
     uint8_t node;
     uint8_t bin;            /* of the node's partial slabs */
     bool stale;             /* retired for lack of use: its pages go straight back to the system */
@@ -57,6 +57,7 @@ struct slab {
     uint64_t absent;        /* a bit for each part of the slab that has been given back */
     uint16_t shrinks;       /* the cache's, when it began to wait for a grace period */
     bool unpurged;          /* some of its absent parts may be resident, and not zero */
+    uint32_t trimmed_inuse; /* `inuse` at its last trim; 0 if objects have been taken since */
     struct list all;
     union {
         struct {

@@ -134,6 +134,12 @@ static void lock_and_settle(struct share *share)
     share_fold(share);
 }
 
+/* A drain makes a share light, but must leave it the main sheaf. */
+static bool has_outsized_main(const struct share *share)
+{
+    return peek(&share->cpu.is_light) && share->main && share->main->capacity > share->capacity;
+}
+
 static void share_enter(struct share *share)
 {
     const unsigned node = thread_node(share->thread);
@@ -148,7 +154,7 @@ static void share_enter(struct share *share)
         cpu_flush(&share->cpu);
         cpu_count(&share->cpu, KMEM_COUNT_NODE_CHANGE);
         share->cpu.node = (uint8_t)node;
-    } else if (share->bypass) {
+    } else if (share->bypass || has_outsized_main(share)) {
         give_up_sheaves(share);
     }
 }
@@ -403,14 +409,25 @@ static bool enlarge_main(struct share *share)
     return true;
 }
 
+static bool make_light_room(struct share *share)
+{
+    if (share->main) {
+        note_moved(share, share->main->count);
+        depot_flush(share->depot, share->main);
+    } else {
+        share->main = sheaf_create(share->capacity, true);
+    }
+    return share->main != NULL;
+}
+
 /* Makes the main sheaf one with room. False if there is no memory for one. */
 static bool make_room(struct share *share)
 {
-    if (share->main && !has_room(share->main) && peek(&share->cpu.is_light)) {
-        note_moved(share, share->main->count);
-        depot_flush(share->depot, share->main);
-    }
-    if (has_room(share->main) || enlarge_main(share))
+    if (has_room(share->main))
+        return true;
+    if (peek(&share->cpu.is_light))
+        return make_light_room(share);
+    if (enlarge_main(share))
         return true;
     if (has_room(share->spare)) {
         swap_sheaves(share);

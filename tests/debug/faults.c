@@ -330,6 +330,31 @@ TEST_MODES(unchecked, immediate_double_free_at_every_point)
     check_double_free_at_every_point(make_cache(SIZE, mode | SLAB_TYPESAFE_BY_RCU), NUMA_NO_NODE);
 }
 
+/* Neighbours that are freed together are not linked, so the free list does not show the last. */
+TEST_MODES(unchecked, immediate_double_free_at_every_point_of_a_row)
+{
+    enum {
+        ROW = 40
+    };
+
+    continue_after_faults();
+    for (size_t repeated = 0; repeated <= ROW; repeated++) {
+        cache = make_cache(SIZE, mode);
+        void **const objects = alloc_many(cache, COUNT), *row[ROW + 1];
+
+        cr_assert(are_disjoint(objects, COUNT, SIZE)); /* which sorts them */
+        kmem_cache_shrink(cache);
+        for (size_t i = 0; i <= ROW; i++)
+            row[i] = objects[100 + i - (i > repeated || i == ROW)];
+        log_capture();
+        kmem_cache_free_bulk(cache, ROW + (repeated < ROW), row);
+        if (repeated == ROW)
+            kmem_cache_free(cache, row[ROW]);
+        cr_assert(log_count() == 1, "place %zu: %zu reports", repeated, log_count());
+        assert_logged("double free");
+    }
+}
+
 TEST_MODES(unchecked, immediate_double_free_under_a_limit_and_with_a_reserve)
 {
     continue_after_faults();

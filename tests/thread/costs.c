@@ -89,6 +89,7 @@ TEST(thread_costs, a_light_user_keeps_few_of_the_objects_that_it_frees_until_it_
     struct kmem_cache *const cache = make_cache(512, 0);
     struct worker *const consumer = worker_start();
     void **const few = alloc_many(cache, 40), **const many = alloc_many(cache, 400);
+    void **const more = alloc_many(cache, 40);
 
     kmem_set_decay(KMEM_DECAY_NEVER);
     if (!stats_of(cache).sheaf_capacity)
@@ -100,6 +101,9 @@ TEST(thread_costs, a_light_user_keeps_few_of_the_objects_that_it_frees_until_it_
     assert_count(stats_of(cache).thread_bytes, <=, KIB);
     worker_free(consumer, cache, many, 400);
     assert_count(stats_of(cache).cached_objects, >, 250);
+    kmem_cache_shrink(cache); /* after which it is light again */
+    worker_free(consumer, cache, more, 40);
+    assert_count(stats_of(cache).thread_bytes, <=, KIB);
 }
 
 TEST_MODES(thread_costs, a_light_user_that_gets_busy_has_a_slab_of_its_own)
