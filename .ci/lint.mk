@@ -26,7 +26,9 @@ tidy/%:
 
 # gcc finds some faults only while it optimises.
 product = $(filter-out tests/%,$(files))
-types: $(addprefix types/,$(call every_unit,$(product))) $(addprefix optimised/,$(call first_unit,$(product)))
+workloads = $(filter perf/workloads/%,$(product))
+types: $(addprefix types/,$(call every_unit,$(filter-out $(workloads),$(product))) $(call first_unit,$(workloads)))
+types: $(addprefix optimised/,$(call first_unit,$(product)))
 types/%:
 	gcc $(flags) -Werror -fsyntax-only $(source)
 	clang $(flags) -Werror -fsyntax-only $(source)

@@ -131,7 +131,7 @@ by_pause 'against the release of a retired slab' 'no lock kept|killed by'
 fault 'a destroy does not wait for a trim'
 edit lib/slab/trim.c slabs_trim '{/trims_waiting/d}'
 edit lib/slab/trim.c trim_after_grace '{/trims_waiting/d}'
-by_pause 'a destroy after a trim was queued' 'not reached|killed by|no lock kept'
+by_pause 'a destroy against a trim' 'no lock kept|killed by SIG[^A]'
 
 fault 'a destroy does not wait for pins'
 edit lib/cache/registry.c registry_hide '{/wait_for_zero/d}'

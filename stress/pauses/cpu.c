@@ -11,9 +11,11 @@ static void expect_retry(void)
            "a cmpxchg succeeded on a list that had changed");
 }
 
+/* The freelist has all of the slab but one object, wherever its carving began. */
 static void pop_against(enum actor actor, action *act)
 {
-    objects[0] = take(); /* stocks the freelist with the rest of the slab */
+    take_each(objects, PER_SLAB);
+    give_each(objects + 1, PER_SLAB - 1);
     pause_at(PAUSE_CPU_POP, actor, act);
     take();
     expect_retry();
