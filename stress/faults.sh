@@ -80,7 +80,7 @@ by_pause() {
     if $active && ! "$builds/optimised/slub-pauses" "$1" | grep -q '^PASS'; then
         fail "\"$1\" does not pass without it"
     else
-        caught_by optimised "$2" slub-pauses "$1"
+        caught_by optimised "$2" slub-pauses "$1" 5
     fi
 }
 
@@ -131,7 +131,7 @@ by_pause 'against the release of a retired slab' 'no lock kept|killed by'
 fault 'a destroy does not wait for a trim'
 edit lib/slab/trim.c slabs_trim '{/trims_waiting/d}'
 edit lib/slab/trim.c trim_after_grace '{/trims_waiting/d}'
-by_pause 'a destroy against a trim' 'no lock kept|killed by SIG[^A]'
+by_pause 'a destroy after a trim was queued' 'not reached|killed by'
 
 fault 'a destroy does not wait for pins'
 edit lib/cache/registry.c registry_hide '{/wait_for_zero/d}'

@@ -1,15 +1,23 @@
 /* SPDX-License-Identifier: MIT */
-/* Runs the deterministic tests whose names contain the argument, or all of them. */
+/*
+ * Runs the deterministic tests whose names contain the first argument, or all of them. A second
+ * gives the seconds after which one counts as hung.
+ */
 #include "pauses/tests.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
+
+static unsigned patience;
 
 static void perform(const void *argument)
 {
     const struct test *const test = argument;
 
+    if (patience)
+        alarm(patience);
     kmem_set_decay(KMEM_DECAY_NEVER);
     pause_init();
     ledger_open(test->flags);
@@ -25,6 +33,7 @@ int main(int argc, char **argv)
     const char *const wanted = argc > 1 ? argv[1] : "";
     bool found = false, passed = true;
 
+    patience = argc > 2 ? (unsigned)strtoul(argv[2], NULL, 10) : 0;
     library_configure(false);
     must(setenv("HWLOC_SYNTHETIC", "node:1 pu:1", true)); /* no thread changes its node midway */
     for (size_t group = 0; group < LENGTH(groups); group++) {
