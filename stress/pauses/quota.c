@@ -44,9 +44,10 @@ static void close_set(void)
 static void drain_against_new_class(void)
 {
     open_set();
+    kfree(kmalloc(48 * UNIT, GFP_KERNEL)); /* free pages, or its growth would wait for the drain */
     pause_at(PAUSE_DRAIN_STOPPED, PARTNER, cache_one_unit);
     kfree(take_units(4));
-    expect(pause_end() != NOT_REACHED, "the limit drained nothing");
+    expect_outcome(RAN_THROUGH);
     close_set();
 }
 
