@@ -40,6 +40,7 @@ def headline(results: Results) -> list[Claim]:
     claims = [
         _claim("Like-for-like loops: speed", alike),
         _claim("Real programs: speed", speeds.items()),
+        _claim("... with the mallocs at their defaults", program_figures(defaults)[0].items()),
         _claim("Real programs: peak memory", peaks.items()),
         _claim("The simulated day: mean memory", day("resident-mean")),
         _claim("The simulated day: peak memory", day("resident-peak")),
