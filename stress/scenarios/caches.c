@@ -10,10 +10,11 @@ static struct place {
 } places[6];
 
 /*
- * A shrink of all caches, a reap and a thread's exit have objects and slabs in transit, in caches
- * that they were not given. They hold this to read, and an audit to write. A destroy needs no rest.
+ * A shrink of all caches, a thread's exit and any allocation that grows have objects and slabs in
+ * transit, in caches that they were not given. So a step holds this to read, and an audit to write.
+ * A destroy needs no rest.
  */
-static pthread_rwlock_t transit = PTHREAD_RWLOCK_INITIALIZER;
+static pthread_rwlock_t transit = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
 
 static const struct shape shapes[] = {
     {"plain", 48, .flags = 0},
@@ -97,7 +98,6 @@ static void reach_all_caches(struct worker *worker)
 {
     pthread_t thread;
 
-    must(pthread_rwlock_rdlock(&transit));
     if (one_in(worker, 2)) {
         must(pthread_create(&thread, NULL, use, worker));
         must(pthread_join(thread, NULL));
@@ -106,7 +106,6 @@ static void reach_all_caches(struct worker *worker)
     } else {
         kmem_cache_shrink(NULL);
     }
-    must(pthread_rwlock_unlock(&transit));
 }
 
 static void use_and_replace(struct worker *worker)
@@ -121,7 +120,9 @@ static void use_and_replace(struct worker *worker)
 
 static void step(struct worker *worker)
 {
+    must(pthread_rwlock_rdlock(&transit));
     use_and_replace(worker);
+    must(pthread_rwlock_unlock(&transit));
     if (one_in(worker, 128))
         replace_after_audit(worker);
 }
