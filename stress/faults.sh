@@ -199,6 +199,10 @@ fault 'pages come back without their constructor'
 edit lib/slab/life.c slab_restore 's/!construct(slab, objects_on(slab, run))/false/'
 by_stress optimised growth 'not a constructed object'
 
+fault 'a free takes the slabs that a shrink has retired'
+edit lib/alloc/free.c cache_housekeep 's/cache->shrinking <= 0/true/'
+by_pause 'a free that retires a slab' 'the housekeeping of a shrink'
+
 fault 'a row is put into a frozen slab'
 edit lib/slab/node.c slab_put_row 's/!(seen.word & SLAB_FROZEN)/true/'
 by_pause 'row against the adoption' "$stamp|objects in use|lost objects|killed by"

@@ -101,7 +101,7 @@ void cache_housekeep(struct cache *cache, bool may_destruct)
     const int saved_errno = errno;
 
     deferred_finish(cache);
-    if (peek(&slabs_of(cache)->retired))
+    if (peek(&slabs_of(cache)->retired) && cache->shrinking <= 0)
         slab_release_retired(slabs_of(cache));
     decay_if_due(cache, may_destruct);
     errno = saved_errno;

@@ -39,6 +39,7 @@ struct cache {
 
     atomic_long pins;       /* walks over all caches that are at this one */
     atomic_long rcu_freers; /* threads that are carrying out kfree_rcu() in it */
+    atomic_long shrinking;  /* threads that are, to which calls in passing leave the housekeeping */
 
     /* What signal handlers could not finish. */
     struct llist deferred;    /* refunded */

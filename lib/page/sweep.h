@@ -39,7 +39,7 @@ struct sweep {
     bool empties_barns; /* of sheaves that are not stale too */
     bool trims;         /* it gives back the free pages of slabs that are in use */
     bool releases;      /* the slabs that it empties, which runs destructors */
-    bool purges;        /* and their pages go straight back to the system */
+    bool purges;        /* and their pages go straight back, while its work lasts */
 
     size_t work;      /* still allowed */
     size_t look_work; /* charged for each thread or slab that it looks at */

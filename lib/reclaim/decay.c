@@ -41,6 +41,8 @@ static bool decay_cache(struct cache *cache, struct step *step)
 {
     if (slabs_of(cache)->dtor && !step->may_destruct && cache != step->own)
         return true;
+    if (step->in_passing && peek(&cache->shrinking) > 0)
+        return true;
     if (!step->in_passing)
         deferred_flush(cache);
     return cache_sweep(cache, &step->sweep);

@@ -7,12 +7,17 @@
 #include "reclaim/cache_sweep.h"
 #include "reclaim/deferred.h"
 #include "reclaim/shrinker.h"
+#include "slab/life.h"
 
+/* A shrink can retire thousands of slabs at once, which no allocation or free should find. */
 static void sweep_whole(struct cache *cache, struct sweep *sweep)
 {
     slabs_of(cache)->shrinks++;
     deferred_flush(cache);
+    cache->shrinking++;
     cache_sweep(cache, sweep);
+    cache->shrinking--;
+    slabs_release(slabs_of(cache), sweep); /* those that others have left to it */
 }
 
 static void purge_free_pages(struct sweep *sweep)

@@ -65,6 +65,7 @@ static void forget_users(struct cache *cache)
 {
     cache->pins = 0;
     cache->rcu_freers = 0;
+    cache->shrinking = 0;
     shrinkers_forget_calls(cache);
 }
 

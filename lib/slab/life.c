@@ -351,12 +351,12 @@ void slabs_release(struct slab_cache *cache, struct sweep *sweep)
 {
     const bool typesafe = cache->layout.flags & SLAB_TYPESAFE_BY_RCU;
 
-    if (!sweep->releases || !peek(&cache->retired))
+    if (!sweep->releases || !cache->retired)
         return;
     for (struct slab *slab = atomic_exchange(&cache->retired, NULL), *next; slab; slab = next) {
         next = slab->next_retired;
         /* A TYPESAFE slab misses the purge that ends a shrink, so it sees to its own. */
-        slab->stale = sweep->purges || (typesafe && sweep->hand == HAND_SHRINK);
+        slab->stale = (sweep->purges && sweep->work) || (typesafe && sweep->hand == HAND_SHRINK);
         sweep_spend(sweep, WORK_PER_SLAB + (cache->dtor ? slab->objects : 0) +
                                (slab->stale ? slab->bytes / page_size * WORK_PER_PAGE : 0));
         if (typesafe) {

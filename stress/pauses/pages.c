@@ -63,6 +63,23 @@ static void trim_against_refill(void)
     expect_pages(2 + PAGES);
 }
 
+static void empty_second_slab(void)
+{
+    give_each(objects + WIDE, WIDE);
+    expect(audit_stats(cache).retired_slabs == 1, "a free did the housekeeping of a shrink");
+}
+
+static void shrink_against_last_free(void)
+{
+    hold_wide_slab();
+    refill();
+    give_each(objects + 1, WIDE - 1);
+    pause_at(PAUSE_TRIM_CHOSEN, PARTNER, empty_second_slab);
+    shrink();
+    expect_outcome(RAN_THROUGH);
+    expect(audit_stats(cache).slabs == 1, "the shrink left a retired slab");
+}
+
 static void free_first_and_shrink(void)
 {
     free_first();
@@ -223,6 +240,7 @@ static void first_use_against_drain(void)
 const struct test page_tests[] = {
     {"trim against a free", SLAB_NO_SHEAVES, trim_against_free},
     {"trim against a bulk refill", SLAB_NO_SHEAVES, trim_against_refill},
+    {"a shrink against a free that retires a slab", SLAB_NO_SHEAVES, shrink_against_last_free},
     {"restore against the last free and a shrink", SLAB_NO_SHEAVES, restore_against_last_free},
     {"a row against the adoption of its slab", SLAB_NO_SHEAVES, row_against_adoption},
     {"a row against a free that lists its slab", SLAB_NO_SHEAVES, row_against_listing},
