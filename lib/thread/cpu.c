@@ -377,8 +377,8 @@ bool cpu_check_free(struct slab_cache *cache, const struct kmem_cache_cpu *cpu, 
 
 bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object)
 {
+    kmem_prefetch(freeptr_place(&cpu->key, object)); /* the cmpxchg will wait for the link */
     struct slab *const slab = slab_for_free(cache, object);
-
     if (!slab || !cpu_check_free(cache, cpu, object))
         return false;
     const size_t bound = peek(&cpu->is_light) ? 0 : peek(&cache->cpu_partial);
