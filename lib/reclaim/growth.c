@@ -24,7 +24,8 @@
 #define CACHE_WORK 256
 #define LOOK_WORK 16
 
-/* Overfull barns get this many slices before any purge: their pages need no fault to be reused. */
+/* Barns that could pay get this many slices before any purge: their pages need no fault to be
+ * reused. */
 #define BARN_SLICES 4
 
 #define MAX_CREDIT MIB
@@ -95,7 +96,7 @@ static size_t collect(unsigned arena, size_t bytes, size_t owed, const struct ca
 
         sweep.work = SLICE_WORK;
         sweep.empties_barns = barns_bytes() > BARN_SLACK + usage.used_bytes / SLACK_SHARE;
-        const bool tries_barns = sweep.empties_barns && slices++ < BARN_SLICES;
+        const bool tries_barns = barns_bytes() >= owed && slices++ < BARN_SLICES;
         if (tries_barns || !purge_surplus(&sweep, owed, usage))
             laps += !sweep_next_cache(&sweep, grower, gfp) && !tries_barns;
         work -= min_size(work, max_size(CACHE_WORK, SLICE_WORK - sweep.work));
