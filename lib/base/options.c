@@ -19,6 +19,7 @@ enum key {
     BACKGROUND,
     PRESSURE,
     HUGE_PAGES,
+    RELOCATE_ALL,
     ON_ERROR,
     LEAKS,
     SANITIZE,
@@ -39,6 +40,7 @@ static const char *const keys[] = {
     [BACKGROUND] = "background",
     [PRESSURE] = "pressure",
     [HUGE_PAGES] = "huge_pages",
+    [RELOCATE_ALL] = "relocate_all",
     [ON_ERROR] = "on_error",
     [LEAKS] = "leaks",
     [SANITIZE] = "sanitize",
@@ -126,6 +128,16 @@ static bool set_switch(bool *setting, struct word value)
     return word_to_bool(value.length ? value : word_of("on"), setting);
 }
 
+static bool set_huge_pages(struct options *parsed, struct word value)
+{
+    const bool always = word_is(value, "always");
+
+    if (!set_switch(&parsed->huge_pages, always ? word_of("on") : value))
+        return false;
+    parsed->huge_pages_always = always;
+    return true;
+}
+
 /* A rate that `read` understands, or else a switch, which gives `usual` or 0. */
 static bool set_rate(uint64_t *rate, struct word value, bool (*read)(struct word, uint64_t *),
                      uint64_t usual)
@@ -166,7 +178,9 @@ static bool set_value(struct options *parsed, enum key key, struct word value)
     case PRESSURE:
         return set_switch(&parsed->pressure, value);
     case HUGE_PAGES:
-        return set_switch(&parsed->huge_pages, value);
+        return set_huge_pages(parsed, value);
+    case RELOCATE_ALL:
+        return set_switch(&parsed->relocate_all, value);
     case ON_ERROR:
         return set_on_error(parsed, value);
     case LEAKS:

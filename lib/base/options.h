@@ -26,6 +26,8 @@ struct options {
     bool leaks_at_exit;
     bool sanitize;
     bool huge_pages;
+    bool huge_pages_always; /* true only if `huge_pages` is */
+    bool relocate_all;
     char report_file[PATH_MAX];
     enum kmem_format report_format;
     uint64_t report_interval_ms;

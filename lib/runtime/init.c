@@ -36,6 +36,7 @@ static void start(const struct machine *machine, size_t first_slot)
     os_init();
     options_parse(&options, secure_getenv("SLUB_OPTIONS"), secure_getenv("SLUB_DEBUG"));
     options.huge_pages = options.huge_pages && os_has_huge_pages();
+    options.huge_pages_always = options.huge_pages_always && options.huge_pages;
     sanitizer_init(options.sanitize);
     topology_init(machine);
     zones_init();

@@ -57,6 +57,12 @@ TEST(parser, takes_switches_choices_and_numbers)
     assert_sets("background=YES", background, true);
     assert_sets("sanitize=0", sanitize, false);
     assert_sets("huge_pages=off", huge_pages, false);
+    assert_sets("huge_pages", huge_pages_always, false);
+    assert_sets("huge_pages=off,huge_pages=Always", huge_pages, true);
+    assert_sets("huge_pages=always", huge_pages_always, true);
+    assert_sets("huge_pages=always,huge_pages=off", huge_pages_always, false);
+    assert_sets(NULL, relocate_all, false);
+    assert_sets("relocate-all", relocate_all, true);
     assert_sets("On_Error=Continue", continue_on_error, true);
     assert_sets("report_format=JSON", report_format, KMEM_FORMAT_JSON);
     assert_sets("fail_probability=.5", fail_probability, 0.5);
