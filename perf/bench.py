@@ -7,6 +7,7 @@ from __future__ import annotations
 import argparse
 import shutil
 import sys
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Callable, TypeVar
@@ -14,7 +15,7 @@ from typing import Callable, TypeVar
 sys.dont_write_bytecode = True  # the source tree may be read-only, and must stay clean
 
 from driver import BenchError
-from driver.cases import KINDS, QUICK, Case, all_cases
+from driver.cases import KINDS, QUICK, REPORTED_SEEDS, Case, all_cases
 from driver.chart import draw_chart
 from driver.contenders import (
     MALLOCS,
@@ -29,7 +30,7 @@ from driver.machine import core_count, describe_machine
 from driver.process import Effort, workloads_in
 from driver.results import Results
 from driver.rounds import run_rounds
-from driver.tables import all_tables, as_markdown, as_text, speed_tables
+from driver.tables import all_tables, as_markdown, as_text, drawn_tables, speed_tables
 
 Named = TypeVar("Named", Case, Contender)
 
@@ -46,6 +47,13 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def seed_range(text: str) -> range:
+    first, _, last = text.partition("-")
+    if not first.isdecimal() or not (last or first).isdecimal() or int(last or first) < int(first):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a seed, or a range such as 1-32")
+    return range(int(first), int(last or first) + 1)
+
+
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument_group("what to run").add_argument
@@ -53,6 +61,7 @@ def parse_arguments() -> argparse.Namespace:
     add("-w", "--workloads", metavar="LIST", help="names, globs or kinds: pairs,batch/16*,speed")
     add("-x", "--exclude", metavar="LIST", help="workloads to leave out, named in the same way")
     add("-c", "--contenders", metavar="LIST", help="names, globs or roles: slub,mimalloc,malloc")
+    add("--seeds", type=seed_range, metavar="A-B", help="of the drawn loads; tune on 1-1000")
     add("--malloc", action="append", default=[], metavar="[NAME=]SO", help="one more malloc")
     add(
         "--compare",
@@ -68,7 +77,7 @@ def parse_arguments() -> argparse.Namespace:
     length("-t", "--time", type=positive, metavar="MS", help="least time of a sample (40)")
     length("-n", "--iterations", type=positive, help="fixed iterations in place of a time")
     mode = parser.add_mutually_exclusive_group().add_argument
-    mode("--quick", action="store_true", help="a few cases against the mallocs, as one table")
+    mode("--quick", action="store_true", help="a few cases against the mallocs, as short tables")
     mode("--smoke", action="store_true", help="everything once, too briefly to mean anything")
     mode("--instructions", action="store_true", help="count with callgrind, into perf/callgrind/")
     mode("--load", type=Path, metavar="JSON", help="show saved results, and run nothing")
@@ -95,10 +104,13 @@ def select(items: list[Named], patterns: str | None, group: Callable[[Named], st
 
 
 def choose_cases(options: argparse.Namespace) -> list[Case]:
-    cases = all_cases(core_count())
+    few = options.quick or options.smoke
+    cases = all_cases(core_count(), options.seeds or REPORTED_SEEDS[: 4 if few else None])
+    if options.quick and not options.rounds:
+        cases = [replace(case, most_rounds=1) if case.kind == "drawn" else case for case in cases]
     if options.instructions:
         cases = [case for case in cases if case.timed or case.kind == "work"]
-        cases = [case for case in cases if case.workload != "server"]
+        cases = [case for case in cases if case.workload != "server" and case.kind != "drawn"]
     patterns = options.workloads or (",".join(QUICK) if options.quick else None)
     unwanted = select(cases, options.exclude, lambda case: case.kind) if options.exclude else []
     named = [pattern.strip() for pattern in (patterns or "").split(",")]
@@ -184,7 +196,7 @@ def show_choices(options: argparse.Namespace) -> None:
 
 
 def report(results: Results, options: argparse.Namespace) -> None:
-    tables = speed_tables(results) if options.quick else all_tables(results)
+    tables = speed_tables(results) + drawn_tables(results) if options.quick else all_tables(results)
     print(as_text(tables), end="")
     if options.json:
         results.save(options.json)

@@ -1,9 +1,9 @@
 # The benchmarks: one program for each contender, built only when asked for.
 
 bench_cppflags = $(AM_CPPFLAGS) -I$(top_srcdir)/perf $(URCU_CFLAGS)
-# Every library is called through the GOT, and no call to malloc is optimised away.
+# Calls that are not inlined go straight through the GOT, and no call to malloc is optimised away.
 bench_cflags = $(AM_CFLAGS) $(MACHINE_CFLAGS) -fno-plt -fno-builtin-malloc -fno-builtin-free
-bench_libs = perf/libharness.la $(BENCHMARK_LIBS) $(URCU_LIBS) -lstdc++ -ldl
+bench_libs = perf/libharness.la $(BENCHMARK_LIBS) $(URCU_LIBS) -lstdc++ -ldl -lm
 
 EXTRA_LTLIBRARIES = perf/libharness.la
 perf_libharness_la_SOURCES = \
@@ -47,6 +47,7 @@ bench_further = \
 bench_surveys = \
 	perf/workloads/crowd.c \
 	perf/workloads/day.c \
+	perf/workloads/drawn.c \
 	perf/workloads/evict.c \
 	perf/workloads/growth.c \
 	perf/workloads/interrupts.c \

@@ -86,6 +86,8 @@ int main(int argc, char **argv)
     if (chosen->solo && parameters.threads != 1)
         fail("%s is measured on one thread", chosen->name);
     allocator_describe();
+    if (chosen->plan)
+        chosen->plan();
 
     struct pool_spec spec = chosen->spec;
 

@@ -62,6 +62,7 @@ FIGURES = {
     "lua": {"ns": "per order", "peak": "peak MiB"},
     "containers": {"ns": "per element", "peak": "peak MiB"},
     "store": {"ns": "per request", "peak": "peak MiB"},
+    **dict.fromkeys(("drawn", "workers", "relay"), {"ns": "of CPU per object", "peak": "peak MiB"}),
     "server": {"ns": "per request", "p99": "99th percentile, us", "peak": "peak MiB"},
 }
 
@@ -71,18 +72,23 @@ DAY = "day/24-types"
 # The most that --smoke leaves of a parameter.
 _SMOKE_LIMITS = {"count": 2000, "kibibytes": 256, "threads": 16, "sleepers": 4, "types": 8}
 _SMOKE_LIMITS_OF = {
+    "drawn": {"count": 1},
     "day": {"step": 1, "threads": 4},
     "server": {"lasting": 20, "count": 300},
     **dict.fromkeys(("procession", "append", "mixed", "reap", "idle", "deferring"), {"count": 20}),
 }
 
-QUICK = ("pairs/128B", "batch/100x104B", "batch/10000x64B", "handoff/64B")
+# The library is tuned on seeds up to 1000, so the figures are reported on others.
+REPORTED_SEEDS = range(1001, 1033)
+
+QUICK = ("pairs/128B", "batch/100x104B", "batch/10000x64B", "handoff/64B", "drawn")
 
 
 KINDS = {
     "speed": "timed loops, on every contender",
     "further": "timed loops off the easy path, beside the mallocs",
     "nodes": "timed churn in the node containers of C++",
+    "drawn": "servers drawn at random, with their CPU time and peak memory",
     "program": "real programs, with their time and peak memory",
     "scaling": "timed loops as the scale grows",
     "work": "the same, counted by callgrind",
@@ -292,8 +298,9 @@ def _wait_cases() -> list[Case]:
     ]
 
 
-def all_cases(cores: int) -> list[Case]:
+def all_cases(cores: int, seeds: range) -> list[Case]:
     return [
+        *(_case("drawn", f"drawn/{seed}", seed=seed, count=100) for seed in seeds),
         *_speed_cases(cores),
         *_further_cases(cores),
         *_program_cases(cores),

@@ -170,6 +170,6 @@ def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
     }
     if counted:
         sample = {"instructions": _instructions(profile) / run["operations"]}
-    elif job.case.timed:
+    elif job.case.timed and "ns" not in sample:
         sample["ns"] = run["real_time"] * run["iterations"] / run["operations"]
     return sample, output["context"]["allocator_version"].partition("-")[0]

@@ -10,7 +10,7 @@ from statistics import median
 
 from . import BenchError
 from .cases import Case
-from .contenders import DEFAULT, MALLOCS, OURS
+from .contenders import DEFAULT, OURS
 
 Sample = dict[str, float]
 
@@ -76,10 +76,16 @@ class Results:
                 figures.append(Figure(middle, middle and distance / middle, contender, setting))
         return _least(figures)
 
-    def best(self, case: str, peers: tuple[str, ...] = MALLOCS, metric: str = "") -> Figure | None:
+    @property
+    def mallocs(self) -> tuple[str, ...]:
+        return tuple(name for name, role in self.roles.items() if role == "malloc")
+
+    def best(self, case: str, peers: tuple[str, ...] = (), metric: str = "") -> Figure | None:
+        """The least figure among the peers, which are all the mallocs unless they are named."""
+        peers = peers or self.mallocs
         return _least([found for peer in peers if (found := self.figure(case, peer, metric))])
 
-    def speedup(self, case: str, peers: tuple[str, ...] = MALLOCS, of: str = OURS) -> float | None:
+    def speedup(self, case: str, peers: tuple[str, ...] = (), of: str = OURS) -> float | None:
         """How many times faster than the fastest of the peers."""
         return ratio(self.best(case, peers), self.figure(case, of))
 

@@ -4,12 +4,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import geometric_mean
 
 from .cases import DAY, FIGURES, Case
 from .contenders import OURS
 from .headline import headline
 from .results import Figure, Results
-from .targets import judge
+from .targets import drawn_figures, judge
 
 _UNITS = {"ns": "Nanoseconds", "instructions": "Instructions"}
 _SPREAD = "median ± median deviation"
@@ -100,6 +101,64 @@ def speed_tables(results: Results) -> list[Table]:
     ]
 
 
+def _shape(results: Results, case: str) -> str:
+    """What the seed drew, as the workload reported it."""
+    load = next(iter(next(iter(results.samples[case].values())).values()))[0]
+    parts = {
+        "workers": "threads {:.0f}",
+        "block-every": "blocking",
+        "types": "types {:.0f}",
+        "mean-size": "{:.0f} B",
+        "request": "request {:.0f}",
+        "passed": "{:.0f}% passed",
+        "table": "table {:.0f} MiB",
+        "drift": "drift",
+        "burst": "bursts {:.0f} MiB",
+        "pause": "pauses",
+    }
+    return ", ".join(text.format(load[key]) for key, text in parts.items() if load.get(key))
+
+
+def drawn_tables(results: Results) -> list[Table]:
+    """Each load, and then the mean and the worst load of each contender."""
+    cases = [case.name for case in results.of_kind("drawn")]
+    names = [n for n in results.roles if any(n in results.samples[case] for case in cases)]
+    figures = {name: drawn_figures(results, name) for name in names}
+
+    def both(case: str, name: str) -> str:
+        found = [results.figure(case, name, metric) for metric in (results.metric, "peak")]
+        return " / ".join(f"{figure.value:.1f}" if figure else "-" for figure in found)
+
+    loads = [
+        [
+            case,
+            *(both(case, name) for name in names),
+            *(_times(each.get(case)) for each in figures.get(OURS, ({}, {}))),
+            _shape(results, case),
+        ]
+        for case in cases
+    ]
+    means = []
+    for name, (speeds, peaks) in figures.items():
+        if speeds:
+            slowest, largest = min(speeds, key=speeds.__getitem__), max(
+                peaks, key=peaks.__getitem__
+            )
+            speed = [_times(geometric_mean(speeds.values())), _times(speeds[slowest]), slowest]
+            peak = [_times(geometric_mean(peaks.values())), _times(peaks[largest]), largest]
+            means.append([name, *speed, *peak])
+    header = ["load", *names, "speed", "memory", "what was drawn"]
+    return [
+        Table("Drawn loads: CPU ns per object / peak MiB", header, loads, (0, len(header) - 1)),
+        Table(
+            "Drawn loads, over the best malloc of each",
+            ["contender", "mean speed", "worst", "at", "mean memory", "worst", "at"],
+            means,
+            (0, 3, 6),
+        ),
+    ]
+
+
 def _survey_table(results: Results, title: str, cases: list[Case]) -> Table:
     """A row for each figure of each case."""
     names = [n for n in results.roles if any(n in results.samples[case.name] for case in cases)]
@@ -165,6 +224,7 @@ def all_tables(results: Results) -> list[Table]:
     scaling = f"{_UNITS[results.metric]} per operation, over all threads, as the scale grows"
     return [
         Table("Machine and versions", ["what", "value"], facts, (0, 1)),
+        *drawn_tables(results),
         *speed_tables(results),
         _grid(results, scaling, "scaling"),
         _grid(results, "Instructions per operation as the scale grows", "work", "instructions", 2),

@@ -4,16 +4,20 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import partial
 from statistics import geometric_mean
 
 from .cases import DAY, FIGURES, Case
-from .contenders import MALLOCS, OURS
+from .contenders import OURS
 from .results import Results, ratio
 
 _COMPARISONS = {">": operator.gt, ">=": operator.ge, "<=": operator.le, "<": operator.lt}
+
+# MiB added to both peaks of a drawn load, so that a tiny heap does not decide the ratio.
+_PEAK_FLOOR = 2
 
 # Figures by where they were measured, with None for one that was not.
 Measured = dict[str, float | None]
@@ -73,7 +77,7 @@ def _speed_goals(results: Results) -> list[Goal]:
     def only(*workloads: str) -> list[Case]:
         return [case for case in cases if case.workload in workloads]
 
-    def over(chosen: list[Case], peers: tuple[str, ...] = MALLOCS, of: str = OURS) -> Measured:
+    def over(chosen: list[Case], peers: tuple[str, ...] = (), of: str = OURS) -> Measured:
         return {case.name: results.speedup(case.name, peers, of) for case in chosen}
 
     bare = over(only("pairs"), ("slub-nosheaves",), "cmpxchg")
@@ -97,7 +101,7 @@ def _other_goals(results: Results) -> list[Goal]:
     def between(first: str, second: str, metric: str) -> float | None:
         return ratio(results.figure(first, OURS, metric), results.figure(second, OURS, metric))
 
-    peers = (*MALLOCS, "mutex", "ck")
+    peers = (*results.mallocs, "mutex", "ck")
     tail = {
         c.name: ratio(results.figure(c.name, OURS, "p99.9"), results.best(c.name, peers, "p99.9"))
         for c in results.of_kind("latency")
@@ -123,7 +127,7 @@ def _own(results: Results, workload: str, metric: str, of: str = OURS) -> Measur
 
 
 def _share(
-    results: Results, workload: str, metric: str, peers: tuple[str, ...] = MALLOCS, of: str = OURS
+    results: Results, workload: str, metric: str, peers: tuple[str, ...] = (), of: str = OURS
 ) -> Measured:
     """The same, over the least figure among the peers."""
     return {
@@ -189,6 +193,32 @@ def _further_goals(results: Results) -> list[Goal]:
     ]
 
 
+def drawn_figures(results: Results, of: str = OURS) -> tuple[dict[str, float], dict[str, float]]:
+    """Each drawn load's speed and peak memory, over those of its best malloc."""
+    speeds, peaks = {}, {}
+    for case in results.of_kind("drawn"):
+        ours, best = results.figure(case.name, of, "peak"), results.best(case.name, metric="peak")
+        if ours and best and (speed := results.speedup(case.name, of=of)):
+            speeds[case.name] = speed
+            peaks[case.name] = (ours.value + _PEAK_FLOOR) / (best.value + _PEAK_FLOOR)
+    return speeds, peaks
+
+
+def _mean(figures: Mapping[str, float | None]) -> Measured:
+    values = [value for value in figures.values() if value]
+    return {f"mean of {len(values)}": geometric_mean(values)} if values else {}
+
+
+def _drawn_goals(results: Results) -> list[Goal]:
+    speeds, peaks = drawn_figures(results)
+    return [
+        ("Drawn loads: mean speed over the best malloc of each", ">=", 1.15, _mean(speeds)),
+        ("... on every load", ">=", 0.9, dict(speeds)),
+        ("Drawn loads: mean peak memory over the best malloc's", "<=", 1.05, _mean(peaks)),
+        ("... on every load", "<=", 1.4, dict(peaks)),
+    ]
+
+
 def _fitted(results: Results, case: Case) -> str:
     """libslub as the docs tell such a program to use it."""
     ran = results.samples[case.name]
@@ -213,9 +243,9 @@ def _program_goals(results: Results) -> list[Goal]:
         return {c.name: results.speedup(c.name, peers, of) for c in results.of_kind("nodes")}
 
     return [
-        ("Node containers: speed over the fastest malloc", ">", 1, churn("slub-nodes", MALLOCS)),
+        ("Node containers: speed over the fastest malloc", ">", 1, churn("slub-nodes", ())),
         ("... over synchronized_pool_resource", ">", 1, churn("slub-nodes", ("pmr",))),
-        ("slub::memory_resource: over the fastest malloc", ">", 1, churn("slub-resource", MALLOCS)),
+        ("slub::memory_resource: over the fastest malloc", ">", 1, churn("slub-resource", ())),
         ("... over synchronized_pool_resource", ">", 1, churn("slub-resource", ("pmr",))),
         ("Real programs: speed over the fastest malloc", ">=", 1, speeds),
         ("... peak memory over the best malloc's", "<=", 1.05, peaks),
@@ -238,8 +268,8 @@ def _wait_goals(results: Results) -> list[Goal]:
 
 def judge(results: Results) -> list[Target]:
     """The targets that this run has figures for. Instruction counts do not judge speed."""
-    timed = (_speed_goals, _further_goals, _program_goals) if results.metric == "ns" else ()
-    groups = (*timed, _other_goals, _memory_goals, _wait_goals)
+    timed = (_drawn_goals, _speed_goals, _further_goals, _program_goals)
+    groups = (*(timed if results.metric == "ns" else ()), _other_goals, _memory_goals, _wait_goals)
     goals = [goal for group in groups for goal in group(results)]
     targets = [
         Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})

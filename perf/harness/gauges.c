@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Reads the monotonic clock and /proc. */
+/* Reads the clocks and /proc. */
 #include "harness/gauges.h"
 
 #include "harness/support.h"
@@ -11,12 +11,22 @@
 #include <time.h>
 #include <unistd.h>
 
-double nanoseconds(void)
+static double read_clock(clockid_t clock)
 {
     struct timespec now;
 
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(clock, &now);
     return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
+}
+
+double nanoseconds(void)
+{
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+double cpu_nanoseconds(void)
+{
+    return read_clock(CLOCK_PROCESS_CPUTIME_ID);
 }
 
 void sleep_until(double moment)

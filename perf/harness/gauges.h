@@ -7,6 +7,9 @@
 
 double nanoseconds(void);
 
+/* The CPU time of all the process's threads, in the kernel too. */
+double cpu_nanoseconds(void);
+
 /* Returns at once if nanoseconds() has passed `moment`. */
 void sleep_until(double moment);
 

@@ -31,6 +31,7 @@ static const struct key {
     {"types=", &parameters.types, 1, 1U << 14},
     {"kibibytes=", &parameters.kibibytes, 4, 1U << 26},
     {"polymorphic=", &parameters.polymorphic, 0, 1},
+    {"seed=", &parameters.seed, 0, UINT32_MAX},
     {"milliseconds=", &parameters.milliseconds, 1, 3600000},
     {"iterations=", &parameters.iterations, 1, 1U << 30},
 };

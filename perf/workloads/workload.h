@@ -18,6 +18,7 @@ struct workload {
     struct pool_spec spec; /* of `main_pool`; with no size, it has that of the command line */
     bool own_threads;      /* it starts `threads` threads itself, and needs no team */
     bool once; /* `run` is called once, with no warm-up, and its peak of memory is reported */
+    void (*plan)(void); /* may change `parameters`, since it runs before the team starts */
     void (*open)(void);
     worker_fn *enter;
     size_t (*run)(struct worker *worker, size_t iterations); /* returns the operations done */
