@@ -189,6 +189,7 @@ tests_kmalloc_test_SOURCES = \
 	tests/kmalloc/relatives.c \
 	tests/kmalloc/sets.h \
 	tests/kmalloc/sizes.c \
+	tests/kmalloc/statistics.c \
 	tests/kmalloc/usercopy.c
 tests_kmalloc_test_CPPFLAGS = $(test_cppflags)
 tests_kmalloc_test_LDFLAGS = $(test_ldflags)

@@ -10,6 +10,7 @@
 #define SLUB_BUCKETS_H
 
 #include <slub/kmalloc.h>
+#include <slub/stats.h>
 
 SLUB_BEGIN_DECLS
 
@@ -31,6 +32,13 @@ SLUB_API SLUB_ALLOCATES(3) void *kmem_buckets_realloc(struct kmem_buckets *bucke
 
 /* The most bytes that the program may hold at once, counted as ksize() does; 0 for no limit. */
 SLUB_API int kmem_buckets_set_limit(struct kmem_buckets *buckets, size_t bytes);
+
+/* The size of the block that the set hands out for `size`. Ask for that to be able to use it all.
+ */
+SLUB_API size_t kmem_buckets_size_roundup(struct kmem_buckets *buckets, size_t size);
+
+/* The set's line of the reports, as kmem_cache_get_stats() reads a cache's: with no system call. */
+SLUB_API int kmem_buckets_get_stats(struct kmem_buckets *buckets, struct kmem_cache_stats *stats);
 
 /*
  * The rest is the inline path, which programs do not name, and which never changes. Sizes are

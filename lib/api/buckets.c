@@ -8,6 +8,7 @@
 #include "kmalloc/resize.h"
 #include "reclaim/deferred.h"
 #include "reclaim/quota.h"
+#include "report/snapshot.h"
 #include "runtime/init.h"
 #include "thread/census.h"
 #include "thread/drain.h"
@@ -139,5 +140,21 @@ int kmem_buckets_set_limit(struct kmem_buckets *buckets, size_t bytes)
     if (!buckets)
         return refuse(EINVAL, NULL, "kmem_buckets_set_limit() was given no set");
     quota_set_limit(&buckets->set, bytes);
+    return 0;
+}
+
+size_t kmem_buckets_size_roundup(struct kmem_buckets *buckets, size_t size)
+{
+    if (buckets)
+        return block_size_for(buckets, size);
+    errno = -refuse(EINVAL, NULL, "kmem_buckets_size_roundup() was given no set");
+    return 0;
+}
+
+int kmem_buckets_get_stats(struct kmem_buckets *buckets, struct kmem_cache_stats *stats)
+{
+    if (!buckets || !stats)
+        return refuse(EINVAL, NULL, "kmem_buckets_get_stats() was given NULL");
+    stats_read(buckets->set.anchor, stats);
     return 0;
 }

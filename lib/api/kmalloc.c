@@ -79,12 +79,9 @@ void *kmalloc_aligned(size_t size, size_t align, gfp_t gfp)
 
 size_t kmalloc_size_roundup(size_t size)
 {
-    if (size <= KMALLOC_MAX_CACHE_SIZE)
-        return size ? class_size(kmem_size_class(size)) : 0;
-    runtime_init();
-    if (size <= MAX_LARGE_CLASS)
-        return large_class_size(size);
-    return size <= SIZE_MAX - page_size ? align_up(size, page_size) : size;
+    if (size > KMALLOC_MAX_CACHE_SIZE) /* the answer depends on the page size */
+        runtime_init();
+    return block_size_for(&kmalloc_sets[FAMILY_PLAIN], size);
 }
 
 /* What overflows becomes a size that cannot be had. */

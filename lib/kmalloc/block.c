@@ -17,6 +17,23 @@ bool block_check(const struct block_request *wanted, struct request *request)
     return request_check(request);
 }
 
+size_t block_size_for(struct kmem_buckets *buckets, size_t size)
+{
+    if (size == 0 || size > SIZE_MAX - page_size)
+        return size;
+    if (size > MAX_LARGE_CLASS)
+        return align_up(size, page_size);
+    if (size > max_small_size(buckets))
+        return large_class_size(size);
+    if (buckets->set.of_kmalloc)
+        return class_size(kmem_size_class(size));
+    struct cache *const cache = buckets->small[kmem_buckets_step(size)];
+    if (!cache)
+        return small_class_size(size);
+    sanitizer_acquire(cache);
+    return layout_of(cache)->size;
+}
+
 struct cache *block_small_cache(struct kmem_buckets *buckets, size_t size, struct request *request)
 {
     for (;;) {
