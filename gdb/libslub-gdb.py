@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import gdb
 
 # These repeat macros of the library, which debugging information does not carry.
-ADDRESS_BITS = 48
+MAP_DESCRIPTOR_SHIFT = 3
+MAP_SLOT_SHIFT = 45
 LEAF_SPAN = 1 << 30
 MAP_LARGE = 1
 SLAB_STORE_USER = 0x8000
@@ -271,11 +272,12 @@ def describe_extent(library: Library, address: int, extent: gdb.Value) -> bool:
 
 
 def describe(library: Library, address: int) -> bool:
-    slot, descriptor = divmod(library.map_entry(address), 1 << ADDRESS_BITS)
+    slot, packed = divmod(library.map_entry(address), 1 << MAP_SLOT_SHIFT)
+    descriptor = (packed & ~MAP_LARGE) << MAP_DESCRIPTOR_SHIFT
     if describe_guarded(library, address):
         return True
     if slot:
-        return describe_in_slab(library, address, library.at(descriptor & ~MAP_LARGE, "slab"))
+        return describe_in_slab(library, address, library.at(descriptor, "slab"))
     return descriptor != 0 and describe_extent(library, address, library.at(descriptor, "extent"))
 
 

@@ -184,6 +184,7 @@ tests_kmalloc_test_SOURCES = \
 	tests/kmalloc/krealloc.c \
 	tests/kmalloc/large.c \
 	tests/kmalloc/large_classes.c \
+	tests/kmalloc/many_sets.c \
 	tests/kmalloc/model.c \
 	tests/kmalloc/quota.c \
 	tests/kmalloc/relatives.c \

@@ -22,9 +22,18 @@ struct llist {
     atomic_size_t count;
 };
 
+/* Each purpose has its own number of slots, so that caches of one cannot crowd out the others. */
+enum purpose {
+    FOR_PROGRAM, /* the program made it, or its set */
+    FOR_SIZES,   /* a class without which a set cannot serve some sizes */
+    FOR_TUNING,  /* a tighter class, a large class or stand-ins: the library can do without it */
+    PURPOSES
+};
+
 struct cache {
     struct depot depot;
     uint64_t id;
+    enum purpose purpose;
     size_t useroffset, usersize;
     bool permanent; /* one of kmalloc's */
 

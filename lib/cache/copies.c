@@ -7,7 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The second copy gets this many slots at the end of the table, and each later one half as many. */
+/* The second copy starts this far below a slot that all releases have, and each later one half. */
+#define COMMON_END ((size_t)65536)
 #define SECOND_COPY_SLOTS ((size_t)16384)
 #define MAX_RANK 8
 
@@ -45,7 +46,7 @@ size_t copies_first_slot(void)
     /* A linker script may have dropped this copy's own mark. */
     if (!loader_find(count_earlier, &rank) || rank == 0)
         return FIRST_FREE_SLOT;
-    return MAX_SLOTS - (SECOND_COPY_SLOTS >> (min_size(rank, MAX_RANK) - 1));
+    return COMMON_END - (SECOND_COPY_SLOTS >> (min_size(rank, MAX_RANK) - 1));
 }
 
 void copies_refuse(void)

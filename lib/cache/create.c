@@ -66,6 +66,7 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
 
     cache->depot.watch.original = spec->original;
     cache->set = spec->set;
+    cache->purpose = spec->purpose;
     if (spec->set && !spec->set->of_kmalloc)
         cache->depot.quota = &spec->set->quota;
     cache->useroffset = spec->args.useroffset;
@@ -113,8 +114,7 @@ static bool join_set(struct cache *cache)
 /* An allocation makes these, and reports its own failure. */
 static bool is_made_on_demand(const struct cache_spec *spec)
 {
-    return spec->fixed_slot || spec->original ||
-           (spec->set && (spec->set->of_kmalloc || spec->set->members));
+    return spec->fixed_slot || spec->purpose != FOR_PROGRAM;
 }
 
 /*
@@ -175,7 +175,7 @@ int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
     }
     if (is_made_on_demand(spec))
         return -EEXIST;
-    return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_CACHES - FIRST_FREE_SLOT);
+    return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_PROGRAM_CACHES);
 }
 
 int cache_keep_apart(struct kmem_cache *handle, const char *wanted)

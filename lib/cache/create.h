@@ -15,7 +15,8 @@ struct cache_spec {
     struct cache_set *set;  /* that it joins, or NULL */
     bool large;             /* each slab is one large block */
     struct cache *original; /* if its objects are to stand in for those of that cache */
-    bool common;            /* an equal common cache will do instead of a new one */
+    enum purpose purpose;
+    bool common; /* an equal common cache will do instead of a new one */
 };
 
 /* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the class exists. */

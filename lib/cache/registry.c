@@ -4,11 +4,14 @@
 #include "base/lockdep.h"
 #include "thread/drain.h"
 
+_Static_assert(MAX_SLOTS <= 1 << (64 - MAP_SLOT_SHIFT), "a slot fits in an entry of the page map");
+
 struct lock registry_lock = LOCK_INIT(RANK_REGISTRY);
 struct cache *_Atomic registry[MAX_SLOTS];
 
-static size_t lowest_free = FIRST_FREE_SLOT; /* none below it is */
-static size_t end;                           /* none from it on has been used */
+static size_t lowest_free = FIRST_FREE_SLOT; /* no slot below this one is free */
+static size_t end;                           /* no slot from this one on has been used */
+static atomic_size_t counts[PURPOSES];       /* without those that have fixed slots */
 static uint64_t last_id;
 
 void registry_init(size_t first_slot)
@@ -16,15 +19,27 @@ void registry_init(size_t first_slot)
     lowest_free = first_slot;
 }
 
+bool registry_has_room(enum purpose purpose)
+{
+    static const size_t most[PURPOSES] = {[FOR_PROGRAM] = MAX_PROGRAM_CACHES,
+                                          [FOR_SIZES] = (size_t)MAX_SIZE_CACHES,
+                                          [FOR_TUNING] = MAX_TUNING_CACHES};
+
+    return peek(&counts[purpose]) < most[purpose];
+}
+
 bool registry_add(struct cache *cache, size_t slot)
 {
     if (!slot) {
+        if (!registry_has_room(cache->purpose))
+            return false;
         while (lowest_free < MAX_SLOTS && registry[lowest_free])
             lowest_free = slot_from(lowest_free + 1);
         slot = lowest_free;
     }
     if (slot == MAX_SLOTS || registry[slot])
         return false;
+    tally(&counts[cache->purpose], slot >= FIRST_FREE_SLOT);
     slabs_of(cache)->slot = slot;
     list_for_each (handle, &cache->handles, struct kmem_cache, link)
         handle->head.slot_offset = slot * sizeof(struct kmem_slot);
@@ -57,6 +72,7 @@ void registry_remove(struct cache *cache)
     lock_acquire(&registry_lock);
     cache_each_lock(cache, lockdep_forget);
     registry[slabs_of(cache)->slot] = NULL;
+    untally(&counts[cache->purpose], 1);
     lowest_free = min_size(lowest_free, slabs_of(cache)->slot);
     lock_release(&registry_lock);
 }

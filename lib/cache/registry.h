@@ -8,6 +8,12 @@
 /* Slot 0 is nobody's. The next ones are kmalloc's, at numbers that the inline path knows. */
 #define FIRST_FREE_SLOT 64
 
+/* The most caches of each purpose. A set needs up to 72 classes, so 1,024 sets can have them all.
+ */
+#define MAX_PROGRAM_CACHES 32704
+#define MAX_SIZE_CACHES (1024 * 72)
+#define MAX_TUNING_CACHES (MAX_CACHES - FIRST_FREE_SLOT - MAX_PROGRAM_CACHES - MAX_SIZE_CACHES)
+
 extern struct lock registry_lock;
 
 /* Set once the cache is whole. Without the lock or a pin, only a permanent one may be used. */
@@ -16,13 +22,16 @@ extern struct cache *_Atomic registry[MAX_SLOTS];
 /* At start-up: the lowest slot that registry_add() chooses. */
 void registry_init(size_t first_slot);
 
-/* With the lock held. `slot` is 0 for any. False if it, or every one, is taken. */
+/* Whether another cache of this purpose can be added. Without the lock it is only a forecast. */
+bool registry_has_room(enum purpose purpose);
+
+/* With the lock held. `slot` is 0 for any. False if that slot is taken, or there is no room. */
 bool registry_add(struct cache *cache, size_t slot);
 
 /* For the fork handlers. */
 void cache_each_lock(struct cache *cache, lock_action *action);
 
-/* Hides the cache from walks, and waits for those that are at it. */
+/* Hides the cache from walks, and waits until no walk has it pinned. */
 void registry_hide(struct cache *cache);
 void registry_remove(struct cache *cache);
 
@@ -39,7 +48,7 @@ struct cache *cache_pin(size_t slot);
 struct cache *cache_pin_from(size_t slot);
 void cache_unpin(struct cache *cache);
 
-/* Moves the pin on. */
+/* Unpins this cache and pins the next. */
 struct cache *cache_pin_next(struct cache *cache);
 
 /* The first needs the lock held. The second pins each cache, so its body must not break out. */

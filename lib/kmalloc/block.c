@@ -2,9 +2,12 @@
 #include "kmalloc/block.h"
 
 #include "alloc/alloc.h"
+#include "base/log.h"
+#include "cache/registry.h"
 #include "kmalloc/large.h"
 #include "reclaim/retry.h"
 
+#include <errno.h>
 #include <string.h>
 
 bool block_check(const struct block_request *wanted, struct request *request)
@@ -34,6 +37,24 @@ size_t block_size_for(struct kmem_buckets *buckets, size_t size)
     return layout_of(cache)->size;
 }
 
+/* Reclaim frees no slot. Only the destruction of a set does, and only __GFP_NOFAIL waits for that.
+ */
+static bool is_refused_a_class(const struct request *request)
+{
+    static _Atomic uint64_t warned_ms;
+
+    if (request->set->of_kmalloc || (request->gfp & __GFP_NOFAIL) || registry_has_room(FOR_SIZES))
+        return false;
+    if (!(request->gfp & __GFP_NOWARN) && log_is_due(&warned_ms))
+        log_line(KMEM_LOG_WARNING, request->set->name,
+                 "allocation of %zu bytes failed: too many sets of buckets, which have %d size "
+                 "classes already",
+                 request->size, MAX_SIZE_CACHES);
+    tally(&slabs_of(request->set->anchor)->counters[KMEM_COUNT_ALLOC_FAIL], 1);
+    errno = ENOMEM;
+    return true;
+}
+
 struct cache *block_small_cache(struct kmem_buckets *buckets, size_t size, struct request *request)
 {
     for (;;) {
@@ -41,7 +62,7 @@ struct cache *block_small_cache(struct kmem_buckets *buckets, size_t size, struc
                                         ? class_cache(kmem_size_class(size), request->gfp)
                                         : buckets_small_cache(buckets, size);
 
-        if (cache)
+        if (cache || is_refused_a_class(request))
             return cache;
         if (!retry_after(request, SHORT_OF_MEMORY, 1)) {
             retry_give_up(request, SHORT_OF_MEMORY);

@@ -1,18 +1,21 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Small sizes start out in eight classes for each doubling. Finer classes waste less of each block,
- * but every class has slabs and sheaves that are partly empty. So a step gets a class of its own
- * only when the rounding to the wider class has come to cost more than that.
+ * The small sizes of a set start out in wide classes, eight for each doubling. Tighter classes
+ * waste less of each block, but every class has slabs and sheaves that are partly empty. So a step
+ * of sizes gets a class of its own only when rounding up to the wide class has come to cost more
+ * than that.
  */
 #include "kmalloc/buckets.h"
 
 #include "cache/create.h"
+#include "cache/registry.h"
 
 #include <string.h>
 
 /*
- * What a class of its own must save, if all blocks of the wider class were of its size. That is
- * near the truth for a size that dominates the class, and far too much to expect of any other.
+ * How much a tighter class must save, reckoned as if all blocks of the wide class had its size.
+ * That is nearly true of a size that dominates the class. For any other size the estimate is far
+ * too high, so much more is demanded.
  */
 #define DOMINANT_SAVING (64 * KIB)
 #define SHARED_SAVING (4 * MIB)
@@ -31,7 +34,7 @@ static size_t sheaf_capacity_for(size_t size, bool large)
                  : max_size(min_size(SMALL_SHEAF_BYTES / size, MOST_SMALL), FEWEST_SMALL);
 }
 
-static int create_class(struct cache_set *set, size_t size, bool large)
+static int create_class(struct cache_set *set, size_t size, bool large, enum purpose purpose)
 {
     const struct cache_spec spec = {
         .name = set->name,
@@ -43,6 +46,7 @@ static int create_class(struct cache_set *set, size_t size, bool large)
                      set->flags & SLAB_NO_SHEAVES ? 0 : sheaf_capacity_for(size, large)},
         .set = set,
         .large = large,
+        .purpose = purpose,
     };
     struct kmem_cache *handle;
 
@@ -53,7 +57,7 @@ int buckets_init(struct kmem_buckets *buckets, const char *name, slab_flags_t fl
 {
     buckets->set.name = name;
     buckets->set.flags = flags;
-    const int error = create_class(&buckets->set, SMALLEST_BUCKET, false);
+    const int error = create_class(&buckets->set, SMALLEST_BUCKET, false, FOR_PROGRAM);
     if (error)
         return error;
     buckets->set.name = memcpy(buckets->name, name, strlen(name) + 1);
@@ -62,8 +66,10 @@ int buckets_init(struct kmem_buckets *buckets, const char *name, slab_flags_t fl
 
 static struct cache *find_or_create(struct cache_set *set, size_t size, bool large)
 {
-    if (!set_find(set, size))
-        create_class(set, size, large); /* another thread may have been first */
+    const enum purpose purpose = !large && size == small_class_size(size) ? FOR_SIZES : FOR_TUNING;
+
+    if (registry_has_room(purpose) && !set_find(set, size))
+        create_class(set, size, large, purpose); /* another thread may have been first */
     return set_find(set, size);
 }
 
@@ -99,8 +105,7 @@ static uint32_t slot_offset(struct cache *cache)
     return (uint32_t)(slabs_of(cache)->slot * sizeof(struct kmem_slot));
 }
 
-/* Two threads may store different caches here. Either will do, and a later call refines it again.
- */
+/* If two threads store different caches here, either will do: a later call refines the choice. */
 static void publish(struct kmem_buckets *buckets, size_t step, struct cache *cache)
 {
     buckets->small[step] = cache;

@@ -29,7 +29,9 @@ bool map_prepare(const char *start, size_t bytes)
 
 void map_set(const char *start, size_t bytes, const void *descriptor, size_t slot)
 {
-    const uint64_t entry = (uintptr_t)descriptor | (uint64_t)slot << ADDRESS_BITS;
+    const uint64_t entry = (uint64_t)slot << MAP_SLOT_SHIFT |
+                           (uintptr_t)descriptor >> MAP_DESCRIPTOR_SHIFT |
+                           ((uintptr_t)descriptor & MAP_LARGE);
 
     while (bytes) {
         struct map_leaf *const leaf = map_leaf_of(start);

@@ -1,9 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The page map: from any address to the slab or large block that covers it, without a lock. It
- * has a coarse entry for each 64 KiB that one of them covers whole, and a fine one for each other
- * page, so most of it is never touched. An entry is a descriptor's address under a slot number;
- * slot 0 marks a large block, and an entry of 0 memory that holds no objects.
+ * The page map leads from any address to the slab or extent that covers it, without a lock. It has
+ * a coarse entry for each 64 KiB that one of them covers whole, and a fine entry for each other
+ * page, so most of the map is never touched.
+ *
+ *     entry == slot << MAP_SLOT_SHIFT | descriptor >> MAP_DESCRIPTOR_SHIFT | MAP_LARGE or 0
+ *
+ * An extent has slot 0. Memory that holds no objects has the entry 0.
  */
 #ifndef PAGE_MAP_H
 #define PAGE_MAP_H
@@ -12,6 +15,9 @@
 #include "os/memory.h"
 
 #define ADDRESS_BITS 48
+#define MAP_DESCRIPTOR_SHIFT 3 /* descriptors are aligned to 16, which leaves a bit for MAP_LARGE  \
+                                */
+#define MAP_SLOT_SHIFT (ADDRESS_BITS - MAP_DESCRIPTOR_SHIFT)
 #define MAP_PAGE_SHIFT 12 /* the smallest page size */
 #define MAP_COARSE_SHIFT 16
 #define MAP_LEAF_SHIFT 30
@@ -61,12 +67,13 @@ static inline uint64_t map_get(const void *address)
 
 static inline size_t map_slot(uint64_t entry)
 {
-    return entry >> ADDRESS_BITS;
+    return entry >> MAP_SLOT_SHIFT;
 }
 
 static inline void *map_descriptor(uint64_t entry)
 {
-    return (void *)(entry & (((uint64_t)1 << ADDRESS_BITS) - 1) & ~(uint64_t)MAP_LARGE);
+    return (void *)((entry & (((uint64_t)1 << MAP_SLOT_SHIFT) - 1 - MAP_LARGE))
+                    << MAP_DESCRIPTOR_SHIFT);
 }
 
 /* Where the chunk that covers a prepared address is recorded. */
@@ -79,7 +86,10 @@ static inline struct chunk **map_chunk(const void *address)
 
 /* Makes room for a new mapping's entries, so that map_set() cannot fail. */
 bool map_prepare(const char *start, size_t bytes);
-/* Of whole pages. A range is cleared, with a NULL descriptor, before any part of it is set anew. */
+/*
+ * Sets the entries of whole pages. MAP_LARGE may be added to `descriptor`. The caller clears a
+ * range, with a NULL descriptor, before it sets any part of that range anew.
+ */
 void map_set(const char *start, size_t bytes, const void *descriptor, size_t slot);
 /* Gives back the pages that hold a range's entries, which must all be 0. */
 void map_purge(const char *start, size_t bytes);

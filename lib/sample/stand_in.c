@@ -35,6 +35,7 @@ NOINLINE static void create_stand_ins(struct cache *cache)
                  .usersize = cache->usersize},
         .plain_ctor = slabs->plain_ctor,
         .original = cache,
+        .purpose = FOR_TUNING,
     };
     QUIETLY(cache_create(&spec, &handle)); /* another thread may have been first */
 }

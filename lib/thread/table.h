@@ -3,15 +3,15 @@
  * The tables in which the inline path finds a thread's slots.
  *
  * That path adds a cache's offset to the thread's table with no check, so every offset must lead to
- * a writable slot, even for a cache that is made after the table. Yet a table should be small. So
- * slots come in three tiers, with a gap before each, and small tables are packed into the first
- * gap of one mapping:
+ * a writable slot, even for a cache that is made after the table. Yet most threads use few caches,
+ * and should not pay for a table of all. So slots come in three tiers, with a gap before each, and
+ * many small tables share one mapping:
  *
  *     | tier 0 of tables 0, 1, 2 ... | tier 1 of each, if they have it | tier 2 ...
  *
- * An offset of a tier that these tables do not have leads past all their slots, to zeros that the
- * threads have in common. That is a closed slot. The call goes out of line, and there the thread
- * moves to a table of that tier.
+ * An offset in a tier that these tables lack leads past all their slots, to zeros that the threads
+ * share. A slot of zeros is closed, so the call goes out of line, and there the thread moves to a
+ * table that has the tier.
  */
 #ifndef THREAD_TABLE_H
 #define THREAD_TABLE_H
@@ -21,7 +21,7 @@
 #include <slub/inline.h>
 
 #define TIERS 3
-#define MAX_CACHES 32768
+#define MAX_CACHES 131072
 #define TIER_GAP 16384
 /* A slot's number is its offset over its size. The numbers in the gaps are not used. */
 #define MAX_SLOTS (MAX_CACHES + (TIERS - 1) * TIER_GAP)
@@ -55,7 +55,8 @@ struct table {
     struct table_block *block;
 };
 
-/* The caller excludes other callers. A table is all closed slots when it comes and goes. */
+/* The caller holds the lock of the threads. All slots of a new table, or of a freed one, are
+ * closed. */
 struct table table_alloc(unsigned tier, bool may_map);
 void table_free(struct table table);
 
