@@ -27,6 +27,7 @@ from driver.contenders import (
 )
 from driver.day_chart import draw_day
 from driver.machine import core_count, describe_machine
+from driver.pages import update_page
 from driver.process import Effort, workloads_in
 from driver.results import Results
 from driver.rounds import run_rounds
@@ -37,6 +38,7 @@ Named = TypeVar("Named", Case, Contender)
 OPTIONAL = {
     "sqlite": "libsqlite3-dev at configure time",
     "lua": "liblua5.4-dev at configure time",
+    "json": "nlohmann-json3-dev at configure time",
     "server": "wrk, the example server and make bench-programs",
 }
 
@@ -84,6 +86,14 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument_group("what to write").add_argument
     add("--json", type=Path, metavar="FILE", help="every sample")
     add("--markdown", type=Path, metavar="FILE", help="the tables")
+    add(
+        "--update",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="PAGE",
+        help="the tables that this Markdown page marks",
+    )
     add("--svg", type=Path, metavar="FILE", help="the chart of speed")
     add("--day-svg", type=Path, metavar="FILE", help="the chart of memory over the simulated day")
     return parser.parse_args()
@@ -109,8 +119,8 @@ def choose_cases(options: argparse.Namespace) -> list[Case]:
     if options.quick and not options.rounds:
         cases = [replace(case, most_rounds=1) if case.kind == "drawn" else case for case in cases]
     if options.instructions:
-        cases = [case for case in cases if case.timed or case.kind == "work"]
-        cases = [case for case in cases if case.workload != "server" and case.kind != "drawn"]
+        counted = ("speed", "further", "nodes", "program", "scaling", "work")
+        cases = [case for case in cases if case.kind in counted and case.workload != "server"]
     patterns = options.workloads or (",".join(QUICK) if options.quick else None)
     unwanted = select(cases, options.exclude, lambda case: case.kind) if options.exclude else []
     named = [pattern.strip() for pattern in (patterns or "").split(",")]
@@ -196,12 +206,14 @@ def show_choices(options: argparse.Namespace) -> None:
 
 
 def report(results: Results, options: argparse.Namespace) -> None:
-    tables = speed_tables(results) + drawn_tables(results) if options.quick else all_tables(results)
-    print(as_text(tables), end="")
     if options.json:
         results.save(options.json)
+    tables = speed_tables(results) + drawn_tables(results) if options.quick else all_tables(results)
+    print(as_text(tables), end="")
     if options.markdown:
         options.markdown.write_text(as_markdown(tables), encoding="utf-8")
+    for page in options.update:
+        update_page(page, results)
     if options.svg:
         options.svg.write_text(draw_chart(results), encoding="utf-8")
     if options.day_svg:

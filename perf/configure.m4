@@ -6,9 +6,12 @@ SLUB_PART([BUILD_PERF], [test "$slub_benchmark" = yes && test -n "$BENCH_PYTHON"
   test "$enable_shared" = yes && command -v ${CXX%% *} >/dev/null],
   [benchmarks], [g++ python3 libbenchmark-dev libck-dev, and the shared library])
 
-# Two of the real programs. Without its library, a program is left out of the run.
+# Three of the real programs. Without its library, a program is left out of the run.
 PKG_CHECK_MODULES([BENCH_SQLITE], [sqlite3], [slub_bench_sqlite=yes], [slub_bench_sqlite=no])
 SLUB_PART([BUILD_PERF_SQLITE], [test $slub_bench_sqlite = yes], [the SQLite benchmark],
   [libsqlite3-dev])
 PKG_CHECK_MODULES([BENCH_LUA], [lua5.4], [slub_bench_lua=yes], [slub_bench_lua=no])
 SLUB_PART([BUILD_PERF_LUA], [test $slub_bench_lua = yes], [the Lua benchmark], [liblua5.4-dev])
+PKG_CHECK_MODULES([BENCH_JSON], [nlohmann_json], [slub_bench_json=yes], [slub_bench_json=no])
+SLUB_PART([BUILD_PERF_JSON], [test $slub_bench_json = yes], [the JSON benchmark],
+  [nlohmann-json3-dev])

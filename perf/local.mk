@@ -45,6 +45,7 @@ bench_further = \
 	perf/workloads/types.c \
 	perf/workloads/zeroed.c
 bench_surveys = \
+	perf/workloads/aged.c \
 	perf/workloads/crowd.c \
 	perf/workloads/day.c \
 	perf/workloads/drawn.c \
@@ -55,10 +56,11 @@ bench_surveys = \
 	perf/workloads/mixed.c \
 	perf/workloads/newcomer.c \
 	perf/workloads/phases.c \
+	perf/workloads/recurring.c \
 	perf/workloads/spike.c
 
 bench_real = perf/programs/store.c
-bench_real_cppflags = $(BENCH_SQLITE_CFLAGS) $(BENCH_LUA_CFLAGS)
+bench_real_cppflags = $(BENCH_SQLITE_CFLAGS) $(BENCH_LUA_CFLAGS) $(BENCH_JSON_CFLAGS)
 bench_real_libs = $(BENCH_SQLITE_LIBS) $(BENCH_LUA_LIBS)
 if BUILD_PERF_SQLITE
 bench_real += perf/programs/sqlite.c
@@ -67,6 +69,9 @@ if BUILD_PERF_LUA
 bench_real += perf/programs/lua.c
 endif
 bench_containers = perf/programs/containers.c perf/programs/nodes.cc perf/programs/nodes.h
+if BUILD_PERF_JSON
+bench_containers += perf/programs/documents.cc perf/programs/documents.h perf/programs/json.c
+endif
 bench_cxxflags = -std=c++17 -fsized-deallocation -fno-plt
 
 bench_slub = $(bench_general) perf/contenders/slub.c perf/contenders/slub.h
@@ -79,7 +84,7 @@ perf_bench_slub_CFLAGS = $(bench_cflags)
 perf_bench_slub_LDADD = $(bench_libs) $(bench_real_libs) libslub.la
 perf_bench_slub_LDFLAGS = -no-install
 
-perf_bench_slub_noinline_SOURCES = $(bench_slub)
+perf_bench_slub_noinline_SOURCES = $(bench_slub) $(bench_further)
 perf_bench_slub_noinline_CPPFLAGS = $(bench_cppflags) -DSLUB_NO_INLINE
 perf_bench_slub_noinline_CFLAGS = $(bench_cflags)
 perf_bench_slub_noinline_LDADD = $(bench_libs) libslub.la
@@ -96,8 +101,13 @@ perf_bench_slub_buckets_SOURCES = $(bench_pairs) $(bench_real) $(bench_container
 	perf/contenders/buckets.c perf/contenders/buckets.h \
 	perf/contenders/slub.c perf/contenders/slub.h perf/contenders/slub.hpp \
 	perf/workloads/append.c \
+	perf/workloads/destructors.c \
+	perf/workloads/keyspace.c \
 	perf/workloads/kmalloc.c \
-	perf/workloads/mixed.c
+	perf/workloads/mixed.c \
+	perf/workloads/refusal.c \
+	perf/workloads/regrow.c \
+	perf/workloads/statistics.c
 perf_bench_slub_buckets_CPPFLAGS = $(bench_cppflags) $(bench_real_cppflags) \
 	-DCONTENDER='"contenders/buckets.h"' -DCXX_CONTENDER='"contenders/slub.hpp"'
 perf_bench_slub_buckets_CXXFLAGS = $(bench_cxxflags)
@@ -119,10 +129,15 @@ perf_bench_slub_pic_CFLAGS = $(bench_cflags)
 perf_bench_slub_pic_LDADD = perf/libplugin.la libslub.la -ldl
 perf_bench_slub_pic_LDFLAGS = -no-install
 
+EXTRA_LTLIBRARIES += perf/libforward.la
+perf_libforward_la_SOURCES = perf/contenders/forward.c
+perf_libforward_la_CFLAGS = $(bench_cflags)
+perf_libforward_la_LDFLAGS = -shared -avoid-version -rpath $(abs_builddir)/perf
+
 bench_malloc_cppflags = $(bench_cppflags) -DCONTENDER='"contenders/malloc.h"'
 
 perf_bench_malloc_SOURCES = $(bench_malloc) $(bench_surveys) $(bench_real) $(bench_containers) \
-	perf/contenders/standard.hpp
+	perf/contenders/standard.hpp perf/workloads/keyspace.c
 perf_bench_malloc_CPPFLAGS = $(bench_malloc_cppflags) $(bench_real_cppflags)
 perf_bench_malloc_CFLAGS = $(bench_cflags)
 perf_bench_malloc_CXXFLAGS = $(bench_cxxflags)
@@ -168,14 +183,14 @@ bench_quick_programs = perf/bench-slub perf/bench-malloc perf/bench-jemalloc-siz
 bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slub-nosheaves \
 	perf/bench-slub-buckets perf/bench-slub-pic \
 	perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
-bench_servers =
+bench_helpers = perf/libforward.la
 if BUILD_SERVER
 bench_programs += perf/server-malloc
-bench_servers += examples/session-server
+bench_helpers += examples/session-server
 endif
 EXTRA_PROGRAMS += $(bench_programs)
-CLEANFILES += $(bench_programs) perf/libharness.la perf/libplugin.la perf/results.json \
-	perf/smoke.json perf/smoke.md perf/smoke.svg perf/smoke-day.svg perf/callgrind/*
+CLEANFILES += $(bench_programs) perf/libharness.la perf/libplugin.la perf/libforward.la \
+	perf/results.json perf/smoke.json perf/smoke.md perf/smoke.svg perf/smoke-day.svg perf/callgrind/*
 
 EXTRA_DIST += \
 	perf/bench.py \
@@ -186,6 +201,7 @@ EXTRA_DIST += \
 	perf/driver/day_chart.py \
 	perf/driver/headline.py \
 	perf/driver/machine.py \
+	perf/driver/pages.py \
 	perf/driver/process.py \
 	perf/driver/results.py \
 	perf/driver/rounds.py \
@@ -195,25 +211,33 @@ EXTRA_DIST += \
 	perf/driver/targets.py \
 	perf/programs/sessions.lua
 
-.PHONY: bench bench-programs bench-quick bench-smoke
+.PHONY: bench bench-programs bench-publish bench-quick bench-smoke
 if BUILD_PERF
 bench_driver = $(BENCH_PYTHON) $(top_srcdir)/perf/bench.py
 
-bench-programs: $(bench_programs) $(bench_servers)
+bench-programs: $(bench_programs) $(bench_helpers)
 
-bench: $(bench_programs) $(bench_servers)
+bench: $(bench_programs) $(bench_helpers)
 	@$(bench_driver) --build . --json perf/results.json $(BENCH_FLAGS)
+
+bench-publish: $(bench_programs) $(bench_helpers)
+	@$(bench_driver) --build . --json perf/results.json --rounds 3 \
+		--exclude scaling,work,latency,nodes \
+		--contenders slub,slub-noinline,slub-buckets,malloc \
+		--update $(top_srcdir)/docs/performance.md --update $(top_srcdir)/README.md \
+		--svg $(top_srcdir)/docs/performance.svg --day-svg $(top_srcdir)/docs/day.svg \
+		$(BENCH_FLAGS)
 
 bench-quick: $(bench_quick_programs)
 	@$(bench_driver) --build . --quick $(BENCH_FLAGS)
 
-bench-smoke: $(bench_programs) $(bench_servers)
+bench-smoke: $(bench_programs) $(bench_helpers)
 	@$(bench_driver) --build . --smoke --json perf/smoke.json >/dev/null
 	@$(bench_driver) --load perf/smoke.json --markdown perf/smoke.md --svg perf/smoke.svg \
 		--day-svg perf/smoke-day.svg >/dev/null
 	@echo "every workload ran on every contender"
 else
-bench bench-programs bench-quick bench-smoke:
+bench bench-programs bench-publish bench-quick bench-smoke:
 	@echo "the benchmarks need g++ python3 libbenchmark-dev libck-dev; then configure again" >&2
 	@exit 1
 endif

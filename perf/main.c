@@ -103,6 +103,7 @@ int main(int argc, char **argv)
     if (chosen->close)
         chosen->close();
     team_stop();
-    pool_close(main_pool);
+    if (!chosen->leaves_objects)
+        pool_close(main_pool);
     return 0;
 }

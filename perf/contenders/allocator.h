@@ -12,6 +12,7 @@
  * pool_bound() has an effect. libslub and the mallocs also define
  *
  *     POOL_DEFINE_ZEROED(name, type)   which defines `type *name_zeroed(struct pool)`
+ *     void  *pool_zalloc(struct pool);
  *     POOL_HAS_BLOCKS
  *     void  *block_alloc(size_t size);
  *     void   block_free(void *block, size_t size);
@@ -64,9 +65,20 @@ void pool_bound(struct pool pool, struct pool_bounds bounds);
 /* pool_trim() for all pools and blocks. */
 void allocator_trim(void);
 
+/* Some mallocs trim only if they are told before the frees, or only the calling thread's cache. */
+void allocator_expect_trim(void);
+void allocator_trim_thread(void);
+
 /* One step of housekeeping, for a timer; and how long memory lies unused before that returns it. */
 void allocator_reap(void);
 void allocator_set_decay(uint64_t milliseconds);
+
+/* Divides the allocator's decay time by `factor`, for a load whose clock runs that much too fast.
+ */
+void allocator_hasten(size_t factor);
+
+/* Starts libslub's background thread. A malloc stays as it is. */
+void allocator_start_background(void);
 
 /* Whether pool_relocate() may be called. */
 bool allocator_relocates(void);

@@ -13,12 +13,21 @@
 
 #define JEMALLOC_NO_THREAD_CACHE 0x100 /* MALLOCX_TCACHE_NONE */
 
+/* From mi_option_t. Releases after 2.0.9 derive the second delay from the first. */
+#define MIMALLOC_PURGE_DELAY 15
+#define MIMALLOC_SEGMENT_DELAY 22
+#define MIMALLOC_2_0_9 209
+
 /* Each is NULL unless its library is loaded. */
 __attribute__((weak)) int mallctl(const char *name, void *old, size_t *old_size, void *replacement,
                                   size_t replacement_size);
 __attribute__((weak)) void *mallocx(size_t size, int flags);
 __attribute__((weak)) void mi_collect(bool force);
 __attribute__((weak)) int mi_version(void);
+__attribute__((weak)) bool mi_is_in_heap_region(const void *block);
+__attribute__((weak)) long mi_option_get(int option);
+__attribute__((weak)) void mi_option_set(int option, long value);
+__attribute__((weak)) void MallocExtension_MarkThreadIdle(void);
 __attribute__((weak)) void MallocExtension_ReleaseFreeMemory(void);
 __attribute__((weak)) const char *tc_version(int *major, int *minor, const char **patch);
 
@@ -38,17 +47,32 @@ void pool_trim(struct pool pool)
     allocator_trim();
 }
 
+/* In this release, mi_collect() does not return the free pages of a segment that is in use. */
+void allocator_expect_trim(void)
+{
+    if (mi_version && mi_version() == MIMALLOC_2_0_9)
+        mi_option_set(MIMALLOC_PURGE_DELAY, 0);
+}
+
+void allocator_trim_thread(void)
+{
+    if (mallctl)
+        (void)mallctl("thread.tcache.flush", NULL, NULL, NULL, 0); /* it may have none */
+    else if (mi_collect)
+        mi_collect(true);
+    else if (MallocExtension_MarkThreadIdle)
+        MallocExtension_MarkThreadIdle();
+}
+
 void allocator_trim(void)
 {
+    allocator_trim_thread();
     if (mallctl) {
-        (void)mallctl("thread.tcache.flush", NULL, NULL, NULL, 0); /* it may have none */
         if (mallctl("arena.4096.purge", NULL, NULL, NULL, 0) != 0) /* 4096 means every arena */
             fail("jemalloc refused to purge");
-    } else if (mi_collect) {
-        mi_collect(true);
     } else if (MallocExtension_ReleaseFreeMemory) {
         MallocExtension_ReleaseFreeMemory();
-    } else {
+    } else if (!mi_collect) {
         malloc_trim(0);
     }
 }
@@ -68,6 +92,52 @@ void allocator_reap(void)
 void allocator_set_decay(uint64_t milliseconds)
 {
     (void)milliseconds;
+}
+
+/* Rounds up, because a delay of 0 turns an allocator's delaying off. */
+static long hastened(long milliseconds, size_t factor)
+{
+    return milliseconds > 0 ? (milliseconds + (long)factor - 1) / (long)factor : milliseconds;
+}
+
+static void hasten_jemalloc(size_t factor)
+{
+    ssize_t decay;
+    unsigned int arenas;
+    size_t decay_size = sizeof(decay), arenas_size = sizeof(arenas);
+    char name[40];
+
+    if (mallctl("opt.dirty_decay_ms", &decay, &decay_size, NULL, 0) != 0 ||
+        mallctl("arenas.narenas", &arenas, &arenas_size, NULL, 0) != 0)
+        fail("cannot read the decay time of jemalloc");
+    decay = hastened(decay, factor);
+    if (mallctl("arenas.dirty_decay_ms", NULL, NULL, &decay, sizeof(decay)) != 0)
+        fail("cannot set the decay time of jemalloc");
+    for (unsigned int arena = 0; arena < arenas; arena++) {
+        (void)snprintf(name, sizeof(name), "arena.%u.dirty_decay_ms", arena);
+        (void)mallctl(name, NULL, NULL, &decay, sizeof(decay)); /* fails if it is not in use yet */
+    }
+}
+
+static void hasten_mimalloc(int option, size_t factor)
+{
+    mi_option_set(option, hastened(mi_option_get(option), factor));
+}
+
+/* glibc and tcmalloc give memory back by the amount that is freed, and read no clock. */
+void allocator_hasten(size_t factor)
+{
+    if (mallctl) {
+        hasten_jemalloc(factor);
+    } else if (mi_version) {
+        hasten_mimalloc(MIMALLOC_PURGE_DELAY, factor);
+        if (mi_version() == MIMALLOC_2_0_9)
+            hasten_mimalloc(MIMALLOC_SEGMENT_DELAY, factor);
+    }
+}
+
+void allocator_start_background(void)
+{
 }
 
 bool allocator_relocates(void)
@@ -102,9 +172,22 @@ static const char *version(void)
         return tc_version(NULL, NULL, NULL);
     if (!mi_version)
         return gnu_get_libc_version();
-    (void)snprintf(number, sizeof(number), "%d.%d.%d", mi_version() / 100, mi_version() / 10 % 10,
-                   mi_version() % 10);
+
+    const int all = mi_version(), base = all < 10000 ? 10 : 100; /* 209 or 30401 */
+
+    (void)snprintf(number, sizeof(number), "%d.%d.%d", all / base / base, all / base % base,
+                   all % base);
     return number;
+}
+
+/* malloc() itself may lie in forward.c, so this asks where its blocks come from. */
+static bool from_mimalloc(void)
+{
+    void *const block = calloc(1, 1);
+    const bool found = mi_is_in_heap_region && mi_is_in_heap_region(block);
+
+    free(block);
+    return found;
 }
 
 void allocator_describe(void)
@@ -116,5 +199,5 @@ void allocator_describe(void)
     if (!tc_free_sized)
         fail("tcmalloc must be preloaded");
 #endif
-    library_describe((const void *)malloc, version());
+    library_describe(from_mimalloc() ? (const void *)mi_version : (const void *)malloc, version());
 }

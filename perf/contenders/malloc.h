@@ -73,6 +73,18 @@ HOT void *pool_alloc(struct pool pool)
     return block_alloc(pool.size);
 }
 
+/* The tuned programs try memset() in place of calloc(), and the faster of the two counts. */
+HOT void *pool_zalloc(struct pool pool)
+{
+#if defined(JEMALLOC_SIZED) || defined(TCMALLOC_SIZED)
+    void *const object = pool_alloc(pool);
+
+    return object ? memset(object, 0, pool.size) : NULL;
+#else
+    return calloc(1, pool.size);
+#endif
+}
+
 HOT void pool_free(struct pool pool, void *object)
 {
     block_free(object, pool.size);

@@ -6,6 +6,8 @@
 #include <dlfcn.h>
 #include <stdio.h>
 
+#define DEFAULT_DECAY_MILLISECONDS 5000U
+
 #ifndef CACHE_FLAGS
 #define CACHE_FLAGS 0U
 #endif
@@ -51,9 +53,29 @@ void allocator_set_decay(uint64_t milliseconds)
     kmem_set_decay(milliseconds);
 }
 
+void allocator_hasten(size_t factor)
+{
+    kmem_set_decay((DEFAULT_DECAY_MILLISECONDS + factor - 1) / factor);
+}
+
+void allocator_start_background(void)
+{
+    if (kmem_set_background(true) != 0)
+        fail("cannot start the background thread");
+}
+
 void allocator_trim(void)
 {
     kmem_cache_shrink(NULL);
+}
+
+/* A shrink needs no notice, and reaches the threads that sleep. */
+void allocator_expect_trim(void)
+{
+}
+
+void allocator_trim_thread(void)
+{
 }
 
 bool allocator_relocates(void)

@@ -32,6 +32,11 @@ HOT void *pool_alloc(struct pool pool)
     return kmem_cache_alloc(pool.cache, GFP_KERNEL);
 }
 
+HOT void *pool_zalloc(struct pool pool)
+{
+    return kmem_cache_zalloc(pool.cache, GFP_KERNEL);
+}
+
 HOT void pool_free(struct pool pool, void *object)
 {
     kmem_cache_free(pool.cache, object);

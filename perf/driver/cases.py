@@ -25,6 +25,7 @@ TITLES = {
     "kmalloc": "kmalloc, mixed sizes",
     "turns": "Two types in turns",
     "zeroed": "Zeroed objects",
+    "zalloc": "Zeroed, size not known",
     "cold": "Bursts from a cold start",
     "touch": "First touch",
     "types": "Hundreds of types",
@@ -36,6 +37,8 @@ TITLES = {
 
 # The families in which a malloc has other work to do than libslub, for want of a feature.
 FEATURES = ("constructor", "typesafe", "bulk", "limit")
+
+REFUSALS = ("refusal_cache", "refusal_set", "refusal_fixed_pool")
 
 # What the workloads that are not timed loops report, as the tables name it.
 FIGURES = {
@@ -63,19 +66,41 @@ FIGURES = {
     "containers": {"ns": "per element", "peak": "peak MiB"},
     "store": {"ns": "per request", "peak": "peak MiB"},
     **dict.fromkeys(("drawn", "workers", "relay"), {"ns": "of CPU per object", "peak": "peak MiB"}),
+    "json": {"ns": "per record", "peak": "peak MiB"},
+    "aged": {"ns": "of CPU per node"},
+    "aftermath": {"call": "ms of CPU in the call"},
+    "destructors": {
+        "most": "most destructors in one call",
+        "longest": "longest call, us of CPU",
+        "destroyed": "percent destroyed in the end",
+    },
+    "thinning": {"background": "ms of CPU in the background"},
+    **dict.fromkeys(("snapshot", "deleting"), {"copied": "MiB copied"}),
+    "expiry": {"ns": "of CPU per key"},
+    "waiting": {"each": "KiB for each thread"},
+    "bursts": {"ns": "of CPU per object"},
+    **dict.fromkeys(("query", "large"), {"faulted": "percent of pages faulted again"}),
+    "fork": {"time": "ms for a fork", "faults": "page faults"},
+    "prefork": {"total": "MiB in all processes"},
+    **dict.fromkeys(REFUSALS, {"ns": "per refusal"}),
+    "regrow": {"plain": "ms", "thisnode": "ms with __GFP_THISNODE", "dma": "ms with GFP_DMA"},
+    "statistics": {"call": "us for a call"},
     "server": {"ns": "per request", "p99": "99th percentile, us", "peak": "peak MiB"},
 }
 
-CONTAINERS = ("map", "list", "unordered_map", "containers")
+CONTAINERS = ("map", "list", "unordered_map")
 DAY = "day/24-types"
 
 # The most that --smoke leaves of a parameter.
-_SMOKE_LIMITS = {"count": 2000, "kibibytes": 256, "threads": 16, "sleepers": 4, "types": 8}
+_SMOKE_LIMITS = dict(count=2000, kibibytes=256, threads=16, sleepers=4, types=8, duration=5)
 _SMOKE_LIMITS_OF = {
     "drawn": {"count": 1},
+    "aged": {"step": 500},
+    **dict.fromkeys(("bursts", "query", "fork", "json"), {"count": 2}),
     "day": {"step": 1, "threads": 4},
     "server": {"lasting": 20, "count": 300},
-    **dict.fromkeys(("procession", "append", "mixed", "reap", "idle", "deferring"), {"count": 20}),
+    **dict.fromkeys(("procession", "append", "mixed", "large"), {"count": 20}),
+    **dict.fromkeys(("reap", "idle", "deferring"), {"count": 20}),
 }
 
 # The library is tuned on seeds up to 1000, so the figures are reported on others.
@@ -90,6 +115,10 @@ KINDS = {
     "nodes": "timed churn in the node containers of C++",
     "drawn": "servers drawn at random, with their CPU time and peak memory",
     "program": "real programs, with their time and peak memory",
+    "freed": "loads on a heap in which many objects were freed at random",
+    "demand": "loads with many threads, or with needs that come back",
+    "forks": "what fork() costs",
+    "calls": "calls that only libslub has, and that must stay cheap",
     "scaling": "timed loops as the scale grows",
     "work": "the same, counted by callgrind",
     "latency": "percentiles of single calls",
@@ -99,6 +128,9 @@ KINDS = {
     "memory": "resident memory under a load that changes",
     "tenfold": "the same at ten times the scale; slow, and run only when -w selects it",
 }
+
+# The workloads that read no clock, besides those of the kinds that never do.
+_UNTIMED = ("snapshot", "deleting", "prefork", "waiting", "query", "large")
 
 
 @dataclass(frozen=True)
@@ -125,7 +157,7 @@ class Case:
     def repeatable(self) -> bool:
         """Whether one round is enough, because no clock is involved."""
         untimed = self.kind in ("work", "resident", "trim", "memory", "tenfold")
-        return untimed and self.workload not in ("slowest", "reap")
+        return self.workload in _UNTIMED or untimed and self.workload not in ("slowest", "reap")
 
     @property
     def optional(self) -> bool:
@@ -254,11 +286,14 @@ def _further_cases(cores: int) -> list[Case]:
     return [
         *(case(f"turns/{n}x128B", size=128, count=n) for n in (1000, 200_000)),
         case("zeroed/100x104B", count=100),
+        *(case(f"zalloc/100x{size}B", size=size, count=100) for size in (104, 600)),
         case("cold/4x300000x64B", size=64, count=300_000, step=4),
         case("touch/64MiB", size=128, count=64 * MIB // 128),
         case("types/300", types=300, count=4096),
+        case("types/300-few", types=300, count=1024),
         case("limit/2-threads", size=128, count=10_000, step=10, threads=2),
         Case("kmalloc/8-512B", "further", "kmalloc", small),
+        case("kmalloc/12B-3KB", least=12, size=3072, count=1024),
         Case("replace/10MB-each", "further", "churn", replaced),
         Case("buffers/1-thread", "further", "kmalloc", buffers),
         Case("buffers/2-threads", "further", "kmalloc", buffers | {"threads": 2}),
@@ -271,11 +306,12 @@ def _program_cases(cores: int) -> list[Case]:
     store = {"count": 200_000, "kibibytes": 48 * 1024, "least": 32, "size": 8192}
     server = {"seconds": 1, "connections": 32, "lasting": 10_000, "count": 10_000_000}
     return [
-        *(_case("nodes", f"{name}/1000", count=1000) for name in CONTAINERS[:3]),
+        *(_case("nodes", f"{name}/1000", count=1000) for name in CONTAINERS),
         case("sqlite/70000-rows", count=70_000),
         case("lua/60000-orders", count=60_000),
         case("containers/3x100000", count=100_000),
         case("store/48MiB", threads=max(2, cores), **store),
+        case("json/4-threads", threads=4, count=80, step=200),
         case("server/32-connections", **server),
     ]
 
@@ -298,12 +334,62 @@ def _wait_cases() -> list[Case]:
     ]
 
 
+def _freed_cases() -> list[Case]:
+    case = partial(_case, "freed")
+    store = {"kibibytes": 512 * 1024, "least": 32, "size": 1024, "duration": 1500}
+    smaller = store | {"kibibytes": 192 * 1024, "background": 1}
+    return [
+        case("aged/700000x64B", size=64, count=700_000, step=300_000),
+        case("aftermath/2GiB", rounds=1, size=256, count=2048 * MIB // 256, kibibytes=64 * 1024),
+        case("destructors/400000", rounds=3, size=128, count=400_000, duration=2000),
+        case("thinning/2000000", rounds=1, size=128, count=2_000_000, duration=5000),
+        case("snapshot/512MiB", **store),
+        case("snapshot/background", **store, background=1),
+        case("deleting/192MiB", **smaller),
+        case("expiry/192MiB", rounds=2, **smaller),
+    ]
+
+
+def _demand_cases() -> list[Case]:
+    case = partial(_case, "demand")
+    return [
+        case("workers/48x24", threads=48, types=24, size=1024, count=20_000_000, kibibytes=195_312),
+        case("relay/128x40", threads=128, types=40, size=1024, count=5_000_000),
+        case("waiting/300-threads", threads=300, types=20, step=200),
+        case("bursts/40MB", rounds=2, types=2, size=256, kibibytes=39_062, count=5, duration=333),
+        case("query/64MiB", types=2, size=256, kibibytes=64 * 1024, count=12, duration=1000),
+        case("large/16x5-25MiB", kibibytes=25 * 1024, count=100),
+    ]
+
+
+def _fork_cases() -> list[Case]:
+    case = partial(_case, "forks")
+    store = {"kibibytes": 256 * 1024, "least": 32, "size": 1024, "duration": 1500}
+    return [
+        case("fork/200x30", threads=200, types=30, step=16, count=20),
+        case("prefork/4x256MiB", count=4, background=1, **store),
+    ]
+
+
+def _call_cases() -> list[Case]:
+    case = partial(_case, "calls", rounds=3)
+    return [
+        *(case(f"{name}/1000-asleep", size=4096, count=256, sleepers=1000) for name in REFUSALS),
+        case("regrow/3MB", size=1024, kibibytes=2930),
+        case("statistics/8-threads", threads=8, count=4000, least=16, size=32768),
+    ]
+
+
 def all_cases(cores: int, seeds: range) -> list[Case]:
     return [
         *(_case("drawn", f"drawn/{seed}", seed=seed, count=100) for seed in seeds),
         *_speed_cases(cores),
         *_further_cases(cores),
         *_program_cases(cores),
+        *_freed_cases(),
+        *_demand_cases(),
+        *_fork_cases(),
+        *_call_cases(),
         *_scaling_cases(cores),
         *_growth_cases(cores),
         *_survey_cases(),

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""The README's chart: each workload's speed beside the fastest malloc's, as SVG."""
+"""The chart of each workload's speed beside the fastest malloc's, as SVG."""
 
 from __future__ import annotations
 
@@ -118,7 +118,7 @@ def draw_chart(results: Results) -> str:
     parts = _heading(list(peers)) + _grid(axis, bottom) + rows
     note = (
         "Further right is faster. Geometric means of each workload's cases; "
-        f"every malloc at its best setting; {results.facts['cores']} cores."
+        f"each side at its best setting; {results.facts['cores']} cores."
     )
     parts.append(text(12, bottom + 44, note, 'font-size="12"'))
     return document("libslub beside malloc", bottom + 58, parts)

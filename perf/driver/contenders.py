@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import ctypes.util
+import subprocess
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,10 +16,18 @@ OURS = "slub"
 MALLOCS = ("glibc", "jemalloc", "mimalloc", "tcmalloc")
 
 DEFAULT = "default"
-# The setting with which a malloc gives free pages back at once, at a cost in speed.
-EAGER = "eager"
+# The setting with which an allocator uses the least memory, at a cost in speed.
+FRUGAL = "frugal"
+HUGE_PAGES = "huge pages"
 
-_WITH_BLOCKS = ("kmalloc/*", "buffers/*", "append/*", "mixed/*", "sqlite/*", "lua/*", "store/*")
+# The workloads that libslub runs with a set of buckets, or with its allocator for containers.
+_WITH_BUCKETS: tuple[str, ...] = ("sqlite", "lua", "store", "containers", "json")
+_WITH_BUCKETS += ("snapshot", "deleting", "prefork", "expiry", "destructors")
+# The workloads that a malloc cannot run, or that take long and have a goal that names no malloc.
+_WITHOUT_PEERS = ("reap", "destructors", "thinning", "aftermath", "query")
+
+_BLOCK_CASES = ("kmalloc/*", "buffers/*", "append/*", "mixed/*")
+_NODE_CASES = tuple(f"{name}/*" for name in CONTAINERS)
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class Contender:
     role: str  # ours, variant, malloc, pool or bound
     library: str  # the path or soname of the file that must turn out to serve the calls
     settings: tuple[Setting, ...]
-    preload: bool = False
+    preload: tuple[str, ...] = ()
     package: str = ""
     compared: bool = False  # another build, which may be too old for some cases
     only: tuple[str, ...] = ()  # globs for the cases of one that is made for just a few
@@ -48,32 +57,41 @@ class Contender:
             return any(fnmatchcase(case.name, pattern) for pattern in self.only)
         if case.workload in CONTAINERS:
             return self.role == "malloc"
-        if case.kind == "work" or case.workload == "reap":
+        if case.kind in ("work", "calls") or case.name == "snapshot/background":
             return self.role == "ours"
-        if case.kind not in ("speed", "latency"):
+        if case.workload in _WITHOUT_PEERS:
+            return self.role == "ours"
+        if self.name == "slub-noinline":
+            return case.kind in ("speed", "further", "latency")
+        if case.kind not in ("speed", "latency") or case.workload == "kmalloc":
             return self.role in ("ours", "malloc")
-        if case.workload == "kmalloc":
-            return self.role in ("ours", "malloc") or self.name == "slub-noinline"
         if self.name == "floor":
             return case.workload in ("pairs", "batch", "bulk")
         return self.name != "cmpxchg" or case.workload == "pairs"
 
     def settings_for(self, case: Case) -> tuple[Setting, ...]:
-        """Settings that buy speed would only cost memory, or tell nothing new about scaling."""
-        if case.workload == "server" and self.server:
-            return (Setting(DEFAULT, self.server),)
-        fast = [setting for setting in self.settings if setting.name != EAGER]
+        """The loops, the programs and the day are also run tuned, and all else at the defaults."""
         if case.kind in ("speed", "further", "latency"):
-            return tuple(fast)
+            return tuple(each for each in self.settings if each.name != FRUGAL)
         if case.kind in ("nodes", "program"):  # C++ tells the size anyway, and a hook cannot
-            plain = self.settings[0].program
-            return tuple(
-                replace(each, name=each.name.removeprefix("sized, "), program=plain)
-                for each in fast
-                if each.name != "sized"
-            )
-        wanted = (DEFAULT, EAGER) if case.name == DAY else (DEFAULT,)
-        return tuple(setting for setting in self.settings if setting.name in wanted)
+            unwanted = ("sized", FRUGAL) if case.kind == "nodes" else ("sized",)
+            settings = [each for each in self.settings if each.name not in unwanted]
+        else:
+            wanted = (DEFAULT, FRUGAL) if case.name == DAY else (DEFAULT,)
+            settings = [each for each in self.settings if each.name in wanted]
+        program = self._program_for(case)
+        return tuple(
+            replace(each, name=each.name.removeprefix("sized, "), program=program)
+            for each in settings
+        )
+
+    def _program_for(self, case: Case) -> Path:
+        plain = self.settings[0].program
+        if case.workload == "server" and self.server:
+            return self.server
+        if self.role == "ours" and (case.workload in _WITH_BUCKETS or case.kind == "calls"):
+            return plain.with_name("bench-slub-buckets")
+        return plain
 
 
 def _program(build: Path, name: str) -> Path:
@@ -90,63 +108,96 @@ def _mimalloc() -> tuple[str, str]:
     return soname, "libmimalloc2.0 or libmimalloc3"
 
 
-def _mallocs(build: Path) -> list[Contender]:
+def _malloc_settings(build: Path) -> dict[str, tuple[Setting, ...]]:
     (plain,) = _plain(build, "malloc")
     sdallocx = _program(build, "jemalloc-sized")
-    glibc = Setting("huge pages", plain.program, {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"})
-    jemalloc = (
-        Setting("sized", sdallocx),
-        Setting("sized, huge pages", sdallocx, {"MALLOC_CONF": "thp:always,metadata_thp:always"}),
-    )
-    mimalloc = Setting("huge pages", plain.program, {"MIMALLOC_LARGE_OS_PAGES": "1"})
-    tcmalloc = Setting("sized", _program(build, "tcmalloc-sized"))
 
-    def eager(**environment: str) -> Setting:
-        return Setting(EAGER, plain.program, environment)
+    def huge(**environment: str) -> Setting:
+        return Setting(HUGE_PAGES, plain.program, environment)
 
-    mimalloc_library, mimalloc_package = _mimalloc()
-    settings = {
-        "glibc": (glibc, eager(GLIBC_TUNABLES="glibc.malloc.arena_max=1")),
-        "jemalloc": (*jemalloc, eager(MALLOC_CONF="dirty_decay_ms:0,muzzy_decay_ms:0")),
-        "mimalloc": (mimalloc, eager(MIMALLOC_DECOMMIT_DELAY="0", MIMALLOC_PURGE_DELAY="0")),
-        "tcmalloc": (tcmalloc, eager(TCMALLOC_AGGRESSIVE_DECOMMIT="1")),
+    def frugal(**environment: str) -> Setting:
+        return Setting(FRUGAL, plain.program, environment)
+
+    return {
+        "glibc": (
+            plain,
+            huge(GLIBC_TUNABLES="glibc.malloc.hugetlb=1"),
+            frugal(GLIBC_TUNABLES="glibc.malloc.arena_max=1"),
+        ),
+        "jemalloc": (
+            plain,
+            Setting("sized", sdallocx),
+            Setting(
+                f"sized, {HUGE_PAGES}", sdallocx, {"MALLOC_CONF": "thp:always,metadata_thp:always"}
+            ),
+            frugal(MALLOC_CONF="dirty_decay_ms:0,muzzy_decay_ms:0"),
+        ),
+        "mimalloc": (
+            plain,
+            huge(MIMALLOC_LARGE_OS_PAGES="1"),
+            frugal(MIMALLOC_DECOMMIT_DELAY="0", MIMALLOC_PURGE_DELAY="0", MIMALLOC_ALLOW_THP="0"),
+        ),
+        "tcmalloc": (
+            plain,
+            Setting("sized", _program(build, "tcmalloc-sized")),
+            frugal(TCMALLOC_AGGRESSIVE_DECOMMIT="1"),
+        ),
     }
+
+
+def _mallocs(build: Path) -> list[Contender]:
+    settings = _malloc_settings(build)
     packaged = (
         ("glibc", "libc.so.6", ""),
         ("jemalloc", "libjemalloc.so.2", "libjemalloc2"),
-        ("mimalloc", mimalloc_library, mimalloc_package),
+        ("mimalloc", *_mimalloc()),
         ("tcmalloc", "libtcmalloc_minimal.so.4", "libtcmalloc-minimal4"),
     )
     server = build / "perf" / "server-malloc"
     return [
         Contender(
-            name, "malloc", library, (plain, *settings[name]), bool(package), package, server=server
+            name,
+            "malloc",
+            library,
+            settings[name],
+            preload=(library,) if package else (),
+            package=package,
+            server=server,
         )
         for name, library, package in packaged
     ]
 
 
-def _ours(name: str, role: str, build: Path, program: str) -> Contender:
+def _ours(name: str, role: str, build: Path, program: str, *only: str) -> Contender:
     library, server = build / ".libs" / "libslub.so", build / "examples" / "session-server"
-    return Contender(name, role, str(library), _plain(build, program), server=server)
+    return Contender(name, role, str(library), _plain(build, program), server=server, only=only)
 
 
-def _for_containers(contender: Contender, polymorphic: bool) -> Contender:
-    setting = replace(contender.settings[0], parameters={"polymorphic": int(polymorphic)})
-    return replace(contender, settings=(setting,), only=tuple(f"{name}/*" for name in CONTAINERS))
+def _tuned(contender: Contender) -> Contender:
+    """libslub has the same choices as the mallocs."""
+    (plain,) = contender.settings
+    options = {HUGE_PAGES: "huge_pages=always", FRUGAL: "background,huge_pages=off"}
+    tuned = [replace(plain, name=k, environment={"SLUB_OPTIONS": v}) for k, v in options.items()]
+    return replace(contender, settings=(plain, *tuned))
+
+
+def _polymorphic(contender: Contender) -> Contender:
+    setting = replace(contender.settings[0], parameters={"polymorphic": 1})
+    return replace(contender, settings=(setting,), only=_NODE_CASES)
 
 
 def standard_contenders(build: Path) -> list[Contender]:
     handmade = (("mutex", "pool"), ("ck", "pool"), ("floor", "bound"), ("cmpxchg", "bound"))
     return [
-        _ours(OURS, "ours", build, OURS),
+        _tuned(_ours(OURS, "ours", build, OURS)),
         *(_ours(name, "variant", build, name) for name in ("slub-noinline", "slub-nosheaves")),
-        replace(_ours("slub-pic", "variant", build, "slub-pic"), only=("pairs/*", "batch/*")),
-        replace(_ours("slub-buckets", "variant", build, "slub-buckets"), only=_WITH_BLOCKS),
-        _for_containers(_ours("slub-nodes", "variant", build, "slub-buckets"), False),
-        _for_containers(_ours("slub-resource", "variant", build, "slub-buckets"), True),
+        _ours("slub-pic", "variant", build, "slub-pic", "pairs/*", "batch/*"),
+        _tuned(_ours("slub-buckets", "variant", build, "slub-buckets", *_BLOCK_CASES)),
+        _ours("slub-kmalloc", "variant", build, OURS, "sqlite/*", "lua/*", "store/*"),
+        _ours("slub-nodes", "variant", build, "slub-buckets", *_NODE_CASES),
+        _polymorphic(_ours("slub-resource", "variant", build, "slub-buckets")),
         *_mallocs(build),
-        _for_containers(Contender("pmr", "pool", "libc.so.6", _plain(build, "malloc")), True),
+        _polymorphic(Contender("pmr", "pool", "libc.so.6", _plain(build, "malloc"))),
         *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),
     ]
 
@@ -160,15 +211,30 @@ def _named(argument: str) -> tuple[str, Path]:
     return name or path.name.split(".so")[0], path
 
 
+def _exports(library: Path) -> list[str]:
+    command = ["nm", "--dynamic", "--defined-only", "--just-symbols", str(library)]
+    listing = subprocess.run(command, capture_output=True, text=True).stdout
+    return [symbol.partition("@")[0] for symbol in listing.split()]
+
+
 def further_malloc(build: Path, argument: str) -> Contender:
+    """Another release of a packaged malloc is tuned in the same ways as that one."""
     name, path = _named(argument)
-    glibc = _mallocs(build)[0]
-    return replace(glibc, name=name, library=str(path), settings=glibc.settings[:1], preload=True)
+    glibc, *others = _mallocs(build)
+    settings = next((each.settings for each in others if each.name in path.name), None)
+    preload = [str(path)]
+    if "mi_malloc" in (exports := _exports(path)) and "malloc" not in exports:
+        preload.append(str(build / "perf" / ".libs" / "libforward.so"))
+    settings = settings or glibc.settings[:1]
+    return replace(glibc, name=name, library=str(path), settings=settings, preload=tuple(preload))
 
 
 def other_build(build: Path, argument: str) -> Contender:
-    """A library runs under this build's inline path; a build directory brings its own."""
+    """A build directory brings its own programs, if it has them. Otherwise this build's are used."""
     name, path = _named(argument)
-    if path.is_dir():  # preloaded, because a copy of a build still has the original's rpath
-        return replace(_ours(name, "ours", path, OURS), preload=True, compared=True)
-    return replace(_ours(name, "ours", build, OURS), library=str(path), preload=True, compared=True)
+    library = str(path / ".libs" / "libslub.so" if path.is_dir() else path)
+    if not Path(library).exists():
+        raise BenchError(f"{library} does not exist")
+    contender = _ours(name, "ours", path if _program(path, OURS).exists() else build, OURS)
+    # It is always preloaded, because a copy of a build still has the original's rpath.
+    return replace(contender, library=library, preload=(library,), compared=True)

@@ -63,8 +63,13 @@ class Job:
 
 
 def _variables(job: Job) -> dict[str, str]:
-    preload = {"LD_PRELOAD": job.contender.library} if job.contender.preload else {}
-    return job.setting.environment | preload
+    """The user's own SLUB_OPTIONS come first, so that a setting can override them."""
+    variables = dict(job.setting.environment)
+    if job.contender.preload:
+        variables["LD_PRELOAD"] = ":".join(job.contender.preload)
+    if "SLUB_OPTIONS" in variables and (inherited := os.environ.get("SLUB_OPTIONS")):
+        variables["SLUB_OPTIONS"] = f"{inherited},{variables['SLUB_OPTIONS']}"
+    return variables
 
 
 def environment_of(job: Job) -> dict[str, str]:

@@ -10,7 +10,7 @@ from statistics import median
 
 from . import BenchError
 from .cases import Case
-from .contenders import DEFAULT, OURS
+from .contenders import DEFAULT, FRUGAL, OURS
 
 Sample = dict[str, float]
 
@@ -34,6 +34,7 @@ class Results:
     versions: dict[str, str] = field(default_factory=dict)
     # By case, contender and setting: one sample for each round.
     samples: dict[str, dict[str, dict[str, list[Sample]]]] = field(default_factory=dict)
+    tuned: bool = True
 
     def add(self, case: str, contender: str, setting: str, sample: Sample) -> None:
         settings = self.samples.setdefault(case, {}).setdefault(contender, {})
@@ -57,12 +58,8 @@ class Results:
         return [c for c in self.cases if c.workload in workloads and c.name in self.samples]
 
     def with_defaults(self) -> Results:
-        """The same without the samples that were taken at any other setting."""
-        samples = {
-            case: {name: {DEFAULT: each[DEFAULT]} for name, each in contenders.items()}
-            for case, contenders in self.samples.items()
-        }
-        return replace(self, samples=samples)
+        """A view of the same samples, in which every contender has only its default setting."""
+        return replace(self, tuned=False)
 
     def figure(self, case: str, contender: str, metric: str = "") -> Figure | None:
         """The contender's result with whichever of its settings did best."""
@@ -70,7 +67,9 @@ class Results:
         figures = []
         for setting, samples in self.samples.get(case, {}).get(contender, {}).items():
             values = [sample[metric] for sample in samples if metric in sample]
-            if values:
+            # The frugal setting is run only once, so a lucky time of its must not count.
+            counts = self.tuned and not (setting == FRUGAL and metric == self.metric)
+            if values and (counts or setting == DEFAULT):
                 middle = median(values)
                 distance = median(abs(value - middle) for value in values)
                 figures.append(Figure(middle, middle and distance / middle, contender, setting))

@@ -10,17 +10,15 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from .cases import Case
-from .contenders import Contender
+from .contenders import DEFAULT, FRUGAL, Contender
 from .machine import core_count
 from .process import Effort, Job, TooOld, take_sample
 from .results import Results, Sample
 from .server import sample_server
 
-# A malloc's other settings are dropped once they are this many times slower than the best malloc.
-_OUTCLASSED = 1.2
-# A sample that took seconds, and many times as long as the best, is not taken again.
-_SLOW_SECONDS, _HOPELESS = 1.5, 10
-# Hand-made pools and libslub without its inline path are only shown, and set no target.
+# A malloc's setting is not run again once it has taken this many times as long as the best malloc.
+_OUTCLASSED = 1.3
+# Hand-made pools and libslub without its inline path are only shown, and have no goal.
 _ROUNDS_OF_ONLOOKERS = 3
 
 
@@ -34,7 +32,7 @@ def _jobs(case: Case, contenders: list[Contender]) -> list[Job]:
 
 
 def _rounds_of(job: Job, rounds: int) -> int:
-    if job.case.repeatable:
+    if job.case.repeatable or job.setting.name == FRUGAL:
         return 1
     onlooker = job.contender.name in ("mutex", "ck", "floor", "slub-noinline")
     if onlooker and job.case.kind == "speed":
@@ -58,13 +56,10 @@ def _is_settled(results: Results, job: Job) -> bool:
     name, contender = job.case.name, job.contender.name
     samples = results.samples.get(name, {}).get(contender, {}).get(job.setting.name, [])
     times = [sample["ns"] for sample in samples if "ns" in sample]
-    best, own_best = results.best(name), results.figure(name, contender)
-    if not times or not best or not own_best:
+    best = (results.with_defaults() if job.setting.name == DEFAULT else results).best(name)
+    if job.contender.role != "malloc" or not times or not best:
         return False
-    behind = min(times) / best.value
-    if behind > _HOPELESS and samples[-1]["seconds"] > _SLOW_SECONDS:
-        return True
-    return behind > _OUTCLASSED and own_best.setting != job.setting.name
+    return min(times) > _OUTCLASSED * best.value
 
 
 class _Progress:
@@ -131,7 +126,7 @@ def run_rounds(results: Results, contenders: list[Contender], rounds: int, effor
                 continue
             sample, version = outcome
             results.add(job.case.name, job.contender.name, job.setting.name, sample)
-            if version and (job.contender.package or job.contender.role == "ours"):
+            if version and (job.contender.preload or job.contender.role == "ours"):
                 results.versions[job.contender.name] = version
     finally:
         progress.clear()

@@ -3,12 +3,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from statistics import geometric_mean
 
 from .cases import DAY, FIGURES, Case
 from .contenders import OURS
-from .headline import headline
+from .headline import features, headline, memory_in_words, speed_in_words
 from .results import Figure, Results
 from .targets import drawn_figures, judge
 
@@ -22,6 +23,10 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     text_columns: tuple[int, ...] = (0,)  # the others hold numbers
+    key: str = ""  # by which a page of the docs asks for it
+
+    def called(self, key: str) -> Table:
+        return replace(self, key=key)
 
     def _padded(self) -> list[list[str]]:
         lines = [self.header, *self.rows]
@@ -40,7 +45,7 @@ class Table:
     def markdown(self) -> str:
         rule = ["---" if i in self.text_columns else "---:" for i in range(len(self.header))]
         lines = ["| " + " | ".join(row) + " |" for row in (self.header, rule, *self.rows)]
-        return "\n".join([f"{self.title}:", "", *lines])
+        return "\n".join(lines)
 
 
 def _cell(figure: Figure | None, decimals: int | None = None) -> str:
@@ -52,15 +57,19 @@ def _cell(figure: Figure | None, decimals: int | None = None) -> str:
     return f"{figure.value:.{decimals}f}{spread}"
 
 
-def _times(value: float | None) -> str:
-    return f"{value:.2f}x" if value else "-"
+def _speed(speedup: float | None) -> str:
+    return speed_in_words(speedup) if speedup else "-"
+
+
+def _memory(share: float | None) -> str:
+    return memory_in_words(share) if share else "-"
 
 
 def _grid(
-    results: Results, title: str, kind: str, metric: str = "", decimals: int | None = None
+    results: Results, title: str, *kinds: str, metric: str = "", decimals: int | None = None
 ) -> Table:
-    """A row for each case of one kind, and a column for each contender that ran any."""
-    cases = [case.name for case in results.of_kind(kind)]
+    """A row for each case of these kinds, and a column for each contender that ran any."""
+    cases = [case.name for kind in kinds for case in results.of_kind(kind)]
     names = [n for n in results.roles if any(n in results.samples[case] for case in cases)]
     rows = [[c, *(_cell(results.figure(c, n, metric), decimals) for n in names)] for c in cases]
     return Table(title, ["case", *names], rows)
@@ -74,30 +83,35 @@ def _keep(table: Table, title: str, names: list[str]) -> Table:
     return Table(title, [table.header[index] for index in kept], rows)
 
 
+def _builds(results: Results) -> list[str]:
+    """Those that were given to --compare."""
+    return [name for name, role in results.roles.items() if role == "ours" and name != OURS]
+
+
 def _with_speedups(results: Results, table: Table) -> Table:
-    builds = [name for name, role in results.roles.items() if role == "ours" and name != OURS]
-    header = [*table.header, *(f"vs {name}" for name in builds)]
-    rows = [[*r, *(_times(results.speedup(r[0], (name,))) for name in builds)] for r in table.rows]
+    """A compared build has only its default setting, so it is set against libslub's."""
+    builds, defaults = _builds(results), results.with_defaults()
+    header = [*table.header, *(f"against {name}" for name in builds)]
+    rows = [[*r, *(_speed(defaults.speedup(r[0], (name,))) for name in builds)] for r in table.rows]
     if not any(results.speedup(row[0]) for row in rows):
         return Table(table.title, header, rows)
     for row in rows:
         best = results.best(row[0])
-        row.append(_times(results.speedup(row[0])))
+        row.append(_speed(results.speedup(row[0])))
         row.append(f"{best.contender} ({best.setting})".replace(" (default)", "") if best else "-")
-    header += ["speedup", "over the best malloc"]
+    header += ["libslub", "against"]
     return Table(table.title, header, rows, (0, len(header) - 1))
 
 
 def speed_tables(results: Results) -> list[Table]:
-    title = f"{_UNITS[results.metric]} per operation ({_SPREAD})"
-    everyone = _grid(results, title, "speed")
+    title = f"{_UNITS[results.metric]} per operation ({_SPREAD}), each side tuned"
+    everyone = _grid(results, title, "speed", "further")
     main = [name for name, role in results.roles.items() if role in ("ours", "malloc")]
     others = [name for name in results.roles if name not in main]
     return [
-        _with_speedups(results, _keep(everyone, title, main)),
+        _with_speedups(results, _keep(everyone, title, main)).called("loops"),
         _keep(everyone, "The same for libslub's other modes, hand-made pools and bounds", others),
-        _with_speedups(results, _grid(results, f"{title}, off the easy path", "further")),
-        _grid(results, f"{title}, in node containers", "nodes"),
+        _grid(results.with_defaults(), "The same in node containers, at the defaults", "nodes"),
     ]
 
 
@@ -124,6 +138,9 @@ def drawn_tables(results: Results) -> list[Table]:
     cases = [case.name for case in results.of_kind("drawn")]
     names = [n for n in results.roles if any(n in results.samples[case] for case in cases)]
     figures = {name: drawn_figures(results, name) for name in names}
+    our_speeds, our_peaks = figures.get(OURS, ({}, {}))
+    for name in _builds(results):
+        figures[f"{OURS} against {name}"] = drawn_figures(results, OURS, (name,))
 
     def both(case: str, name: str) -> str:
         found = [results.figure(case, name, metric) for metric in (results.metric, "peak")]
@@ -133,7 +150,8 @@ def drawn_tables(results: Results) -> list[Table]:
         [
             case,
             *(both(case, name) for name in names),
-            *(_times(each.get(case)) for each in figures.get(OURS, ({}, {}))),
+            _speed(our_speeds.get(case)),
+            _memory(our_peaks.get(case)),
             _shape(results, case),
         ]
         for case in cases
@@ -141,20 +159,20 @@ def drawn_tables(results: Results) -> list[Table]:
     means = []
     for name, (speeds, peaks) in figures.items():
         if speeds:
-            slowest, largest = min(speeds, key=speeds.__getitem__), max(
-                peaks, key=peaks.__getitem__
-            )
-            speed = [_times(geometric_mean(speeds.values())), _times(speeds[slowest]), slowest]
-            peak = [_times(geometric_mean(peaks.values())), _times(peaks[largest]), largest]
+            slowest = min(speeds, key=speeds.__getitem__)
+            largest = max(peaks, key=peaks.__getitem__)
+            speed = [_speed(geometric_mean(speeds.values())), _speed(speeds[slowest]), slowest]
+            peak = [_memory(geometric_mean(peaks.values())), _memory(peaks[largest]), largest]
             means.append([name, *speed, *peak])
     header = ["load", *names, "speed", "memory", "what was drawn"]
     return [
         Table("Drawn loads: CPU ns per object / peak MiB", header, loads, (0, len(header) - 1)),
         Table(
-            "Drawn loads, over the best malloc of each",
+            "Drawn loads, against the best malloc of each",
             ["contender", "mean speed", "worst", "at", "mean memory", "worst", "at"],
             means,
             (0, 3, 6),
+            "drawn",
         ),
     ]
 
@@ -175,12 +193,22 @@ def _survey_table(results: Results, title: str, cases: list[Case]) -> Table:
 def _survey_tables(results: Results) -> list[Table]:
     defaults = results.with_defaults()
     day = [case for case in results.of_kind("memory") if case.name == DAY]
+    programs = results.of_kind("program")
+
+    def of_kind(kind: str, title: str) -> Table:
+        return _survey_table(defaults, title, results.of_kind(kind)).called(kind)
+
     return [
-        _survey_table(results, "Real programs", results.of_kind("program")),
-        _survey_table(defaults, "Memory under a load that changes", results.of_kind("memory")),
-        _survey_table(results, "The day again, with each malloc at its most frugal setting", day),
-        _survey_table(results, "At ten times the scale", results.of_kind("tenfold")),
-        _survey_table(results, "Waits and disturbances", results.of_kind("wait")),
+        of_kind("program", "Real programs, at the defaults"),
+        _survey_table(results, "Real programs, each side tuned", programs).called("program-tuned"),
+        of_kind("freed", "After many random frees"),
+        of_kind("demand", "Many threads, and needs that come back"),
+        of_kind("forks", "Forks"),
+        of_kind("memory", "Memory under a load that changes"),
+        _survey_table(results, "The day, each side at its most frugal", day).called("day-tuned"),
+        of_kind("tenfold", "At ten times the scale"),
+        of_kind("wait", "Waits and disturbances"),
+        of_kind("calls", "Calls that must stay cheap"),
     ]
 
 
@@ -208,32 +236,52 @@ def _target_table(results: Results) -> Table:
     return Table("Targets", ["target", "goal", "worst", "at", "verdict"], rows, (0, 3, 4))
 
 
-def _headline_table(results: Results) -> Table:
-    rows = []
-    for claim in headline(results) if results.metric == "ns" else []:
-        ranked = sorted(claim.figures.items(), key=lambda item: item[1])
-        ends = [f"{value:.2f}x {place}" for place, value in (ranked[0], ranked[-1])]
-        rows.append([claim.title, _times(claim.mean), *(ends if len(ranked) > 1 else ["", ""])])
-    title = "In sum, over the best malloc of each case (geometric means)"
-    return Table(title, ["figure", "libslub", "lowest", "highest"], rows, (0, 2, 3))
+def missed_targets(results: Results) -> Table:
+    """A title that starts with dots is completed from the one that it continues."""
+    table, rows, subject = _target_table(results), [], ""
+    for title, *rest in table.rows:
+        subject = subject if title.startswith("...") else title
+        if rest[-1] != "met":
+            rows.append([title if title == subject else f"{subject} {title}", *rest])
+    total = f"{len(table.rows) - len(rows)} other goals"
+    return replace(table, rows=[*rows, [total, "", "", "", "met"]], key="missed")
+
+
+def _headline_tables(results: Results) -> list[Table]:
+    if results.metric != "ns":
+        return []
+    header = ["load", "speed", "at worst", "peak memory", "at worst"]
+    rows = [[title, s.mean(), s.worst(), m.mean(), m.worst()] for title, s, m in headline(results)]
+    apart = [[title, speed.mean()] for title, speed, _ in features(results)]
+    return [
+        Table("What the features buy", ["loop", "libslub"], apart, (0, 1), "features"),
+        Table("In sum, against the best malloc of each case", header, rows, (0, 1, 2, 3, 4), "sum"),
+    ]
+
+
+def short_headline(results: Results) -> Table:
+    """One figure in a cell, for a README."""
+    rows = [[title, speed.mean(), memory.mean()] for title, speed, memory in headline(results)]
+    return Table("", ["Load", "Speed", "Peak memory"], rows, (0, 1, 2), "headline")
 
 
 def all_tables(results: Results) -> list[Table]:
     versions = dict(sorted(results.versions.items()))
     facts = [[name, value] for name, value in (results.facts | versions).items()]
     scaling = f"{_UNITS[results.metric]} per operation, over all threads, as the scale grows"
+    grid = partial(_grid, results)
     return [
-        Table("Machine and versions", ["what", "value"], facts, (0, 1)),
+        Table("Machine and versions", ["what", "value"], facts, (0, 1), "machine"),
         *drawn_tables(results),
         *speed_tables(results),
-        _grid(results, scaling, "scaling"),
-        _grid(results, "Instructions per operation as the scale grows", "work", "instructions", 2),
+        grid(scaling, "scaling"),
+        grid("Instructions as the scale grows", "work", metric="instructions", decimals=2),
         _latency_table(results),
-        _grid(results, "Resident bytes per byte asked for", "resident", "resident", 3),
-        _grid(results, "Percent of the peak still resident after a trim", "trim", "left", 2),
+        grid("Resident bytes per byte asked for", "resident", metric="resident", decimals=3),
+        grid("Percent still resident after a trim", "trim", metric="left").called("trim"),
         *_survey_tables(results),
         _target_table(results),
-        _headline_table(results),
+        *_headline_tables(results),
     ]
 
 
@@ -242,4 +290,4 @@ def as_text(tables: list[Table]) -> str:
 
 
 def as_markdown(tables: list[Table]) -> str:
-    return "\n\n".join(table.markdown() for table in tables if table.rows) + "\n"
+    return "\n".join(f"{table.title}:\n\n{table.markdown()}\n" for table in tables if table.rows)

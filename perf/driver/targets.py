@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from functools import partial
 from statistics import geometric_mean
 
-from .cases import DAY, FIGURES, Case
+from .cases import DAY, FIGURES, REFUSALS, Case
 from .contenders import OURS
 from .results import Results, ratio
 
@@ -63,8 +63,9 @@ def _mean_speedup(results: Results) -> Measured:
 def _against_builds(results: Results) -> Measured:
     """The geometric mean of the speed over each build given to --compare."""
     means: Measured = {}
+    loops, defaults = results.of_kind("speed") + results.of_kind("further"), results.with_defaults()
     for name, role in results.roles.items():
-        ratios = [results.speedup(case.name, (name,)) for case in results.of_kind("speed")]
+        ratios = [defaults.speedup(case.name, (name,)) for case in loops]
         if role == "ours" and name != OURS and any(ratios):
             means[name] = geometric_mean(filter(None, ratios))
     return means
@@ -89,7 +90,7 @@ def _speed_goals(results: Results) -> list[Goal]:
         ("... of kmalloc, with mixed sizes", ">=", 1, over(only("kmalloc"))),
         ("Speed over glibc, every typed workload", ">=", 2.5, over(typed, ("glibc",))),
         ("SLAB_NO_SHEAVES time over two bare cmpxchg", "<=", 1.2, bare),
-        ("Speed over a compared build, as a geometric mean", ">=", 0.97, _against_builds(results)),
+        ("Loops: mean speed over a compared build", ">=", 0.97, _against_builds(results)),
     ]
 
 
@@ -106,6 +107,11 @@ def _other_goals(results: Results) -> list[Goal]:
         c.name: ratio(results.figure(c.name, OURS, "p99.9"), results.best(c.name, peers, "p99.9"))
         for c in results.of_kind("latency")
     }
+    trims = {
+        peer: left
+        for peer in results.mallocs
+        for left in _own(results, "trim", "left", peer).values()
+    }
     scaling = {"scaling/2": between("scaling/1", "scaling/2", "ns")}
     growth = {
         what: between(f"work/{what}-x10", f"work/{what}-x1", "instructions")
@@ -115,6 +121,7 @@ def _other_goals(results: Results) -> list[Goal]:
         ("p99.9 latency over the best peer's", "<=", 1, tail),
         ("Resident bytes per byte asked for", "<=", 1.03, ours("resident", "resident")),
         ("Percent of the peak left after a shrink", "<", 0.5, ours("trim", "left")),
+        ("... after each malloc's trim, to check that it trims", "<", 10, trims),
         ("Speed of two threads over one", ">=", 1.9, scaling),
         ("Instructions at ten times the objects, caches, threads", "<=", 1.02, growth),
     ]
@@ -167,24 +174,29 @@ def _memory_goals(tuned: Results) -> list[Goal]:
         ),
         ("The day's peak over the best malloc's", "<", 1, share("day", "resident-peak")),
         ("The day's mean over the best malloc's", "<", 1, share("day", "resident-mean")),
-        ("... both, with the mallocs at their most frugal", "<", 1, frugal),
+        ("... both, with each side at its most frugal", "<", 1, frugal),
     ]
 
 
 def _further_goals(results: Results) -> list[Goal]:
-    over = partial(_speedups, results)
+    over, untuned = partial(_speedups, results), partial(_speedups, results.with_defaults())
+    up_to_3k = {of: results.speedup("kmalloc/12B-3KB", of=of) for of in (OURS, "slub-buckets")}
     one, two = (results.figure(f"buffers/{name}", OURS) for name in ("1-thread", "2-threads"))
     bare = over("churn/100000x200B", of="slub-nosheaves")
     return [
         ("Speed over the fastest malloc, two types in turns", ">", 1, over("turns/*")),
         ("... pairs and batches from -fPIC code", ">=", 1.2, over("*", of="slub-pic")),
         ("... zeroed objects", ">=", 1.6, over("zeroed/*")),
+        ("... zeroed objects whose size the compiler does not know", ">=", 1.3, over("zalloc/*")),
         ("... bursts from a cold start", ">=", 1.3, over("cold/*")),
-        ("... first touch", ">=", 1.2, over("touch/*")),
-        ("... hundreds of types in random turn", ">=", 1.5, over("types/*")),
+        ("... first touch, with huge pages on both sides", ">=", 1, over("touch/*")),
+        ("... first touch, with each side at its defaults", ">=", 1.2, untuned("touch/*")),
+        ("... hundreds of types in random turn", ">=", 1.5, over("types/300")),
+        ("... the same, with a few objects of each", ">", 1, over("types/300-few")),
         ("... within 1% of a limit", ">=", 1.8, over("limit/*")),
         ("... kmalloc of mixed small sizes", ">=", 1.4, over("kmalloc/8-512B")),
         ("... buckets, with mixed sizes", ">=", 1.2, over("kmalloc/*", of="slub-buckets")),
+        ("... kmalloc and buckets, with sizes up to 3 KB", ">=", 1.3, up_to_3k),
         ("... random replacement in 10 MB for each thread", ">=", 1.6, over("replace/*")),
         ("... SLAB_NO_SHEAVES on random churn", ">=", 0.12, bare),
         ("... appending with krealloc", ">=", 1, over("append/*")),
@@ -193,12 +205,14 @@ def _further_goals(results: Results) -> list[Goal]:
     ]
 
 
-def drawn_figures(results: Results, of: str = OURS) -> tuple[dict[str, float], dict[str, float]]:
-    """Each drawn load's speed and peak memory, over those of its best malloc."""
+def drawn_figures(
+    results: Results, of: str = OURS, peers: tuple[str, ...] = ()
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Each drawn load's speed and peak memory, over those of its best peer."""
     speeds, peaks = {}, {}
     for case in results.of_kind("drawn"):
-        ours, best = results.figure(case.name, of, "peak"), results.best(case.name, metric="peak")
-        if ours and best and (speed := results.speedup(case.name, of=of)):
+        ours, best = results.figure(case.name, of, "peak"), results.best(case.name, peers, "peak")
+        if ours and best and (speed := results.speedup(case.name, peers, of)):
             speeds[case.name] = speed
             peaks[case.name] = (ours.value + _PEAK_FLOOR) / (best.value + _PEAK_FLOOR)
     return speeds, peaks
@@ -219,37 +233,101 @@ def _drawn_goals(results: Results) -> list[Goal]:
     ]
 
 
-def _fitted(results: Results, case: Case) -> str:
-    """libslub as the docs tell such a program to use it."""
-    ran = results.samples[case.name]
-    return next((name for name in ("slub-nodes", "slub-buckets") if name in ran), OURS)
-
-
 def program_figures(results: Results) -> tuple[Measured, Measured]:
     """Each real program's speed and its peak of memory, over those of the best malloc."""
     speeds: Measured = {}
     peaks: Measured = {}
     for case in results.of_kind("program"):
-        name, ours = case.name, _fitted(results, case)
-        speeds[name] = results.speedup(name, of=ours)
-        peaks[name] = ratio(results.figure(name, ours, "peak"), results.best(name, metric="peak"))
+        speeds[case.name] = results.speedup(case.name)
+        peaks |= _share(results, case.workload, "peak")
     return speeds, peaks
 
 
 def _program_goals(results: Results) -> list[Goal]:
-    speeds, peaks = program_figures(results)
+    defaults = results.with_defaults()
+    speeds, peaks = program_figures(defaults)
+    tuned_speeds, tuned_peaks = program_figures(results)
 
     def churn(of: str, peers: tuple[str, ...]) -> Measured:
-        return {c.name: results.speedup(c.name, peers, of) for c in results.of_kind("nodes")}
+        return {c.name: defaults.speedup(c.name, peers, of) for c in results.of_kind("nodes")}
 
     return [
         ("Node containers: speed over the fastest malloc", ">", 1, churn("slub-nodes", ())),
         ("... over synchronized_pool_resource", ">", 1, churn("slub-nodes", ("pmr",))),
         ("slub::memory_resource: over the fastest malloc", ">", 1, churn("slub-resource", ())),
         ("... over synchronized_pool_resource", ">", 1, churn("slub-resource", ("pmr",))),
-        ("Real programs: speed over the fastest malloc", ">=", 1, speeds),
+        ("Real programs at the defaults: mean speed over the best", ">=", 1.1, _mean(speeds)),
+        ("... speed of every program", ">=", 1, speeds),
         ("... peak memory over the best malloc's", "<=", 1.05, peaks),
-        ("... the server's 99th percentile over it", "<=", 1, _share(results, "server", "p99")),
+        ("... the server's 99th percentile over it", "<=", 1, _share(defaults, "server", "p99")),
+        ("Real programs, tuned: mean speed over the best", ">=", 1.05, _mean(tuned_speeds)),
+        ("... peak memory over the best malloc's", "<=", 1.05, tuned_peaks),
+    ]
+
+
+def _freed_goals(results: Results) -> list[Goal]:
+    own, over = partial(_own, results), partial(_speedups, results)
+    return [
+        ("A list in an aged heap: speed over the best malloc", ">=", 1, over("aged/*")),
+        ("Allocating 64 MiB after 2 GiB were freed, ms", "<=", 1, own("aftermath", "call")),
+        ("Most destructors in one kmem_reap()", "<=", 4000, own("destructors", "most")),
+        ("... its longest call, us", "<", 1000, own("destructors", "longest")),
+        ("... percent of the objects destroyed", ">=", 90, own("destructors", "destroyed")),
+        ("Background CPU while objects thin out, ms", "<=", 50, own("thinning", "background")),
+        ("MiB copied for a child that only reads", "<", 5, own("snapshot", "copied")),
+        # One MiB is allowed for the child's own allocator, since the best figure is close to 0.
+        ("... while keys are deleted, above the best malloc's", "<=", 1, _excess(results)),
+        ("Keys that expire: speed over the best malloc", ">=", 1, over("expiry/*")),
+    ]
+
+
+def _excess(results: Results) -> Measured:
+    excess: Measured = {}
+    for name, copied in _own(results, "deleting", "copied").items():
+        if copied is not None and (best := results.best(name, metric="copied")):
+            excess[name] = copied - best.value
+    return excess
+
+
+def _demand_goals(results: Results) -> list[Goal]:
+    own, share, over = partial(_own, results), partial(_share, results), partial(_speedups, results)
+    return [
+        ("Workers beside a growing table: speed over the best", ">=", 1.12, over("workers/*")),
+        ("Threads that pass requests: speed over the best", ">=", 1, over("relay/*")),
+        ("... peak memory over the best malloc's", "<=", 1, share("relay", "peak")),
+        (
+            "Memory after one large request, over the best malloc's",
+            "<=",
+            1,
+            share("waiting", "each"),
+        ),
+        ("Bursts that recur: speed over the best malloc", ">=", 1.32, over("bursts/*")),
+        ("A query each second: percent faulted again", "<", 0.5, own("query", "faulted")),
+        ("Large buffers: percent faulted again", "<=", 15, own("large", "faulted")),
+    ]
+
+
+def _fork_goals(results: Results) -> list[Goal]:
+    share = partial(_share, results)
+    return [
+        ("A fork with 200 threads: time over the best malloc's", "<=", 2, share("fork", "time")),
+        ("... page faults over the best malloc's", "<=", 2, share("fork", "faults")),
+        ("Forked readers: memory over the best malloc's", "<=", 1.1, share("prefork", "total")),
+    ]
+
+
+def _call_goals(results: Results) -> list[Goal]:
+    own = partial(_own, results)
+    refusals = {name: ns for each in REFUSALS for name, ns in own(each, "ns").items()}
+    regrowth: Measured = {
+        flag: ratio(results.figure(case.name, OURS, flag), results.figure(case.name, OURS, "plain"))
+        for case in results.of_workload("regrow")
+        for flag in ("thisnode", "dma")
+    }
+    return [
+        ("A repeated refusal with 1,000 threads asleep, ns", "<", 1000, refusals),
+        ("krealloc() in small steps: time with a flag over none", "<=", 10, regrowth),
+        ("kmem_buckets_get_stats(), us", "<=", 50, own("statistics", "call")),
     ]
 
 
@@ -268,8 +346,9 @@ def _wait_goals(results: Results) -> list[Goal]:
 
 def judge(results: Results) -> list[Target]:
     """The targets that this run has figures for. Instruction counts do not judge speed."""
-    timed = (_drawn_goals, _speed_goals, _further_goals, _program_goals)
-    groups = (*(timed if results.metric == "ns" else ()), _other_goals, _memory_goals, _wait_goals)
+    timed = [_drawn_goals, _program_goals, _speed_goals, _further_goals]
+    timed += [_freed_goals, _demand_goals, _fork_goals, _call_goals]
+    groups = [*(timed if results.metric == "ns" else ()), _other_goals, _memory_goals, _wait_goals]
     goals = [goal for group in groups for goal in group(results)]
     targets = [
         Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})

@@ -6,8 +6,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -27,6 +30,26 @@ double nanoseconds(void)
 double cpu_nanoseconds(void)
 {
     return read_clock(CLOCK_PROCESS_CPUTIME_ID);
+}
+
+double thread_cpu_nanoseconds(void)
+{
+    return read_clock(CLOCK_THREAD_CPUTIME_ID);
+}
+
+double page_faults(void)
+{
+    struct rusage own, children;
+
+    getrusage(RUSAGE_SELF, &own);
+    getrusage(RUSAGE_CHILDREN, &children);
+    return (double)(own.ru_minflt + children.ru_minflt);
+}
+
+void forbid_huge_pages(void)
+{
+    if (prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0) != 0)
+        fail("cannot turn huge pages off: %s", strerror(errno));
 }
 
 void sleep_until(double moment)
@@ -52,6 +75,14 @@ static double read_bytes(const char *path, const char *label)
 double resident_bytes(void)
 {
     return read_bytes("/proc/self/smaps_rollup", "\nAnonymous:");
+}
+
+double proportional_bytes(pid_t process)
+{
+    char path[40];
+
+    (void)snprintf(path, sizeof(path), "/proc/%d/smaps_rollup", process);
+    return read_bytes(path, "\nPss_Anon:");
 }
 
 double peak_resident_bytes(void)

@@ -15,6 +15,7 @@ struct parameters parameters = {.size = 128,
                                 .least = 8,
                                 .types = 8,
                                 .kibibytes = 1024,
+                                .duration = 1000,
                                 .milliseconds = 100};
 
 static const struct key {
@@ -31,6 +32,8 @@ static const struct key {
     {"types=", &parameters.types, 1, 1U << 14},
     {"kibibytes=", &parameters.kibibytes, 4, 1U << 26},
     {"polymorphic=", &parameters.polymorphic, 0, 1},
+    {"background=", &parameters.background, 0, 1},
+    {"duration=", &parameters.duration, 1, 3600000},
     {"seed=", &parameters.seed, 0, UINT32_MAX},
     {"milliseconds=", &parameters.milliseconds, 1, 3600000},
     {"iterations=", &parameters.iterations, 1, 1U << 30},

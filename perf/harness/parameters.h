@@ -15,7 +15,9 @@ struct parameters {
     size_t types;
     size_t kibibytes;    /* of live objects, where their sizes differ */
     size_t polymorphic;  /* 1 if containers take a std::pmr::memory_resource */
-    size_t seed;
+    size_t background;   /* 1 if libslub has its background thread */
+    size_t duration;     /* in milliseconds, of a load that keeps to a clock */
+    size_t seed;         /* of a drawn load */
     size_t milliseconds; /* the least time to measure for */
     size_t iterations;   /* if given, exactly so many, however long they take */
 };

@@ -2,6 +2,7 @@
 /*
  * What threads cost. In `crowd`, each thread allocates `step` objects of each of `types` pools,
  * frees all but one of each, and waits. `reap` then times steps of decay for `count` milliseconds.
+ * `fork` then forks `count` children that exit at once. In `waiting` the threads free everything.
  * In `procession`, `count` threads run one after the other; each replaces the one object that is
  * live, and exits.
  */
@@ -10,6 +11,8 @@
 #include "workloads/workload.h"
 
 #include <semaphore.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 /* With ten thousand threads runnable at once, allocators spin on their locks for minutes. */
 #define AT_ONCE 1000U
@@ -52,6 +55,12 @@ static void free_the_rest(struct worker *worker)
     sem_post(&turns);
 }
 
+static void serve_one_request(struct worker *worker)
+{
+    use_lightly(worker);
+    free_the_rest(worker);
+}
+
 static void stand_by(struct worker *worker)
 {
     (void)worker;
@@ -71,6 +80,12 @@ static void close_crowd(void)
     pools_close(pools);
 }
 
+static void trim_own_cache(struct worker *worker)
+{
+    (void)worker;
+    allocator_trim_thread();
+}
+
 static void survey_crowd(void)
 {
     size_t live = 0;
@@ -79,6 +94,7 @@ static void survey_crowd(void)
         live += parameters.threads * type_size(type);
     benchmark_counter("live", (double)live / MEBIBYTE);
     benchmark_counter("waiting", (resident_bytes() - resident_before) / MEBIBYTE);
+    team_run(trim_own_cache);
     allocator_trim();
     benchmark_counter("trimmed", (resident_bytes() - resident_before) / MEBIBYTE);
 }
@@ -99,6 +115,30 @@ static void survey_reap(void)
     }
     benchmark_counter("longest", longest / 1000);
     benchmark_counter("returned", (before - resident_bytes()) / MEBIBYTE);
+}
+
+static void survey_waiting(void)
+{
+    const double bytes = resident_bytes() - resident_before;
+
+    benchmark_counter("each", bytes / 1024 / (double)parameters.threads);
+}
+
+static void survey_fork(void)
+{
+    const double start = nanoseconds(), faults = page_faults();
+
+    for (size_t i = 0; i < parameters.count; i++) {
+        const pid_t child = fork();
+        int status;
+
+        if (child == 0)
+            _exit(0);
+        if (child < 0 || waitpid(child, &status, 0) < 0 || status != 0)
+            fail("a fork failed");
+    }
+    benchmark_counter("time", (nanoseconds() - start) / 1e6 / (double)parameters.count);
+    benchmark_counter("faults", (page_faults() - faults) / (double)parameters.count);
 }
 
 static void *replace_object(void *place)
@@ -123,4 +163,8 @@ WORKLOAD(crowd, .open = open_crowd, .enter = use_lightly, .survey = survey_crowd
          .leave = free_the_rest, .close = close_crowd);
 WORKLOAD(reap, .open = open_crowd, .enter = use_lightly, .survey = survey_reap,
          .leave = free_the_rest, .close = close_crowd);
+WORKLOAD(fork, .open = open_crowd, .enter = use_lightly, .survey = survey_fork,
+         .leave = free_the_rest, .close = close_crowd);
+WORKLOAD(waiting, .open = open_crowd, .enter = serve_one_request, .survey = survey_waiting,
+         .close = close_crowd);
 WORKLOAD(procession, .enter = worker_hold_one, .solo = run_procession, .leave = worker_free_one);

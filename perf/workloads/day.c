@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A server's day, in ticks of five minutes that each last at least `step` milliseconds.
+ * A server's day, in ticks of five minutes that each last at least `step` milliseconds. The
+ * allocator's decay time is shortened in the same proportion.
  *
  * The demand is low at night and high in the afternoon, and has four waves; at most about
  * `kibibytes` are live. A connection is a few objects, written whole, of the `types` that are in
@@ -20,6 +21,7 @@
 #include <stdio.h>
 
 #define TICKS 288U
+#define TICK_MILLISECONDS 300000U
 #define TICKS_PER_HOUR 12U
 #define TICKS_ASLEEP (2 * TICKS_PER_HOUR)
 #define PARTS 6U             /* objects in a connection */
@@ -224,6 +226,7 @@ static void open_day(void)
         shards[i].seed = i;
     }
     sem_init(&served, 0, 0);
+    allocator_hasten(TICK_MILLISECONDS / parameters.step + 1);
 }
 
 /* The chart is drawn from the figures NAME@TICK. */

@@ -27,6 +27,12 @@ static void survey_resident(void)
     benchmark_counter("resident", (resident_bytes() - before) / asked);
 }
 
+static void trim_own_cache(struct worker *worker)
+{
+    (void)worker;
+    allocator_trim_thread();
+}
+
 static void survey_trim(void)
 {
     const double before = resident_bytes();
@@ -35,9 +41,10 @@ static void survey_trim(void)
     const double peak = resident_bytes() - before;
 
     team_run(drain_at_random);
+    team_run(trim_own_cache);
     pool_trim(main_pool);
     benchmark_counter("left", 100 * (resident_bytes() - before) / peak);
 }
 
 WORKLOAD(resident, .enter = worker_equip, .survey = survey_resident, .leave = worker_drain);
-WORKLOAD(trim, .enter = worker_equip, .survey = survey_trim);
+WORKLOAD(trim, .open = allocator_expect_trim, .enter = worker_equip, .survey = survey_trim);

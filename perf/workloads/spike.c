@@ -43,4 +43,4 @@ static void run_spike(struct worker *worker)
     drain_at(main_pool, worker->objects, worker->order, survivors);
 }
 
-WORKLOAD(spike, .enter = worker_equip, .solo = run_spike);
+WORKLOAD(spike, .open = allocator_expect_trim, .enter = worker_equip, .solo = run_spike);

@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A hash table with `count` keys for each thread. An operation looks up `step` keys of any thread,
- * taking a reference to each, and replaces the entry of one of the thread's own. Where free objects
- * keep their type they are freed at once; with malloc they go through call_rcu(), and what is
- * still queued when the clock stops is not charged.
+ * A hash table with `count` keys for each thread. An operation looks up and reads `step` keys of
+ * any thread, and replaces the entry of one of the thread's own.
+ *
+ * Where free objects keep their type they are freed at once, so a reader takes a reference and
+ * checks the key again. With malloc they go through call_rcu(), so a reader needs only its read
+ * section. What is still queued when the clock stops is not charged.
  */
 #include "workloads/workload.h"
 
@@ -13,12 +15,13 @@
 struct entry {
     uintptr_t stamp;
     struct kmem_chain_node node;
-    struct kmem_ref ref;
     uint32_t key;
-    char payload[72];
-#if !POOL_KEEPS_OBJECTS
+#if POOL_KEEPS_OBJECTS
+    struct kmem_ref ref;
+#else
     struct rcu_head deferred;
 #endif
+    char payload[72];
 };
 
 static struct kmem_chain *chains;
@@ -30,28 +33,18 @@ HOT struct entry *entry_of(const struct kmem_chain_node *node)
     return (struct entry *)((uintptr_t)node - offsetof(struct entry, node));
 }
 
-#if POOL_KEEPS_OBJECTS
-HOT void retire(struct entry *entry)
-{
-    pool_free(main_pool, entry);
-}
-#else
-static void free_deferred(struct rcu_head *deferred)
-{
-    pool_free(main_pool, kmem_container_of(deferred, struct entry, deferred));
-}
-
-HOT void retire(struct entry *entry)
-{
-    urcu_memb_call_rcu(&entry->deferred, free_deferred);
-}
-#endif
-
 static inline bool matches(const struct kmem_chain_node *node, const void *key)
 {
     return __atomic_load_n(&entry_of(node)->key, __ATOMIC_RELAXED) == *(const uint32_t *)key;
 }
 
+HOT void read_entry(const struct kmem_chain_node *node, uint32_t key)
+{
+    if (unlikely(entry_of(node)->stamp != key))
+        fail("a lookup found the wrong object");
+}
+
+#if POOL_KEEPS_OBJECTS
 static inline bool tryget(struct kmem_chain_node *node)
 {
     return kmem_ref_tryget(&entry_of(node)->ref);
@@ -60,7 +53,7 @@ static inline bool tryget(struct kmem_chain_node *node)
 static inline void put(struct kmem_chain_node *node)
 {
     if (kmem_ref_put(&entry_of(node)->ref))
-        retire(entry_of(node));
+        pool_free(main_pool, entry_of(node));
 }
 
 HOT void look_up(uint32_t key)
@@ -73,17 +66,42 @@ HOT void look_up(uint32_t key)
     urcu_memb_read_unlock();
     if (!node)
         return; /* it is being replaced */
-    if (unlikely(entry_of(node)->stamp != key))
-        fail("a lookup found the wrong object");
+    read_entry(node, key);
     put(node);
 }
+#else
+static void free_deferred(struct rcu_head *deferred)
+{
+    pool_free(main_pool, kmem_container_of(deferred, struct entry, deferred));
+}
+
+/* The table holds the only reference. */
+HOT void put(struct kmem_chain_node *node)
+{
+    urcu_memb_call_rcu(&entry_of(node)->deferred, free_deferred);
+}
+
+HOT void look_up(uint32_t key)
+{
+    urcu_memb_read_lock();
+    const struct kmem_chain_node *node = kmem_chain_first(&chains[key]);
+
+    while (!kmem_chain_is_end(node) && !matches(node, &key))
+        node = kmem_chain_next(node);
+    if (!kmem_chain_is_end(node))
+        read_entry(node, key);
+    urcu_memb_read_unlock();
+}
+#endif
 
 HOT void insert(uint32_t key)
 {
     struct entry *const entry = object_new(main_pool, key);
 
-    __atomic_store_n(&entry->key, key, __ATOMIC_RELAXED); /* kmem_ref_init() publishes it */
+    __atomic_store_n(&entry->key, key, __ATOMIC_RELAXED); /* the next calls publish it */
+#if POOL_KEEPS_OBJECTS
     kmem_ref_init(&entry->ref);
+#endif
     kmem_chain_add(&chains[key], &entry->node);
 }
 

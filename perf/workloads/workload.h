@@ -17,6 +17,7 @@ struct workload {
     const char *name;
     struct pool_spec spec; /* of `main_pool`; with no size, it has that of the command line */
     bool own_threads;      /* it starts `threads` threads itself, and needs no team */
+    bool leaves_objects;   /* to the exit of the process, because freeing them would take long */
     bool once; /* `run` is called once, with no warm-up, and its peak of memory is reported */
     void (*plan)(void); /* may change `parameters`, since it runs before the team starts */
     void (*open)(void);

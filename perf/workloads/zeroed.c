@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* Batches of `count` zeroed objects of 104 bytes, whose size the compiler knows. */
+/*
+ * Batches of `count` zeroed objects. In `zeroed` they have 104 bytes, and the compiler knows that.
+ * In `zalloc` they have `size` bytes, which it does not know.
+ */
 #include "workloads/workload.h"
 
 struct record {
@@ -22,4 +25,19 @@ static size_t run_zeroed(struct worker *worker, size_t iterations)
     return iterations * count;
 }
 
+static size_t run_zalloc(struct worker *worker, size_t iterations)
+{
+    const struct pool pool = main_pool;
+    void **const objects = worker->objects;
+    const size_t count = parameters.count;
+
+    for (size_t iteration = 0; iteration < iterations; iteration++) {
+        for (size_t i = 0; i < count; i++)
+            objects[i] = stamp(pool_zalloc(pool), i);
+        drain(pool, objects, count);
+    }
+    return iterations * count;
+}
+
+WORKLOAD(zalloc, .enter = worker_equip, .run = run_zalloc);
 WORKLOAD(zeroed, .spec = {.size = sizeof(struct record)}, .enter = worker_equip, .run = run_zeroed);
