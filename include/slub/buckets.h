@@ -20,6 +20,10 @@ struct kmem_buckets;
 SLUB_API SLUB_MUST_USE struct kmem_buckets *kmem_buckets_create(const char *name,
                                                                 slab_flags_t flags);
 
+/* Every call with the same arguments gives the same set, which is never destroyed. */
+SLUB_API SLUB_MUST_USE struct kmem_buckets *kmem_buckets_common(const char *name,
+                                                                slab_flags_t flags);
+
 /* As kmem_cache_destroy(): with live blocks it reports them and returns -EBUSY. */
 SLUB_API int kmem_buckets_destroy(struct kmem_buckets *buckets);
 
@@ -33,8 +37,7 @@ SLUB_API SLUB_ALLOCATES(3) void *kmem_buckets_realloc(struct kmem_buckets *bucke
 /* The most bytes that the program may hold at once, counted as ksize() does; 0 for no limit. */
 SLUB_API int kmem_buckets_set_limit(struct kmem_buckets *buckets, size_t bytes);
 
-/* The size of the block that the set hands out for `size`. Ask for that to be able to use it all.
- */
+/* The size of the block that the set hands out for `size`. Ask for that to use all of it. */
 SLUB_API size_t kmem_buckets_size_roundup(struct kmem_buckets *buckets, size_t size);
 
 /* The set's line of the reports, as kmem_cache_get_stats() reads a cache's: with no system call. */
@@ -68,13 +71,13 @@ SLUB_INLINE SLUB_ALLOCATES(2) void *kmem_buckets_alloc_inline(struct kmem_bucket
 {
     const struct kmem_buckets_head *const head =
         (const struct kmem_buckets_head *)(const void *)buckets;
+    size_t offset;
     void *block;
 
     if (__builtin_expect(size - 1 >= KMEM_BUCKETS_INLINE_SIZE || !kmem_gfp_is_plain(gfp), 0))
         return kmem_buckets_alloc(buckets, size, gfp);
     /* Pairs with the thread that made the cache, and with it the slot. */
-    const size_t offset =
-        __atomic_load_n(&head->slot_offsets[kmem_buckets_step(size)], __ATOMIC_ACQUIRE);
+    offset = __atomic_load_n(&head->slot_offsets[kmem_buckets_step(size)], __ATOMIC_ACQUIRE);
     if (!kmem_slot_pop(kmem_slot_at(offset), &block))
         block = kmem_buckets_alloc(buckets, size, gfp);
     return kmem_sized(block, size);

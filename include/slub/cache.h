@@ -30,7 +30,7 @@ struct kmem_cache_args {
     size_t usersize;
     /* The most objects in one sheaf, up to KMEM_MAX_SHEAF_CAPACITY. */
     size_t sheaf_capacity;
-    union {
+    __extension__ union {
         /* Must be zero, apart from the fields that later versions lay over it. */
         uint64_t reserved[7];
         /* In place of `ctor`, one that can fail: anything but 0 fails the allocation. */
@@ -93,8 +93,7 @@ enum kmem_tunable {
     KMEM_TUNE_MIN_PARTIAL,             /* slabs a node keeps before it releases empty ones */
     KMEM_TUNE_CPU_PARTIAL,             /* partial slabs a thread keeps */
     KMEM_TUNE_ORDER,                   /* a new slab is 2^order pages */
-    KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO /* percent of new slabs replaced by another node's spare ones
-                                        */
+    KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO /* how often another node's spare slab is used, in percent */
 };
 
 SLUB_API int kmem_cache_get_tunable(const struct kmem_cache *cache, enum kmem_tunable tunable,
@@ -116,6 +115,7 @@ struct iovec;
 SLUB_API int kmem_cache_regions(struct kmem_cache *cache, struct iovec *regions, size_t capacity);
 
 #if KMEM_INLINE_PATH
+#define kmem_cache_zalloc(...) kmem_cache_zalloc_any_size(__VA_ARGS__)
 #define kmem_cache_alloc(...) kmem_cache_alloc_inline(__VA_ARGS__)
 #define kmem_cache_free(...) kmem_cache_free_inline(__VA_ARGS__)
 #endif

@@ -304,6 +304,37 @@ SLUB_INLINE size_t kmem_size_class(size_t size)
     return last < 192 ? small : large;
 }
 
+/*
+ * For a small object, two overlapping runs of stores are faster than a call of memset(). Every
+ * object has room for its size rounded up to 8 bytes.
+ */
+SLUB_INLINE SLUB_MUST_USE void *kmem_cache_zalloc_any_size(struct kmem_cache *cache, gfp_t gfp)
+{
+    const size_t size = ((const struct kmem_cache_head *)(const void *)cache)->zeroed_size;
+    struct kmem_slot *const slot = kmem_slot_of(cache);
+    void *object;
+    char *end;
+
+    if (!kmem_gfp_is_plain(gfp) || __builtin_expect(!size, 0) || !kmem_slot_pop(slot, &object))
+        return kmem_cache_alloc_slow(cache, gfp | __GFP_ZERO, slot);
+    end = (char *)object + (size + 7) / 8 * 8;
+    if (size > 128)
+        return __builtin_memset(object, 0, size);
+    if (size > 64) {
+        __builtin_memset(object, 0, 64);
+        __builtin_memset(end - 64, 0, 64);
+    } else if (size > 32) {
+        __builtin_memset(object, 0, 32);
+        __builtin_memset(end - 32, 0, 32);
+    } else if (size > 8) {
+        __builtin_memset(object, 0, 16);
+        __builtin_memset(end - 16, 0, 16);
+    } else {
+        __builtin_memset(object, 0, 8);
+    }
+    return object;
+}
+
 SLUB_END_DECLS
 
 #endif

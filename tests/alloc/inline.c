@@ -38,6 +38,33 @@ TEST(inline_path, never_prefetches_a_page_that_nobody_has_touched)
     }
 }
 
+/* Its neighbours are in use, so a store outside the object would show in them. */
+TEST(inline_path, clears_exactly_one_object_of_any_size)
+{
+    for (size_t size = 1; size <= 300; size++) {
+        struct kmem_cache *const cache = make_cache(size, 0);
+        void *objects[9];
+
+        for (size_t i = 0; i < ARRAY_SIZE(objects); i++)
+            objects[i] = memset(alloc_one(cache), 0xff, size);
+        kmem_cache_free(cache, objects[4]);
+        require(kmem_cache_zalloc(cache, GFP_KERNEL) == objects[4]);
+        for (size_t i = 0; i < ARRAY_SIZE(objects); i++)
+            cr_assert(is_filled(objects[i], i == 4 ? 0 : 0xff, size), "size %zu", size);
+        free_each(cache, objects, ARRAY_SIZE(objects));
+        destroy_cache(cache);
+    }
+}
+
+TEST(inline_path, does_not_clear_an_object_that_keeps_its_contents)
+{
+    struct kmem_cache *const cache = make_cache(64, SLAB_TYPESAFE_BY_RCU);
+
+    log_capture();
+    kmem_cache_free(cache, alloc_one(cache));
+    assert_fails(kmem_cache_zalloc(cache, GFP_KERNEL), EINVAL);
+}
+
 static void run_fibre(const char *compiler, const char *flags)
 {
     const struct outcome *const outcome =

@@ -23,6 +23,28 @@ TEST_COMPILERS(pools, leave_a_dropped_const_a_warning)
     cr_assert(strstr(output, "warning:") && strstr(output, "discards"), "%s", output);
 }
 
+/* The warnings of HAProxy, Valkey, nginx, PostgreSQL and their like, together. */
+TEST_COMPILERS(headers, are_quiet_under_the_warnings_of_c_servers)
+{
+    const char *const builds[] = {"-std=c99 -D_FORTIFY_SOURCE=2", "-std=gnu11 -fPIC",
+                                  "-std=c17 -DSLUB_NO_INLINE"};
+    const char *const warnings =
+        "-Wall -Wextra -Wpedantic -Wdeclaration-after-statement -Wundef -Wshadow -Wconversion "
+        "-Wsign-conversion -Wcast-qual -Wcast-align -Wpointer-arith -Wwrite-strings -Wvla "
+        "-Wstrict-prototypes -Wmissing-prototypes -Wmissing-declarations -Wold-style-definition "
+        "-Wredundant-decls -Wnested-externs -Wnull-dereference -Wtype-limits -Wformat=2 "
+        "-Wswitch-default -Wimplicit-fallthrough -Wmissing-format-attribute -Wc++-compat";
+    const char *const own = strcmp(compiler, "gcc") == 0
+                                ? "-Wduplicated-cond -Wduplicated-branches -Wlogical-op "
+                                  "-Wjump-misses-init -Wcast-align=strict -Wstrict-aliasing=2"
+                                : "-Wconditional-uninitialized -Wcomma -Wextra-semi-stmt";
+
+    for (size_t i = 0; i < ARRAY_SIZE(builds); i++)
+        assert_silent_success(
+            compile(compiler, "api/quiet.c",
+                    formatted("-c -O2 -U_FORTIFY_SOURCE %s %s %s", builds[i], warnings, own)));
+}
+
 static const char *compile_pools(const char *compiler, const char *flags)
 {
     return output_of(compile(for_cxx(compiler), "api/constructed.cpp",
