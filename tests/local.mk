@@ -27,6 +27,7 @@ EXTRA_DIST += \
 	tests/api/plain/criterion/criterion.h \
 	tests/api/plain/main.cpp \
 	tests/api/qualifiers.c \
+	tests/api/quiet.c \
 	tests/check/.clang-tidy \
 	tests/check/buggy.c \
 	tests/check/correct.c \
@@ -34,6 +35,7 @@ EXTRA_DIST += \
 	tests/debug/crash.c \
 	tests/debug/frames.c \
 	tests/debug/no_malloc.c \
+	tests/debug/odd_code.c \
 	tests/kmalloc/.clang-tidy \
 	tests/kmalloc/misuse.c \
 	tests/kmalloc/sized.c \

@@ -56,6 +56,12 @@ SLUB_API int kmem_profile_write(int fd);
  */
 SLUB_API int kmem_set_guard(uint64_t milliseconds);
 
+/*
+ * For the program's own SIGSEGV handler, with `si_addr`. If a guard page caught the access, this
+ * logs the report and returns true. It does not abort. Async-signal-safe.
+ */
+SLUB_API bool kmem_guard_report(const void *address);
+
 SLUB_END_DECLS
 
 #endif

@@ -3,6 +3,7 @@
 #include "debug/profile.h"
 #include "runtime/background.h"
 #include "runtime/init.h"
+#include "sample/guard.h"
 #include "sample/sampler.h"
 
 #include <slub/debug.h>
@@ -36,4 +37,9 @@ int kmem_set_guard(uint64_t milliseconds)
     if (!error && milliseconds && (error = start_clock()))
         sampler_set_guard(0);
     return error;
+}
+
+bool kmem_guard_report(const void *address)
+{
+    return QUIETLY(guard_report(address, ACCESS_UNKNOWN));
 }

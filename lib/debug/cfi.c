@@ -1,18 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "debug/cfi.h"
 
-#include "os/loader.h"
-
 #include <string.h>
-
-/* DWARF's numbers for the registers. */
-#ifdef __x86_64__
-#define REGISTER_FP 6
-#define REGISTER_SP 7
-#else
-#define REGISTER_FP 29
-#define REGISTER_SP 31
-#endif
 
 #define MAX_REMEMBERED 4
 #define POINTER_FORMAT 0x0f
@@ -223,10 +212,8 @@ struct frame_rule cfi_rule_at(uintptr_t return_address)
 {
     struct machine machine = {.target = return_address - 1};
     struct bases bases;
-
-    loader_enter();
     const uint8_t *const entry = _Unwind_Find_FDE((void *)machine.target, &bases);
-    loader_leave();
+
     if (!entry)
         return (struct frame_rule){.kind = FRAME_UNUSUAL};
     struct reader own = open_entry(entry);

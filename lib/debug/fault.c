@@ -23,7 +23,7 @@ static __thread bool tolerant;
 
 static void print_details(struct text *text, const struct fault *fault, size_t object_size)
 {
-    const char *const pointer = fault->instruction ? "address" : "pointer";
+    const char *const pointer = fault->is_access ? "address" : "pointer";
 
     if (object_size)
         text_printf(text, "  object %p, %zu bytes\n", fault->object, object_size);
@@ -55,8 +55,8 @@ static void send(const struct finding *finding, struct text message)
     text_add(&message, "\n");
     print_details(&message, fault, finding->object_size);
     tracks_print_these(&message, finding->tracks);
-    text_add(&message, fault->instruction ? "  accessed at:\n" : "  detected at:\n");
-    const size_t depth = unwind_slowly(frames, STACK_FRAMES, finding->first_frame);
+    text_add(&message, fault->is_access ? "  accessed at:\n" : "  detected at:\n");
+    const size_t depth = unwind(frames, STACK_FRAMES, finding->first_frame);
     stack_print(&message, (struct stack){frames, depth});
     log_send(&message, KMEM_LOG_FAULT);
 }
@@ -92,9 +92,8 @@ void fault_report(struct layout *layout, const struct fault *fault)
 {
     const struct layout *const owner = fault->owner ? fault->owner : layout;
     const struct track *tracks = fault->tracks;
-    struct finding finding = {
-        .fault = *fault,
-        .first_frame = fault->instruction ? (const char *)fault->instruction + 1 : CALLER()};
+    struct finding finding = {.fault = *fault,
+                              .first_frame = fault->is_access ? UNWIND_FROM_SIGNAL : CALLER()};
 
     if (layout)
         tally(&layout->faults, 1);

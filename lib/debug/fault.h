@@ -21,7 +21,8 @@ struct fault {
     bool in_freeptr; /* then `decoded` is what the free pointer says */
     const void *decoded;
     const struct track *tracks; /* by event, if they are not in the object's record */
-    const void *instruction;    /* that touched `pointer`, if the processor caught the fault */
+    bool
+        is_access; /* the processor caught an access to `pointer`, and this is the signal handler */
 };
 
 /* `layout` is NULL if no cache is known. */

@@ -48,7 +48,7 @@ static void count(uint32_t stack, int64_t objects, size_t size)
 
 struct sample profile_add(const void *caller, uint32_t weight, size_t size)
 {
-    const struct sample sample = {stack_save(caller, MAX_STACK_FRAMES), weight};
+    const struct sample sample = {stack_save(unwind_quickly, caller, MAX_STACK_FRAMES), weight};
 
     count(sample.stack, weight, size);
     return sample;

@@ -3,7 +3,6 @@
 #include "debug/stack.h"
 
 #include "debug/symbols.h"
-#include "debug/unwind.h"
 #include "os/memory.h"
 
 #include <string.h>
@@ -74,10 +73,10 @@ NOINLINE static uint32_t add(struct stack_store *store, _Atomic uint32_t *bucket
     return number;
 }
 
-uint32_t stack_save(const void *caller, size_t most)
+uint32_t stack_save(unwinder *take, const void *caller, size_t most)
 {
     uintptr_t frames[MAX_STACK_FRAMES];
-    const struct stack stack = {frames, unwind(frames, most, caller)};
+    const struct stack stack = {frames, take(frames, most, caller)};
     uint64_t hash = 0;
 
     if (!stack.depth || !stack_prepare())

@@ -5,6 +5,7 @@
 
 #include "base/lock.h"
 #include "base/text.h"
+#include "debug/unwind.h"
 
 #define STACK_FRAMES 16 /* in a report */
 #define MAX_STACK_FRAMES 64
@@ -20,7 +21,7 @@ struct stack {
  * Saves at most `most` frames of this thread's stack, from `caller` outward, with no lock held.
  * Returns a number below MAX_STACKS, or 0 if there is no room.
  */
-uint32_t stack_save(const void *caller, size_t most);
+uint32_t stack_save(unwinder *take, const void *caller, size_t most);
 
 /* Any number is safe: an unknown one gives an empty stack. */
 struct stack stack_find(uint32_t number);

@@ -16,10 +16,10 @@ static int32_t thread_id(void)
     return ~(clock >> 3);
 }
 
-struct track track_take(const void *caller)
+struct track track_take(unwinder *take, const void *caller)
 {
     return (struct track){
-        .stack = caller ? stack_save(caller, STACK_FRAMES) : 0,
+        .stack = caller ? stack_save(take, caller, STACK_FRAMES) : 0,
         .thread = thread_id(),
         .cpu = QUIETLY(sched_getcpu()),
         .time_ns = clock_ns(),

@@ -4,15 +4,16 @@
 #define DEBUG_TRACK_H
 
 #include "base/text.h"
+#include "debug/unwind.h"
 #include "object/layout.h"
 
 /* With no lock held. With a NULL `caller` it takes no stack, and is async-signal-safe. */
-struct track track_take(const void *caller);
+struct track track_take(unwinder *take, const void *caller);
 
 /* The same if the layout has room for tracks, and otherwise nothing. */
 static inline struct track track_now(const struct layout *layout, const void *caller)
 {
-    return layout->flags & SLAB_STORE_USER ? track_take(caller) : (struct track){0};
+    return layout->flags & SLAB_STORE_USER ? track_take(unwind_quickly, caller) : (struct track){0};
 }
 
 /* An object's tracks, by event. NULL if it has none. */

@@ -4,53 +4,84 @@
 #include "base/lockdep.h"
 #include "debug/cfi.h"
 #include "os/loader.h"
+#include "os/protect.h"
 
 #include <unwind.h>
 
 #define KNOWN_RULES 4096
-#define MAX_LIBRARY_FRAMES 32
-#define MAX_FRAME_BYTES (256 * KIB)
+#define KNOWN_CROSSINGS 1024
+#define MAX_SKIPPED_FRAMES 32
+#define SMALLEST_PAGE (4 * KIB)
 
-/* It reads other functions' frames, and code. */
+/* For the functions that read other functions' frames. */
 #define UNCHECKED __attribute__((no_sanitize("address", "thread", "undefined")))
 
 /*
- * Any thread may overwrite an entry at any time. The seal is the rule mixed with its return address
- * and with the code before that address. So an entry is not believed if its halves come from two
- * writers, or if another library has since been loaded in the same place.
+ * Any thread may overwrite an entry at any time. The seal is the rule mixed with its return
+ * address, so an entry whose halves come from two writers matches nothing.
  */
 static struct known_rule {
     _Atomic uint64_t rule, seal;
 } known_rules[KNOWN_RULES];
 
-typedef uint64_t __attribute__((may_alias, aligned(1))) code_word;
+/* Hashes of the frames that reach into another page of their stack, and have found it readable. */
+static _Atomic uint64_t known_crossings[KNOWN_CROSSINGS];
 
 struct registers {
     uintptr_t pc, sp, fp;
+    uintptr_t readable; /* an address in the stack that is known to be readable */
 };
 
-/* The kind is not 0 here, so that an empty entry matches nothing. */
-NOINLINE static uint64_t learn_rule(struct known_rule *known, uintptr_t pc, uint64_t key)
+/* The kind is stored plus one, so that no rule is all zeros like an empty entry. */
+NOINLINE static uint64_t learn_rule(struct known_rule *known, uintptr_t pc)
 {
-    const struct frame_rule rule = QUIETLY(cfi_rule_at(pc));
+    struct frame_rule rule = {.kind = FRAME_UNUSUAL};
+
+    if (loader_never_unloads(pc - 1)) {
+        loader_enter();
+        rule = QUIETLY(cfi_rule_at(pc));
+        loader_leave();
+    }
     const uint64_t packed = rule.size | (uint64_t)rule.fp_place << 16 |
                             (uint64_t)(rule.kind + 1) << 32 | (uint64_t)rule.return_place << 48;
 
     poke(&known->rule, packed);
-    poke(&known->seal, packed ^ key);
+    poke(&known->seal, packed ^ pc);
     return packed;
 }
 
-UNCHECKED static inline struct frame_rule rule_at(uintptr_t pc)
+static inline struct frame_rule known_rule_at(uintptr_t pc)
 {
     struct known_rule *const known = &known_rules[(pc ^ pc >> 12) % KNOWN_RULES];
-    const uint64_t key = pc ^ ((const code_word *)pc)[-1];
     uint64_t packed = peek(&known->rule);
 
-    if (unlikely((packed ^ peek(&known->seal)) != key))
-        packed = learn_rule(known, pc, key);
+    if (unlikely((packed ^ peek(&known->seal)) != pc))
+        packed = learn_rule(known, pc);
     return (struct frame_rule){(enum frame_kind)((uint8_t)(packed >> 32) - 1), (uint16_t)packed,
                                (uint16_t)(packed >> 48), (uint16_t)(packed >> 16)};
+}
+
+/* The kernel is asked once for each function and place, since asking costs a system call. */
+static inline bool may_cross_to(uintptr_t pc, uintptr_t address)
+{
+    const uint64_t hash = mix_bits(pc ^ address << 16);
+    _Atomic uint64_t *const known = &known_crossings[hash % KNOWN_CROSSINGS];
+
+    if (likely(peek(known) == hash))
+        return true;
+    if (!os_is_readable(address))
+        return false;
+    poke(known, hash);
+    return true;
+}
+
+/* Gives 0 outside the stack, where a fibre's first frame or a wrong rule can lead. */
+UNCHECKED static ALWAYS_INLINE uintptr_t read_stack(struct registers *at, uintptr_t address)
+{
+    if (unlikely((address ^ at->readable) >= SMALLEST_PAGE) && !may_cross_to(at->pc, address))
+        return 0;
+    at->readable = address;
+    return *(const uintptr_t *)(address & ~(sizeof(uintptr_t) - 1));
 }
 
 /* On aarch64 a saved return address may carry a signature. */
@@ -66,23 +97,16 @@ static inline uintptr_t plain_address(uintptr_t address)
 #endif
 }
 
-/* Moves to the caller's frame, unless the kind that it returns says that it cannot. */
-UNCHECKED static ALWAYS_INLINE enum frame_kind step_out(struct registers *at)
+/* Moves to the caller's frame by a rule that is not unusual. Returns false if there is none. */
+UNCHECKED static ALWAYS_INLINE bool step_out(struct registers *at, struct frame_rule rule)
 {
-    const struct frame_rule rule = rule_at(at->pc);
-
-    if (likely(rule.kind == FRAME_FROM_SP))
-        at->sp += rule.size;
-    else if (rule.kind != FRAME_FROM_FP)
-        return rule.kind;
-    else if (at->fp - at->sp < MAX_FRAME_BYTES)
-        at->sp = at->fp + rule.size;
-    else
-        return FRAME_UNUSUAL;
+    if (rule.kind == FRAME_OUTERMOST)
+        return false;
+    at->sp = (likely(rule.kind == FRAME_FROM_SP) ? at->sp : at->fp) + rule.size;
     if (rule.fp_place)
-        at->fp = *(const uintptr_t *)(at->sp - rule.fp_place);
-    at->pc = plain_address(*(const uintptr_t *)(at->sp - rule.return_place));
-    return at->pc ? FRAME_FROM_SP : FRAME_OUTERMOST;
+        at->fp = read_stack(at, at->sp - rule.fp_place);
+    at->pc = plain_address(read_stack(at, at->sp - rule.return_place));
+    return at->pc;
 }
 
 static ALWAYS_INLINE struct registers registers_here(void)
@@ -96,30 +120,57 @@ static ALWAYS_INLINE struct registers registers_here(void)
     __asm__ volatile("mov %2, x29; mov %1, sp; adr %0, 1f; 1:"
                      : "=r"(here.pc), "=r"(here.sp), "=r"(here.fp));
 #endif
+    here.readable = here.sp;
     return here;
 }
 
-UNCHECKED size_t unwind(uintptr_t *frames, size_t most, const void *caller)
+UNCHECKED size_t unwind_quickly(uintptr_t *frames, size_t most, const void *caller)
 {
     struct registers at = registers_here();
-    enum frame_kind kind;
     size_t depth = 0;
 
     lockdep_call_out();
-    for (size_t skipped = 0; caller && at.pc != (uintptr_t)caller; skipped++) {
-        if (skipped == MAX_LIBRARY_FRAMES || step_out(&at) != FRAME_FROM_SP)
-            return unwind_slowly(frames, most, caller);
+    for (size_t skipped = 0; at.pc != (uintptr_t)caller; skipped++) {
+        const struct frame_rule rule = known_rule_at(at.pc);
+
+        if (skipped == MAX_SKIPPED_FRAMES || rule.kind == FRAME_UNUSUAL || !step_out(&at, rule))
+            return unwind(frames, most, caller);
     }
-    do
-        frames[depth++] = at.pc;
-    while (depth < most && (kind = step_out(&at)) == FRAME_FROM_SP);
-    return depth < most && kind == FRAME_UNUSUAL ? unwind_slowly(frames, most, caller) : depth;
+    for (frames[depth++] = at.pc; depth < most; frames[depth++] = at.pc) {
+        const struct frame_rule rule = known_rule_at(at.pc);
+
+        if (unlikely(rule.kind == FRAME_UNUSUAL))
+            return unwind(frames, most, caller);
+        if (!step_out(&at, rule))
+            break;
+    }
+    return depth;
+}
+
+/*
+ * The compiler's unwinder trusts the stack. It loads each return address without a check, and if it
+ * has no rule for that address it reads the code there, in search of a signal frame. So this takes
+ * the next step first, and checks both reads.
+ */
+UNCHECKED static bool next_step_is_safe(struct _Unwind_Context *context, uintptr_t pc)
+{
+    const uintptr_t signal_code_bytes = 8;
+    const struct frame_rule rule = cfi_rule_at(pc);
+    struct registers at = {.pc = pc, .sp = _Unwind_GetCFA(context)};
+
+    if (rule.kind == FRAME_UNUSUAL)
+        return true;
+    if (rule.kind == FRAME_FROM_FP)
+        at.fp = _Unwind_GetGR(context, REGISTER_FP);
+    return step_out(&at, rule) && os_is_readable(at.pc) &&
+           (at.pc % SMALLEST_PAGE + signal_code_bytes < SMALLEST_PAGE ||
+            os_is_readable(at.pc + signal_code_bytes));
 }
 
 struct walk {
     uintptr_t *frames;
-    size_t depth, most;
-    uintptr_t caller; /* 0 once it has been seen */
+    size_t depth, most, steps;
+    const void *caller; /* NULL once its frame has been seen */
 };
 
 static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argument)
@@ -129,21 +180,25 @@ static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argu
     /* An interrupted instruction is stored as if it were a call. */
     const uintptr_t address = _Unwind_GetIPInfo(context, &interrupted) + (interrupted != 0);
 
-    if (address && address == walk->caller) {
-        walk->caller = 0;
+    if (!address)
+        return _URC_END_OF_STACK;
+    if (address == (uintptr_t)walk->caller || (interrupted && walk->caller == UNWIND_FROM_SIGNAL)) {
+        walk->caller = NULL;
         walk->depth = 0;
     }
-    if (!address || walk->depth == walk->most)
-        return _URC_END_OF_STACK;
-    walk->frames[walk->depth++] = address;
-    return _URC_NO_REASON;
+    if (walk->depth < walk->most)
+        walk->frames[walk->depth++] = address;
+    const bool wants_more =
+        walk->depth < walk->most || (walk->caller && walk->steps < MAX_SKIPPED_FRAMES);
+    walk->steps++;
+    return wants_more && next_step_is_safe(context, address) ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
 /* backtrace() would load the unwinder on first use, and that allocates. */
 /* NOLINTNEXTLINE(readability-non-const-parameter): add_frame() writes there */
-size_t unwind_slowly(uintptr_t *frames, size_t most, const void *caller)
+size_t unwind(uintptr_t *frames, size_t most, const void *caller)
 {
-    struct walk walk = {frames, 0, most, (uintptr_t)caller};
+    struct walk walk = {.frames = frames, .most = most, .caller = caller};
 
     loader_enter();
     QUIETLY(_Unwind_Backtrace(add_frame, &walk));

@@ -1,22 +1,28 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Taking the calling thread's stack. The program needs no frame pointers. Each return address is
- * looked up in the call frame information once, and from then on its frame costs a few loads. A
- * stack with an unusual frame is left to the compiler's unwinder, which is many times slower.
+ * Taking the calling thread's stack, which needs no frame pointers. Both functions store at most
+ * `most` return addresses and return their number. They start at the frame that returns to
+ * `caller`, or at the innermost frame if there is no such frame. Call them with no lock held,
+ * since they may take the dynamic loader's.
  */
 #ifndef DEBUG_UNWIND_H
 #define DEBUG_UNWIND_H
 
 #include "base/tools.h"
 
-/*
- * Stores at most `most` return addresses and returns their number. It starts at `caller`, which
- * leaves out the library's own frames, or at the innermost frame if that is NULL or not found.
- * Call it with no lock held: the compiler's runtime may take the dynamic loader's.
- */
-size_t unwind(uintptr_t *frames, size_t most, const void *caller);
+/* As `caller`: start at the instruction that a signal has interrupted. */
+#define UNWIND_FROM_SIGNAL ((const void *)1)
 
-/* The same by the compiler's unwinder alone, which can also cross a signal handler's frame. */
-size_t unwind_slowly(uintptr_t *frames, size_t most, const void *caller);
+typedef size_t unwinder(uintptr_t *frames, size_t most, const void *caller);
+
+/* Uses the compiler's unwinder, which takes several microseconds. */
+unwinder unwind;
+
+/*
+ * For the profile and SLAB_STORE_USER, which cannot afford that. It remembers the shape of each
+ * frame, so a frame costs a few loads. That is safe only for code that is never unloaded, so a
+ * stack with any other code on it, or with an unusual frame, is left to unwind().
+ */
+unwinder unwind_quickly;
 
 #endif

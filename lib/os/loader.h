@@ -21,6 +21,11 @@ void loader_leave(void);
 typedef int module_visitor(struct dl_phdr_info *module, size_t size, void *context);
 bool loader_find(module_visitor *visit, void *context);
 
+bool loader_module_has(const struct dl_phdr_info *module, uintptr_t address);
+
+/* True if the address is in the program, or in a library that is known to have started with it. */
+bool loader_never_unloads(uintptr_t address);
+
 /* For one fork at a time. */
 void loader_before_fork(void);
 void loader_after_fork(bool in_child);

@@ -1,10 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 #include "os/protect.h"
 
+#include <linux/futex.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <ucontext.h>
+#include <unistd.h>
 
 static access_handler *_Atomic library_handler;
 static struct sigaction earlier;
@@ -29,16 +32,22 @@ void os_close_pages(void *start, size_t bytes)
     QUIETLY(madvise(start, bytes, MADV_DONTNEED));
 }
 
+/* This operation compares the word with a value, and then wakes and moves no waiter at all. */
+bool os_is_readable(uintptr_t address)
+{
+    const uintptr_t word = address & ~(sizeof(uint32_t) - 1);
+
+    return QUIETLY(syscall(SYS_futex, word, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, word, 0) >= 0 ||
+                   errno != EFAULT);
+}
+
 #ifdef __x86_64__
 
 #define PAGE_FAULT_BY_WRITE 2
 
-static struct bad_access access_of(const char *address, const mcontext_t *machine)
+static enum access_kind kind_of_access(const mcontext_t *machine)
 {
-    const bool write = machine->gregs[REG_ERR] & PAGE_FAULT_BY_WRITE;
-
-    return (struct bad_access){address, (const void *)machine->gregs[REG_RIP],
-                               write ? ACCESS_WRITE : ACCESS_READ};
+    return machine->gregs[REG_ERR] & PAGE_FAULT_BY_WRITE ? ACCESS_WRITE : ACCESS_READ;
 }
 
 #else
@@ -47,9 +56,8 @@ static struct bad_access access_of(const char *address, const mcontext_t *machin
 #define SYNDROME_WRITE 0x40
 
 /* The kernel leaves a list of records behind the registers. One may have the fault's syndrome. */
-static struct bad_access access_of(const char *address, const mcontext_t *machine)
+static enum access_kind kind_of_access(const mcontext_t *machine)
 {
-    struct bad_access access = {address, (const void *)machine->pc, ACCESS_UNKNOWN};
     struct {
         uint32_t magic, bytes;
         uint64_t value;
@@ -58,11 +66,11 @@ static struct bad_access access_of(const char *address, const mcontext_t *machin
     for (size_t at = 0; at + sizeof(record) <= sizeof(machine->__reserved); at += record.bytes) {
         memcpy(&record, machine->__reserved + at, sizeof(record));
         if (record.magic == SYNDROME_RECORD)
-            access.kind = record.value & SYNDROME_WRITE ? ACCESS_WRITE : ACCESS_READ;
+            return record.value & SYNDROME_WRITE ? ACCESS_WRITE : ACCESS_READ;
         if (!record.bytes)
             break;
     }
-    return access;
+    return ACCESS_UNKNOWN;
 }
 
 #endif
@@ -89,14 +97,13 @@ static void pass_on(int number, siginfo_t *info, void *context)
 
 static void on_signal(int number, siginfo_t *info, void *context)
 {
-    const struct bad_access access =
-        access_of(info->si_addr, &((const ucontext_t *)context)->uc_mcontext);
+    const enum access_kind kind = kind_of_access(&((const ucontext_t *)context)->uc_mcontext);
 
-    if (info->si_code != SEGV_ACCERR || !QUIETLY(library_handler(&access)))
+    if (info->si_code != SEGV_ACCERR || !QUIETLY(library_handler(info->si_addr, kind)))
         pass_on(number, info, context);
 }
 
-/* Never twice: a later handler may pass faults on to this one, and would get them back. */
+/* It installs the handler only once. A second time, it could form a loop with a later handler. */
 int os_catch_bad_accesses(access_handler *handler)
 {
     if (atomic_exchange(&library_handler, handler))

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Address space that may not be touched, and catching those who touch it. errno is left alone. */
+/* Inaccessible pages, and catching accesses to them. Nothing here changes errno. */
 #ifndef OS_PROTECT_H
 #define OS_PROTECT_H
 
@@ -12,20 +12,17 @@ void *os_reserve(size_t bytes, uintptr_t hint);
 bool os_open_pages(void *start, size_t bytes);
 void os_close_pages(void *start, size_t bytes);
 
+/* Asks the kernel, so it is safe for any address. Async-signal-safe. */
+bool os_is_readable(uintptr_t address);
+
 enum access_kind {
     ACCESS_UNKNOWN,
     ACCESS_READ,
     ACCESS_WRITE
 };
 
-struct bad_access {
-    const char *address;
-    const void *instruction;
-    enum access_kind kind;
-};
-
-/* True if it has dealt with the access, which is then tried again. */
-typedef bool access_handler(const struct bad_access *access);
+/* Returns true if it has dealt with the access, which is then tried again. */
+typedef bool access_handler(const void *address, enum access_kind kind);
 
 /*
  * Installs a handler for SIGSEGV, the first time that it is called. What `handler` does not deal

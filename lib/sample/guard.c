@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 #include "sample/guard.h"
 
+#include "base/log.h"
+#include "base/options.h"
 #include "debug/pattern.h"
 #include "debug/track.h"
 #include "os/process.h"
-#include "os/protect.h"
 #include "page/zone.h"
 
 #define CELLS 512
@@ -89,7 +90,7 @@ static struct fault fault_at(const struct cell *cell, const char *what, const ch
                           .tracks = cell->tracks};
 }
 
-static bool on_bad_access(const struct bad_access *access)
+bool guard_report(const void *address, enum access_kind kind)
 {
     static const char *const faults[][3] = {
         {"use after free", "read after free", "write after free"},
@@ -97,24 +98,36 @@ static bool on_bad_access(const struct bad_access *access)
         {"access past the end", "read past the end", "write past the end"},
     };
 
-    if (!guard_pool_has(access->address))
+    if (!guard_pool_has(address))
         return false;
-    const size_t index = index_of(access->address);
+    const char *const byte = address;
+    const size_t index = index_of(address);
     const enum cell_state state = guard_pool->states[index];
     struct cell *const cell = &guard_pool->cells[index];
-    const bool inside = (size_t)(access->address - pages_of(index)) < open_bytes(cell);
+    const bool inside = (size_t)(byte - pages_of(index)) < open_bytes(cell);
 
     /* The program itself may have closed the pages of an object that it holds. */
     if (!cell->object || (inside && state == CELL_LIVE))
         return false;
-    const size_t kind = state != CELL_LIVE ? 0 : access->address < cell->object ? 1 : 2;
-    struct fault fault = fault_at(cell, faults[kind][access->kind], access->address);
-    struct cache *const holder = state == CELL_LIVE ? guard_pool->owners[index] : NULL;
+    const size_t place = state != CELL_LIVE ? 0 : byte < cell->object ? 1 : 2;
+    struct fault fault = fault_at(cell, faults[place][kind], byte);
+    struct cache *const owner = state == CELL_LIVE ? guard_pool->owners[index] : NULL;
 
-    fault.instruction = access->instruction;
+    fault.is_access = true;
     guard_pool->damaged[index] = true;
-    fault_raise(holder ? layout_of(holder) : &cell->layout, &fault);
-    return os_open_pages(pages_of(index) - page_size, guard_pool->cell_bytes);
+    fault_report(owner ? layout_of(owner) : &cell->layout, &fault);
+    /* If the pages cannot be opened, the program cannot go on, so the fault counts as its own. */
+    return !options.continue_on_error ||
+           os_open_pages(pages_of(index) - page_size, guard_pool->cell_bytes);
+}
+
+static bool on_bad_access(const void *address, enum access_kind kind)
+{
+    if (!guard_report(address, kind))
+        return false;
+    if (!options.continue_on_error)
+        log_abort();
+    return true;
 }
 
 static struct guard_pool *make_pool(void)
@@ -236,7 +249,7 @@ void *guard_alloc(struct cache *cache, const struct note *note, const void *call
     }
     fill_cell(index, cache, slab_node_of(note->real), random_at(guard_pool->seed, turn) % 2);
     cell->note = *note;
-    cell->tracks[EVENT_ALLOC] = track_take(caller);
+    cell->tracks[EVENT_ALLOC] = track_take(unwind, caller);
     cell->tracks[EVENT_FREE] = (struct track){0};
     guard_pool->owners[index] = cache;
     map_set(pages_of(index), open_bytes(cell), &cell->slab, slabs_of(cache)->slot);
@@ -291,9 +304,10 @@ bool guard_free(struct cache *cache, void *pointer, const void *caller, struct n
     }
     PAUSE(PAUSE_GUARD_FREE);
     check_margins(cache, index);
-    const struct track track = track_take(caller);
+    const struct track track = track_take(unwind, caller);
     track_store(cell->tracks, EVENT_FREE, &track);
     *note = cell->note;
+    poke(&cell->slab.holder, HOLDER_LIBRARY);
     if (!guard_pool->damaged[index])
         os_close_pages(pages_of(index), open_bytes(cell));
     leave_as(index, CELL_FREED);
@@ -305,7 +319,7 @@ void guard_note_free(const void *object, const void *caller)
     const size_t index = index_of(object);
 
     if (guard_pool->states[index] == CELL_LIVE)
-        guard_pool->cells[index].tracks[EVENT_FREE] = track_take(caller);
+        guard_pool->cells[index].tracks[EVENT_FREE] = track_take(unwind, caller);
 }
 
 /* A cell that another thread has made busy is being disowned by that thread. */

@@ -12,6 +12,7 @@
 
 #include "base/text.h"
 #include "cache/cache.h"
+#include "os/protect.h"
 #include "sample/note.h"
 
 /* Makes the pool and installs the signal handler, once. Returns 0 or a negative errno. */
@@ -27,6 +28,12 @@ bool guard_pool_has(const void *address);
 
 /* For any pointer into the pool. False if it was a fault that leaves nothing to free. */
 bool guard_free(struct cache *cache, void *pointer, const void *caller, struct note *note);
+
+/*
+ * Reports a bad access, and under on_error=continue opens the pages for good. It does not abort.
+ * Returns false if the address is not one that the pool guards.
+ */
+bool guard_report(const void *address, enum access_kind kind);
 
 /* Notes who asked for a free that will come later. */
 void guard_note_free(const void *object, const void *caller);

@@ -18,6 +18,27 @@ TEST_COMPILERS(unwinder, agrees_with_the_compilers_and_names_static_functions)
                        "with_many_frames* < main < *");
 }
 
+static const char *plugin_with(int frame_bytes)
+{
+    const char *const path = formatted("%s%d.so", scratch_path(), frame_bytes);
+
+    output_of(
+        compile("gcc", "debug/odd_code.c", formatted("-O1 -fPIC -shared -DROOM=%d", frame_bytes)));
+    output_of(run_shell("mv '%s' '%s'", scratch_path(), path));
+    return path;
+}
+
+TEST(unwinder, survives_reloaded_plugins_generated_code_and_bare_stacks)
+{
+    const char *const small = plugin_with(2000), *const large = plugin_with(4000);
+    const char *const program = build_program("gcc", "debug/odd_code.c", "-ldl");
+    const char *const command = formatted("'%s' '%s' '%s'", program, small, large);
+
+    assert_matches(output_of(run_shell("SLUB_DEBUG=U %s", command)),
+                   "*allocated by*\n    in allocate < call_back < main < *");
+    assert_contains(output_of(run_shell("SLUB_OPTIONS=profile=16 %s", command)), "sampled-test");
+}
+
 TEST(names, of_a_stripped_program_are_those_that_it_exports)
 {
     assert_matches(output_with("gcc", "-s -rdynamic"),

@@ -318,6 +318,74 @@ TEST(handler, passes_other_faults_to_the_earlier_one)
     assert_matches(report_of(peek_at, object), TEST_CACHE "read after free\n*in peek_at < *");
 }
 
+static void report_and_exit(int number, siginfo_t *info, void *context)
+{
+    (void)context;
+    _exit(kmem_guard_report(info->si_addr) ? number : 1);
+}
+
+static void report_and_return(int number, siginfo_t *info, void *context)
+{
+    (void)context;
+    require(number == SIGSEGV && kmem_guard_report(info->si_addr));
+}
+
+static void handle_faults_with(void (*handler)(int, siginfo_t *, void *))
+{
+    const struct sigaction own = {.sa_sigaction = handler, .sa_flags = SA_SIGINFO};
+
+    require(sigaction(SIGSEGV, &own, NULL) == 0);
+}
+
+static void peek_under_own_handler(void *address)
+{
+    handle_faults_with(report_and_exit);
+    peek_at(address);
+}
+
+TEST(handler, of_the_program_can_ask_for_the_report)
+{
+    cr_assert(!kmem_guard_report(&cache));
+    start(SIZE, 0);
+    char *const object = next_guarded();
+    cr_assert(!kmem_guard_report(object) && !kmem_guard_report(NULL));
+    close_session(object);
+    const struct outcome *outcome = run_child(peek_under_own_handler, object + 3);
+    cr_assert(outcome->status == SIGSEGV, "status %d", outcome->status);
+    assert_matches(outcome->output,
+                   TEST_CACHE "use after free\n*at offset 3\n*in open_session* < *"
+                              "in close_session* < *accessed at:\n*\n    in peek_at < *");
+    outcome = run_child(peek_under_own_handler, closed_page());
+    cr_assert(outcome->status == 1 && !outcome->output[0]);
+}
+
+TEST(handler, of_the_program_may_return_if_faults_do_not_abort)
+{
+    continue_after_faults();
+    log_capture();
+    start(SIZE, 0);
+    handle_faults_with(report_and_return);
+    poke_at(guarded_at(true) + SIZE);
+    assert_logged("access past the end");
+    assert_count(log_count(), ==, 1);
+}
+
+TEST(guard, does_not_hide_that_a_large_block_is_free)
+{
+    const size_t size = 40 * KIB;
+    char *block;
+
+    continue_after_faults();
+    log_capture();
+    cr_assert(kmem_set_guard(1) == 0);
+    cr_assert(
+        eventually((block = kmalloc(size, GFP_KERNEL), is_guarded(block) || (kfree(block), 0))));
+    kfree(block);
+    assert_fails(krealloc(block, size, GFP_KERNEL), EINVAL);
+    cr_assert(kmem_check_usercopy(block, 1) == -ENOENT);
+    assert_count(log_count(), ==, 1);
+}
+
 static void die_by_default(void *address)
 {
     signal(SIGSEGV, SIG_DFL);
