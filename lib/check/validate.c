@@ -32,5 +32,7 @@ int kmem_cache_validate(struct kmem_cache *handle)
     depot_drain(&cache->depot); /* checks the threads' lists, and unfreezes the rest */
     cache_each_slab(cache, check_slab, NULL);
     fault_tolerate(false);
-    return (int)min_size(layout_of(cache)->faults - before, INT_MAX);
+    struct cache *const stand_ins = cache->depot.watch.stand_ins;
+    const int in_samples = stand_ins ? kmem_cache_validate(cache_first_handle(stand_ins)) : 0;
+    return (int)min_size(layout_of(cache)->faults - before + (size_t)in_samples, INT_MAX);
 }

@@ -5,6 +5,7 @@
 #include "debug/fault.h"
 #include "kmalloc/extents.h"
 #include "kmalloc/large.h"
+#include "sample/stand_in.h"
 
 #include <errno.h>
 
@@ -30,6 +31,8 @@ size_t ksize_of_block(const void *block)
         return slab->start == block && slab_is_held(slab)
                    ? slab->bytes
                    : refuse_pointer(block, slab_is_held(slab));
+    if (stand_in_is_freed_block(slab, block))
+        return refuse_pointer(block, false);
     const struct layout *const layout = &slab->cache->layout;
     if (!slab_for_free(slab->cache, block))
         return 0;

@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "kmalloc/large.h"
 #include "page/extent.h"
+#include "sample/stand_in.h"
 
 #include <errno.h>
 
@@ -41,7 +42,7 @@ int kmem_check_usercopy(const void *start, size_t length)
 
     if (length == 0)
         return 0;
-    if (slab && slab->cache->large && !slab_is_held(slab))
+    if (slab && (slab->cache->large ? !slab_is_held(slab) : stand_in_is_freed_block(slab, start)))
         return -ENOENT;
     if (slab)
         return check_in_slab(slab, start, length);

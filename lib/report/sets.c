@@ -5,6 +5,8 @@
 #include "kmalloc/large.h"
 #include "thread/census.h"
 
+#include <string.h>
+
 void set_add_member(struct kmem_cache_stats *line, const struct kmem_cache_stats *member)
 {
     line->active_objects += member->active_objects;
@@ -29,6 +31,14 @@ static size_t mean(size_t sum, size_t count, size_t otherwise)
     return count ? max_size(1, (sum + count / 2) / count) : otherwise;
 }
 
+static void show_means(struct kmem_cache_stats *line)
+{
+    line->object_size = mean(line->active_bytes, line->active_objects, line->object_size);
+    line->stride = line->object_size;
+    line->objects_per_slab = mean(line->total_objects, line->slabs, line->objects_per_slab);
+    line->pages_per_slab = mean(line->bytes / page_size, line->slabs, line->pages_per_slab);
+}
+
 /* An extent counts as a slab of one object, and as resident. */
 void set_finish_line(struct kmem_cache_stats *line, const struct cache_set *set)
 {
@@ -42,10 +52,21 @@ void set_finish_line(struct kmem_cache_stats *line, const struct cache_set *set)
     line->resident_bytes += extent_bytes;
     line->limit = 0;
     line->limit_bytes = (size_t)set->quota.limit;
-    line->object_size = mean(line->active_bytes, line->active_objects, line->object_size);
-    line->stride = line->object_size;
-    line->objects_per_slab = mean(line->total_objects, line->slabs, line->objects_per_slab);
-    line->pages_per_slab = mean(line->bytes / page_size, line->slabs, line->pages_per_slab);
+    show_means(line);
+}
+
+bool set_add_samples(const struct cache *cache, struct kmem_cache_stats *lines, size_t count)
+{
+    const struct cache *const original = cache->depot.watch.original;
+
+    for (size_t i = 0; original && original->set && i < count; i++) {
+        if (strcmp(lines[i].name, lines[count].name) == 0) {
+            set_add_member(&lines[i], &lines[count]);
+            show_means(&lines[i]);
+            return true;
+        }
+    }
+    return false;
 }
 
 struct held_on_node {

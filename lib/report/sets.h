@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* How sets appear in the statistics: the program's as one line each, and kmalloc's in the totals.
- */
+/* In the statistics each of the program's sets is one line, and kmalloc's are in the totals. */
 #ifndef REPORT_SETS_H
 #define REPORT_SETS_H
 
@@ -17,6 +16,12 @@ void set_add_member(struct kmem_cache_stats *line, const struct kmem_cache_stats
 
 /* Adds the extents and the limit, and turns the sizes into means. */
 void set_finish_line(struct kmem_cache_stats *line, const struct cache_set *set);
+
+/*
+ * `lines[count]` describes the cache. If that holds the stand-ins of one class of a set, and an
+ * earlier line has those of another, this adds it to the earlier line and returns true.
+ */
+bool set_add_samples(const struct cache *cache, struct kmem_cache_stats *lines, size_t count);
 
 /*
  * Divides the `bytes` that one of kmalloc's large classes has on a node, or on all with NO_NODE,

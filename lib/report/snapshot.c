@@ -176,9 +176,10 @@ int snapshot_take(struct snapshot *snapshot)
     size_t *const resident = (void *)(store.names + capacity);
     const bool measured = pages_each_resident(count_resident, resident);
     for_each_cache (cache) {
-        if (snapshot->count < capacity && cache_has_line(cache))
-            read_cache(cache, &snapshot->caches[snapshot->count++], &store,
-                       measured ? resident : NULL);
+        if (snapshot->count == capacity || !cache_has_line(cache))
+            continue;
+        read_cache(cache, &snapshot->caches[snapshot->count], &store, measured ? resident : NULL);
+        snapshot->count += !set_add_samples(cache, snapshot->caches, snapshot->count);
     }
     qsort(snapshot->caches, snapshot->count, sizeof(*snapshot->caches), largest_first);
     return 0;

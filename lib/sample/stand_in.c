@@ -6,7 +6,8 @@
 #include "debug/fault.h"
 
 /* The real objects count against the budget, and show in the leak report. */
-#define INHERITED_FLAGS (SLAB_TYPESAFE_BY_RCU | SLAB_MEM_SPREAD | SLAB_RECLAIM_ACCOUNT)
+#define INHERITED_FLAGS                                                                            \
+    (SLAB_TYPESAFE_BY_RCU | SLAB_NO_SHEAVES | SLAB_MEM_SPREAD | SLAB_RECLAIM_ACCOUNT)
 
 NOINLINE static void create_stand_ins(struct cache *cache)
 {
@@ -69,6 +70,16 @@ void stand_in_write(struct cache *stand_ins, void *object, const struct note *no
 
     *place = *note;
     place->seal = seal_for(layout_of(stand_ins), place);
+}
+
+bool stand_in_is_freed_block(const struct slab *slab, const void *address)
+{
+    struct cache *const original = cache_of(slab)->depot.watch.original;
+
+    if (likely(!original) || !slabs_of(original)->large)
+        return false;
+    void *const object = slab_object_around(slab, address);
+    return object && !note_of(&slab->cache->layout, object)->real;
 }
 
 bool stand_in_read(struct cache *stand_ins, void *object, struct note *note)

@@ -15,6 +15,12 @@ struct cache *stand_ins_for(struct cache *cache, bool may_map);
 
 void stand_in_write(struct cache *stand_ins, void *object, const struct note *note);
 
+/*
+ * True if the address is in a stand-in for a large block that has been freed. The calls that refuse
+ * a freed large block ask this, so that they refuse a sampled one too.
+ */
+bool stand_in_is_freed_block(const struct slab *slab, const void *address);
+
 /* Takes the note off. False, after a fault, if there is none or it is damaged. */
 bool stand_in_read(struct cache *stand_ins, void *object, struct note *note);
 

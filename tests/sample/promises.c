@@ -182,6 +182,70 @@ TEST(samples, show_invalid_frees)
     cr_assert(are_disjoint(alloc_many(cache, COUNT), COUNT, SIZE));
 }
 
+static void check_freed_block_is_refused(struct kmem_buckets *buckets, size_t size)
+{
+    char *const block =
+        buckets ? kmem_buckets_alloc(buckets, size, GFP_KERNEL) : kmalloc(size, GFP_KERNEL);
+
+    assert_count(sampled_objects(), ==, 1);
+    kfree(block);
+    log_capture();
+    assert_fails(krealloc(block, size, GFP_KERNEL), EINVAL);
+    cr_assert(ksize(block) == 0 && kmem_check_usercopy(block + 1, 1) == -ENOENT);
+    kfree_sensitive(block);
+    kfree_rcu(block);
+    kfree(block);
+    assert_count(log_count(), ==, 5);
+}
+
+TEST(samples, do_not_hide_that_a_large_block_is_free)
+{
+    continue_after_faults();
+    sample_everything();
+    struct kmem_buckets *const buckets = kmem_buckets_create("test", 0);
+    for (int round = 0; round < 3; round++) {
+        check_freed_block_is_refused(NULL, 20 * KIB);
+        check_freed_block_is_refused(buckets, 100 * KIB);
+    }
+}
+
+TEST(samples, do_not_hide_a_damaged_free_pointer)
+{
+    continue_after_faults();
+    sample_everything();
+    struct kmem_cache *const cache = make_cache(SIZE, SLAB_NO_SHEAVES);
+    void **const objects = alloc_many(cache, 2);
+
+    kmem_cache_free(cache, objects[0]);
+    memset(objects[0], 0x11, SIZE);
+    cr_assert(kmem_cache_validate(cache) > 0);
+    assert_logged("free pointer damaged");
+}
+
+static int add_sampled_line(const struct kmem_cache_stats *stats, void *context)
+{
+    size_t *const lines_and_objects = context;
+
+    if (strcmp(stats->name, "sampled-test") == 0) {
+        lines_and_objects[0]++;
+        lines_and_objects[1] += stats->active_objects;
+    }
+    return 0;
+}
+
+TEST(samples, of_a_set_are_one_line_in_a_report)
+{
+    size_t lines_and_objects[2] = {0, 0};
+
+    sample_everything();
+    struct kmem_buckets *const buckets = kmem_buckets_create("test", 0);
+    for (size_t i = 1; i <= 100; i++)
+        require(kmem_buckets_alloc(buckets, i * 100, GFP_KERNEL));
+    cr_assert(kmem_for_each_cache(add_sampled_line, lines_and_objects) == 0);
+    assert_count(lines_and_objects[0], ==, 1);
+    assert_count(lines_and_objects[1], ==, 100);
+}
+
 TEST_MODES(samples, stay_in_a_stopped_profile_until_they_are_freed)
 {
     sample_everything();
