@@ -59,6 +59,16 @@ template <class T, class Name = T> class node_allocator
 };
 
 /*
+ * node_allocator as templates of one parameter, for classes such as nlohmann::basic_json. The first
+ * names each cache after its type. `slub::named<Name>::allocator` names them all after `Name`.
+ */
+template <class T> using type_allocator = node_allocator<T>;
+
+template <class Name> struct named {
+    template <class T> using allocator = node_allocator<T, Name>;
+};
+
+/*
  * Single objects that fit come from the given cache, which must outlive them. Arrays, and
  * everything if there is no cache, come from kmalloc. So does an object that does not fit, with a
  * warning that gives its size.

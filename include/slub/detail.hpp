@@ -157,23 +157,21 @@ template <class Name, const char *Prefix, slab_flags_t Flags> class static_bucke
   public:
     static void *allocate(std::size_t bytes, std::size_t align) noexcept
     {
-        kmem_buckets *buckets = known.load(std::memory_order_acquire); /* pairs with create() */
+        kmem_buckets *buckets = known.load(std::memory_order_acquire); /* pairs with look_up() */
 
         if (__builtin_expect(!buckets, 0))
-            buckets = create();
+            buckets = look_up();
         return buckets ? allocate_block(buckets, bytes, align) : nullptr;
     }
 
   private:
-    [[gnu::cold, gnu::noinline]] static kmem_buckets *create() noexcept
+    [[gnu::cold, gnu::noinline]] static kmem_buckets *look_up() noexcept
     {
-        kmem_buckets *const created = kmem_buckets_create(name_of<Name>(Prefix).data(), Flags);
-        kmem_buckets *earlier = nullptr;
+        kmem_buckets *const buckets = kmem_buckets_common(name_of<Name>(Prefix).data(), Flags);
 
-        if (known.compare_exchange_strong(earlier, created))
-            return created;
-        kmem_buckets_destroy(created);
-        return earlier;
+        if (buckets)
+            known.store(buckets, std::memory_order_release);
+        return buckets;
     }
 
     static inline std::atomic<kmem_buckets *> known{nullptr};

@@ -91,8 +91,8 @@ template <class T, class... Args> unique_ptr<T> make_unique(kmem_cache *cache, A
 struct shared_count;
 
 /*
- * A cache of T, for any number of threads. If objects outlive the pool, the library reports them
- * and keeps the cache, so that their smart pointers can still free them.
+ * A cache of T, for any number of threads. If objects outlive the pool, the library keeps the
+ * cache, so that their smart pointers can still free them.
  */
 template <class T> class pool
 {

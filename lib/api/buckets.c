@@ -67,6 +67,8 @@ static size_t count_held(struct cache_set *set)
 
 static int check_unused(struct cache_set *set)
 {
+    if (cache_first_handle(set->anchor)->common)
+        return refuse(EINVAL, set->name, "is common to the process, and cannot be destroyed");
     size_t held = count_held(set);
 
     if (held && rcu_is_pending() && !rcu_is_suspended() && !rcu_may_wait())

@@ -19,7 +19,7 @@ static struct kmem_cache *create(const struct cache_spec *spec)
     }
     if (error)
         errno = -error;
-    return handle;
+    return error ? NULL : handle;
 }
 
 struct kmem_cache *kmem_cache_create(const char *name, size_t size, size_t align,

@@ -18,7 +18,11 @@
 
 #include <errno.h>
 
-/* If others share the cache, only the handle goes. If not, nobody may join from now on. */
+/*
+ * If other handles share the cache, only this one goes, and the result is true. Objects that were
+ * allocated through it may still be in use, and their smart pointers hold the handle, so it stays
+ * valid for as long as the cache does. If it is the last handle, no other may merge from now on.
+ */
 static bool leave_merged(struct kmem_cache *handle, bool *was_mergeable)
 {
     struct cache *const cache = handle->cache;
@@ -29,18 +33,22 @@ static bool leave_merged(struct kmem_cache *handle, bool *was_mergeable)
     if (shared) {
         cache->pins++;
         list_remove(&handle->link);
+        list_remove(&handle->name_link);
     } else {
         cache->mergeable = false;
     }
     lock_release(&registry_lock);
-    if (shared) {
-        shrinkers_remove_all(handle);
-        cache_unpin(cache);
-    }
-    return shared;
+    if (!shared)
+        return false;
+    shrinkers_remove_all(handle);
+    lock_acquire(&registry_lock);
+    list_add(&cache->old_handles, &handle->link);
+    lock_release(&registry_lock);
+    cache_unpin(cache);
+    return true;
 }
 
-/* With the sheaves bypassed and drained, no object is counted as cached that is held. */
+/* The count is exact, because the sheaves are bypassed and have been drained. */
 static size_t count_held(struct cache *cache)
 {
     struct census census;
@@ -68,7 +76,7 @@ static int check_unused(struct cache *cache, const char *name)
     return -EBUSY;
 }
 
-/* False if some must wait for a grace period that will not end. */
+/* Returns false if some slabs must wait for a grace period that will not end. */
 static bool release_slabs(struct cache *cache)
 {
     reserve_resize(cache, 0);
@@ -97,31 +105,31 @@ int kmem_cache_destroy(struct kmem_cache *handle)
         return refuse(EINVAL, handle->name, "belongs to kmalloc, and cannot be destroyed");
     if (handle->common)
         return refuse(EINVAL, handle->name, "is common to the process, and cannot be destroyed");
-    if (leave_merged(handle, &was_mergeable)) {
-        handle_discard(handle);
+    if (leave_merged(handle, &was_mergeable))
         return 0;
-    }
     cache->depot.bypass |= BYPASS_DESTROY;
     const int error = check_unused(cache, handle->name);
+    lock_acquire(&registry_lock);
     if (error) {
         cache->depot.bypass &= ~(unsigned)BYPASS_DESTROY;
-        lock_acquire(&registry_lock);
         cache->mergeable = was_mergeable;
-        lock_release(&registry_lock);
-        return error;
+    } else {
+        list_remove(&handle->name_link);
     }
+    lock_release(&registry_lock);
+    if (error)
+        return error;
     wait_for_zero(&cache->rcu_freers);
-    /* First: a kfree_rcu() of a stand-in holds up the destruction of that cache only. */
+    /* The stand-ins go first, since a kfree_rcu() of one of them still uses this cache. */
     if (cache->depot.watch.stand_ins)
         kmem_cache_destroy(cache_first_handle(cache->depot.watch.stand_ins));
     guard_forget(cache);
     shrinkers_remove_all(handle);
-    /* First, so that an exiting thread either finds the cache or has no share in it. */
+    /* In this order, an exiting thread either finds the cache or has no share in it. */
     depot_detach_all(&cache->depot);
     registry_hide(cache);
     const bool released = release_slabs(cache);
     registry_remove(cache);
-    handle_discard(handle);
     quarantine_destroy(cache);
     shrinkers_discard(cache);
     if (released)

@@ -2,6 +2,8 @@
 /* The calls for code that did not make a cache: finding it, and asking what it can hold. */
 #include "cache/find.h"
 #include "base/log.h"
+#include "cache/registry.h"
+#include "kmalloc/buckets.h"
 #include "runtime/init.h"
 
 #include <errno.h>
@@ -13,10 +15,37 @@ struct kmem_cache *kmem_cache_find(const char *name)
         return NULL;
     }
     runtime_init();
+    lock_acquire(&registry_lock);
     struct kmem_cache *const handle = find_by_name(name);
+    lock_release(&registry_lock);
     if (!handle)
         errno = ENOENT;
     return handle;
+}
+
+/* Returns the common set of that name and those flags. If there is none, `made` becomes it. */
+static struct kmem_buckets *find_or_publish(const char *name, slab_flags_t flags,
+                                            struct kmem_buckets *made)
+{
+    lock_acquire(&registry_lock);
+    struct cache_set *const set = find_common_set(name, flags);
+    if (!set && made) {
+        cache_first_handle(made->set.anchor)->common = true;
+        find_add(cache_first_handle(made->set.anchor));
+    }
+    lock_release(&registry_lock);
+    return set ? buckets_of(set) : made;
+}
+
+struct kmem_buckets *kmem_buckets_common(const char *name, slab_flags_t flags)
+{
+    runtime_init();
+    struct kmem_buckets *common = name ? find_or_publish(name, flags, NULL) : NULL;
+    struct kmem_buckets *const made = common ? NULL : kmem_buckets_create(name, flags);
+
+    if (made && (common = find_or_publish(name, flags, made)) != made)
+        kmem_buckets_destroy(made); /* another thread was first */
+    return common;
 }
 
 int kmem_cache_check_fit(struct kmem_cache *handle, size_t size, size_t align)

@@ -15,7 +15,7 @@
 
 const char *kmem_cache_name(const struct kmem_cache *handle)
 {
-    return handle->name;
+    return handle->given_name;
 }
 
 size_t kmem_cache_size(const struct kmem_cache *handle)

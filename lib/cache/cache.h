@@ -12,7 +12,8 @@ struct kmem_cache {
     size_t size, align;
     bool common;              /* from kmem_cache_common(), and so never destroyed */
     atomic_bool misfit_noted; /* kmem_cache_check_fit() has logged its message */
-    struct list link;
+    struct list link, name_link;
+    const char *given_name; /* differs from `name` if another common cache had that already */
     char name[];
 };
 
@@ -42,6 +43,8 @@ struct cache {
 
     /* Under the registry's lock. */
     struct list handles;
+    struct list
+        old_handles; /* destroyed while merged; smart pointers may still free through them */
     struct shrinker *_Atomic shrinkers; /* callers read the list without that lock */
     bool mergeable;
     bool dying;

@@ -12,6 +12,7 @@
 #include "slab/life.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 
 /* These make no difference to what a slab holds, once the stride is the same. */
@@ -29,13 +30,18 @@ static size_t handle_bytes(const char *name)
     return sizeof(struct kmem_cache) + strlen(name) + 1;
 }
 
-void handle_discard(struct kmem_cache *handle)
+static void discard_handles(struct list *handles)
 {
-    meta_free(handle, handle_bytes(handle->name));
+    for (struct kmem_cache *handle; (handle = list_first(handles, struct kmem_cache, link));) {
+        list_remove(&handle->link);
+        meta_free(handle, handle_bytes(handle->name));
+    }
 }
 
 void cache_discard(struct cache *cache)
 {
+    discard_handles(&cache->handles);
+    discard_handles(&cache->old_handles);
     meta_free(cache, cache_bytes());
 }
 
@@ -46,10 +52,17 @@ static unsigned permanent_bypass(struct cache *cache)
     return (cache_has(cache, SLAB_NO_SHEAVES) ? BYPASS_NO_SHEAVES : 0) | (hooks ? BYPASS_HOOKS : 0);
 }
 
+static slab_flags_t added_flags(const struct cache_spec *spec)
+{
+    if (spec->original)
+        return SLAB_STAND_INS;
+    return options_debug_flags(&options, spec->name) |
+           (spec->given_name ? options_debug_flags(&options, spec->given_name) : 0);
+}
+
 static void init_cache(struct cache *cache, const struct cache_spec *spec)
 {
-    const slab_flags_t flags =
-        spec->flags | (spec->original ? SLAB_STAND_INS : options_debug_flags(&options, spec->name));
+    const slab_flags_t flags = spec->flags | added_flags(spec);
     struct depot_node *const nodes = (struct depot_node *)(cache + 1);
     struct slab_cache *const slabs = slabs_of(cache);
 
@@ -72,6 +85,8 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     cache->useroffset = spec->args.useroffset;
     cache->usersize = spec->args.usersize;
     cache->permanent = spec->fixed_slot != 0;
+    if (spec->given_name)
+        settings_apply(cache, spec->given_name);
     const bool has_settings = settings_apply(cache, spec->name);
     cache->mergeable = (flags & SLAB_MERGEABLE) && !has_settings && !spec->common &&
                        !slabs->layout.keeps_contents && !slabs->layout.record &&
@@ -79,6 +94,7 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     if (cache->mergeable) /* a larger type may join */
         slabs->layout.size = slabs->layout.stride;
     list_init(&cache->handles);
+    list_init(&cache->old_handles);
     lock_init(&cache->walk_lock, RANK_WALK);
     lock_init(&cache->inspect_lock, RANK_INSPECT);
     lock_init(&cache->lock, RANK_CACHE);
@@ -117,65 +133,141 @@ static bool is_made_on_demand(const struct cache_spec *spec)
     return spec->fixed_slot || spec->purpose != FOR_PROGRAM;
 }
 
-/*
- * Gives the handle, or its common twin, or NULL if there is no slot. Unless the result's cache is
- * `cache`, that was not needed.
- */
-static struct kmem_cache *enlist(struct kmem_cache *handle, struct cache *cache, size_t slot)
+/* Leaves the handle's cache and slot alone, since a free through an old handle may read them. */
+static void describe_handle(struct kmem_cache *handle, const struct cache_spec *spec,
+                            const struct layout *layout)
 {
-    lock_acquire(&registry_lock);
-    struct kmem_cache *const twin = find_twin(handle, layout_of(cache)->flags);
-    if (twin) {
-        lock_release(&registry_lock);
-        return twin;
-    }
-    struct cache *const partner = find_partner(cache);
-    handle->cache = partner ? partner : cache;
-    if (partner) /* otherwise registry_add() chooses the slot */
-        handle->head.slot_offset = slabs_of(partner)->slot * sizeof(struct kmem_slot);
-    list_add_tail(&handle->cache->handles, &handle->link);
-    struct cache *const original = cache->depot.watch.original;
-    const bool listed = partner || (!(original && original->depot.watch.stand_ins) &&
-                                    (cache->set ? join_set(cache) : registry_add(cache, slot)));
-    if (listed && original)
-        original->depot.watch.stand_ins = cache;
-    lock_release(&registry_lock);
-    return listed ? handle : NULL;
-}
-
-int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
-{
-    const int error = spec_check(spec);
-
-    if (error)
-        return error;
-    struct kmem_cache *const handle = meta_alloc(handle_bytes(spec->name), true);
-    struct cache *const cache = handle ? meta_zalloc(cache_bytes(), true) : NULL;
-    if (!cache) {
-        if (handle)
-            meta_free(handle, handle_bytes(spec->name));
-        return is_made_on_demand(spec) ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
-    }
+    handle->head.zeroed_size = layout->keeps_contents ? 0 : spec->size;
     handle->size = spec->size;
+    handle->align = layout->align;
     handle->common = spec->common;
     handle->misfit_noted = false;
     memcpy(handle->name, spec->name, strlen(spec->name) + 1);
-    init_cache(cache, spec);
-    handle->align = layout_of(cache)->align;
-    handle->head.zeroed_size = layout_of(cache)->keeps_contents ? 0 : spec->size;
+    handle->given_name = spec->given_name ?: handle->name;
+    list_init(&handle->name_link);
+}
 
-    struct kmem_cache *const listed = enlist(handle, cache, spec->fixed_slot);
-    if (!listed || listed->cache != cache)
+/* Returns a cache with one handle, which no other thread can reach yet. NULL if out of memory. */
+static struct cache *make_cache(const struct cache_spec *spec)
+{
+    struct kmem_cache *const handle = meta_alloc(handle_bytes(spec->name), true);
+    struct cache *const cache = handle ? meta_zalloc(cache_bytes(), true) : NULL;
+
+    if (!cache) {
+        if (handle)
+            meta_free(handle, handle_bytes(spec->name));
+        return NULL;
+    }
+    init_cache(cache, spec);
+    describe_handle(handle, spec, layout_of(cache));
+    handle->cache = cache;
+    list_add(&cache->handles, &handle->link);
+    return cache;
+}
+
+/* Reusing old handles keeps their number bounded when merged caches come and go. */
+static struct kmem_cache *old_handle_for(struct cache *cache, const char *name)
+{
+    list_for_each (handle, &cache->old_handles, struct kmem_cache, link) {
+        if (handle_bytes(handle->name) == handle_bytes(name))
+            return handle;
+    }
+    return NULL;
+}
+
+static struct kmem_cache *merge(struct cache *partner, struct cache *cache,
+                                const struct cache_spec *spec)
+{
+    struct kmem_cache *handle = old_handle_for(partner, spec->name);
+
+    if (handle) {
+        describe_handle(handle, spec, layout_of(cache));
+    } else {
+        handle = cache_first_handle(cache);
+        handle->cache = partner;
+        handle->head.slot_offset = slabs_of(partner)->slot * sizeof(struct kmem_slot);
+    }
+    list_remove(&handle->link);
+    list_add_tail(&partner->handles, &handle->link);
+    return handle;
+}
+
+/* With the registry's lock held: registers or merges the cache. NULL if that is not possible. */
+static struct kmem_cache *enlist(struct cache *cache, const struct cache_spec *spec)
+{
+    struct cache *const partner = find_partner(cache);
+    struct kmem_cache *const handle =
+        partner ? merge(partner, cache, spec) : cache_first_handle(cache);
+
+    if (spec->set)
+        return join_set(cache) ? handle : NULL;
+    if (spec->original) {
+        if (spec->original->depot.watch.stand_ins || !registry_add(cache, 0))
+            return NULL;
+        spec->original->depot.watch.stand_ins = cache;
+        return handle;
+    }
+    if (!partner && !registry_add(cache, spec->fixed_slot))
+        return NULL;
+    find_add(handle);
+    return handle;
+}
+
+/* If a different common cache has the name, this returns -EEXIST and gives that cache's handle. */
+static int create_named(const struct cache_spec *spec, struct kmem_cache **created)
+{
+    struct cache *const cache = make_cache(spec);
+
+    if (!cache)
+        return is_made_on_demand(spec) ? -ENOMEM : refuse(ENOMEM, spec->name, "out of memory");
+    lock_acquire(&registry_lock);
+    struct kmem_cache *const namesake = spec->common ? find_common(spec->name) : NULL;
+    struct kmem_cache *const handle = namesake ?: enlist(cache, spec);
+    const bool is_listed = handle && handle->cache == cache;
+    lock_release(&registry_lock);
+    const bool differs =
+        namesake && (namesake->size != spec->size || namesake->align != layout_of(cache)->align ||
+                     layout_of(namesake->cache)->flags != layout_of(cache)->flags);
+    if (!is_listed)
         cache_discard(cache);
-    if (listed != handle)
-        handle_discard(handle);
-    if (listed) {
-        *created = listed;
-        return 0;
+    if (handle) {
+        *created = handle;
+        return differs ? -EEXIST : 0;
     }
     if (is_made_on_demand(spec))
         return -EEXIST;
     return refuse(ENOSPC, spec->name, "there are %d caches already", MAX_PROGRAM_CACHES);
+}
+
+/*
+ * Tries the names NAME-SIZE, NAME-SIZE-2 and so on. Common caches are never destroyed, so every
+ * call with the same arguments stops at the same name.
+ */
+static int create_renamed(struct cache_spec spec, const char *given_name,
+                          struct kmem_cache **created)
+{
+    char name[KMEM_MAX_NAME + 1];
+    int error = -EEXIST;
+
+    spec.name = name;
+    spec.given_name = given_name;
+    for (unsigned number = 1; error == -EEXIST; number++) {
+        const int length = snprintf(name, sizeof(name), "%.230s-%zu", given_name, spec.size);
+
+        if (number > 1)
+            snprintf(name + length, sizeof(name) - (size_t)length, "-%u", number);
+        error = create_named(&spec, created);
+    }
+    return error;
+}
+
+int cache_create(const struct cache_spec *spec, struct kmem_cache **created)
+{
+    const int error = spec_check(spec) ?: create_named(spec, created);
+
+    if (error == -EEXIST && spec->common)
+        return create_renamed(*spec, (*created)->name, created);
+    return error;
 }
 
 int cache_keep_apart(struct kmem_cache *handle, const char *wanted)

@@ -16,17 +16,20 @@ struct cache_spec {
     bool large;             /* each slab is one large block */
     struct cache *original; /* if its objects are to stand in for those of that cache */
     enum purpose purpose;
-    bool common; /* an equal common cache will do instead of a new one */
+    bool common;            /* an equal common cache will do instead of a new one */
+    const char *given_name; /* what the program asked for, if that is not `name` */
 };
 
-/* Returns 0 or a negative errno, with a message; but quietly -EEXIST if the class exists. */
+/*
+ * Returns 0, or logs the cause and returns a negative errno. If the cache is one that an allocation
+ * makes on demand, nothing is logged, and -EEXIST means that another thread has made it.
+ */
 int cache_create(const struct cache_spec *spec, struct kmem_cache **created);
 
-/* Gives the cache slabs of its own for good. -EBUSY, with a message, if it shares them already. */
+/* Stops the cache from ever merging. Logs and returns -EBUSY if it has merged already. */
 int cache_keep_apart(struct kmem_cache *handle, const char *wanted);
 
-/* These free only the structures. */
-void handle_discard(struct kmem_cache *handle);
+/* Frees the cache's structure and its handles. Its slabs must have been released. */
 void cache_discard(struct cache *cache);
 
 #endif

@@ -1,52 +1,57 @@
 /* SPDX-License-Identifier: MIT */
 #include "cache/find.h"
 
-#include "cache/registry.h"
+#include "cache/set.h"
 
 #include <string.h>
 
-static struct kmem_cache *handle_named(struct cache *cache, const char *name)
+#define NAME_CHAINS 1024
+
+/* The handles of each chain are in the order in which they were made. */
+static struct list name_chains[NAME_CHAINS];
+
+static struct list *chain_of(const char *name)
 {
-    list_for_each (handle, &cache->handles, struct kmem_cache, link) {
-        if (strcmp(handle->name, name) == 0)
+    uint64_t hash = 0;
+
+    for (; *name; name++)
+        hash = hash * 131 + (unsigned char)*name;
+    struct list *const chain = &name_chains[mix_bits(hash) % NAME_CHAINS];
+    if (!chain->next)
+        list_init(chain);
+    return chain;
+}
+
+void find_add(struct kmem_cache *handle)
+{
+    list_add_tail(chain_of(handle->name), &handle->name_link);
+}
+
+struct kmem_cache *find_by_name(const char *name)
+{
+    list_for_each (handle, chain_of(name), struct kmem_cache, name_link) {
+        if (!handle->cache->set && strcmp(handle->name, name) == 0)
             return handle;
     }
     return NULL;
 }
 
-/* The lock is taken for one cache at a time, so that a search delays nobody. */
-struct kmem_cache *find_by_name(const char *name)
+struct kmem_cache *find_common(const char *name)
 {
-    struct kmem_cache *oldest = NULL;
-    uint64_t oldest_id = UINT64_MAX;
-
-    for_each_cache (cache) {
-        /* The classes of a set, and stand-ins, are not the program's to use. */
-        if (cache->set || cache->depot.watch.original || cache->id > oldest_id)
-            continue;
-        lock_acquire(&registry_lock);
-        struct kmem_cache *const handle = handle_named(cache, name);
-        lock_release(&registry_lock);
-        if (handle) {
-            oldest = handle;
-            oldest_id = cache->id;
-        }
+    list_for_each (handle, chain_of(name), struct kmem_cache, name_link) {
+        if (handle->common && !handle->cache->set && strcmp(handle->name, name) == 0)
+            return handle;
     }
-    return oldest;
+    return NULL;
 }
 
-struct kmem_cache *find_twin(const struct kmem_cache *wanted, slab_flags_t flags)
+struct cache_set *find_common_set(const char *name, slab_flags_t flags)
 {
-    if (!wanted->common)
-        return NULL;
-    registry_for_each (cache) {
-        if (cache->dying || layout_of(cache)->flags != flags)
-            continue;
-        list_for_each (handle, &cache->handles, struct kmem_cache, link) {
-            if (handle->common && handle->size == wanted->size && handle->align == wanted->align &&
-                strcmp(handle->name, wanted->name) == 0)
-                return handle;
-        }
+    list_for_each (handle, chain_of(name), struct kmem_cache, name_link) {
+        struct cache_set *const set = handle->cache->set;
+
+        if (set && set->flags == flags && strcmp(handle->name, name) == 0)
+            return set;
     }
     return NULL;
 }

@@ -1,17 +1,19 @@
 /* SPDX-License-Identifier: MIT */
-/* Finding a cache by its name. */
+/*
+ * An index of handles by name. It has the handles that the program may use, and the anchors of
+ * common sets. Call every function here with the registry's lock held.
+ */
 #ifndef CACHE_FIND_H
 #define CACHE_FIND_H
 
 #include "cache/cache.h"
 
-/* The handle of this name whose cache is the oldest, or NULL. */
-struct kmem_cache *find_by_name(const char *name);
+/* To take a handle out again, remove its `name_link` from the list. */
+void find_add(struct kmem_cache *handle);
 
-/*
- * With the registry's lock held: if the new handle is common, the common one that has its name,
- * size, alignment and flags. Otherwise NULL.
- */
-struct kmem_cache *find_twin(const struct kmem_cache *wanted, slab_flags_t flags);
+/* Each of these returns the oldest match, or NULL. */
+struct kmem_cache *find_by_name(const char *name);
+struct kmem_cache *find_common(const char *name);
+struct cache_set *find_common_set(const char *name, slab_flags_t flags);
 
 #endif

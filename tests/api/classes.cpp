@@ -379,6 +379,39 @@ TEST(node_allocator, finds_the_size_of_nodes_and_shows_their_name)
     assert_nothing_left();
 }
 
+TEST(node_allocator, gives_nodes_of_different_sizes_different_names)
+{
+    const std::list<int, slub::node_allocator<int>> list(2);
+    const std::set<int, std::less<>, slub::node_allocator<int>> set{1, 2, 3};
+
+    cr_assert(held("int") == 2 && held("int-40") == 3);
+}
+
+template <template <class> class Allocator> using list_on = std::list<long, Allocator<long>>;
+
+TEST(node_allocator, has_forms_with_one_parameter)
+{
+    const list_on<slub::type_allocator> by_type(2);
+    const list_on<slub::named<backlog>::allocator> by_name(3);
+
+    cr_assert(held("backlog") == 3 && all_held() == 5);
+}
+
+TEST(pool, an_object_may_outlive_one_that_has_merged)
+{
+    using small = std::array<char, 32>;
+    using large = std::array<char, 512>;
+    const slub::pool<small> lasting("first", SLAB_MERGEABLE);
+    auto survivor = slub::pool<small>("other", SLAB_MERGEABLE).make_unique();
+    const slub::pool<large> later("later", SLAB_MERGEABLE);
+    const void *const address = survivor.get();
+
+    later.destroy(later.create());
+    survivor.reset();
+    cr_assert(later.make_unique().get() != address);
+    assert_nothing_left();
+}
+
 TEST(node_allocator, serves_every_node_container)
 {
     struct tree {

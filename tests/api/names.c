@@ -58,6 +58,19 @@ TEST(find, knows_merged_caches_and_those_of_kmalloc)
     cr_assert_eq(kmem_cache_find("kmalloc-64"), class);
 }
 
+TEST(find, gives_the_oldest_though_a_newer_one_has_merged_into_an_older_cache)
+{
+    make_named("oldest", SLAB_MERGEABLE);
+    struct kmem_cache *const older = make_named("session", 0);
+    struct kmem_cache *const merged = make_named("session", SLAB_MERGEABLE);
+
+    cr_assert_eq(kmem_cache_find("session"), older);
+    destroy_cache(older);
+    cr_assert_eq(kmem_cache_find("session"), merged);
+    destroy_cache(merged);
+    assert_fails(kmem_cache_find("session"), ENOENT);
+}
+
 static void make_destroy_and_find(void *lasting)
 {
     for (size_t i = 0; i < RACES; i++) {
@@ -88,6 +101,55 @@ TEST(common, equal_arguments_give_one_cache_that_lasts)
     cr_assert_eq(kmem_cache_destroy(cache), -EINVAL);
     assert_logged("common to the process");
     assert_fails(kmem_cache_common("node", 0, 0, 0), EINVAL);
+}
+
+TEST(common, caches_that_differ_get_different_names_and_the_same_settings)
+{
+    use_options("limit:node=7 limit:node-40-2=9");
+    struct kmem_cache *const first = kmem_cache_common("node", 24, 0, 0);
+    struct kmem_cache *const second = kmem_cache_common("node", 40, 0, 0);
+    struct kmem_cache *const third = kmem_cache_common("node", 40, 32, 0);
+
+    cr_assert(kmem_cache_find("node") == first && kmem_cache_find("node-40") == second);
+    cr_assert(kmem_cache_find("node-40-2") == third);
+    cr_assert(kmem_cache_common("node", 40, 32, 0) == third);
+    cr_assert(strcmp(stats_of(second).name, "node-40") == 0);
+    cr_assert(strcmp(kmem_cache_name(second), "node") == 0);
+    cr_assert(stats_of(first).limit == 7 && stats_of(second).limit == 7);
+    assert_count(stats_of(third).limit, ==, 9);
+    assert_quiet();
+}
+
+static void race_for_common_sets(void *context)
+{
+    struct kmem_buckets *_Atomic *const winners = context;
+    char name[32];
+
+    for (size_t i = 0; i < RACES; i++) {
+        snprintf(name, sizeof(name), "raced %zu", i);
+        struct kmem_buckets *const set = kmem_buckets_common(name, SLAB_PANIC);
+        struct kmem_buckets *const earlier = atomic_exchange(&winners[i], set);
+
+        require(!earlier || earlier == set);
+        kfree(kmem_buckets_alloc(set, 100, GFP_KERNEL));
+    }
+}
+
+TEST(common, equal_arguments_give_one_set_that_lasts)
+{
+    static struct kmem_buckets *_Atomic winners[RACES];
+    struct kmem_buckets *const own = kmem_buckets_create("arrays", 0);
+    struct kmem_buckets *const set = kmem_buckets_common("arrays", 0);
+
+    cr_assert(set && set != own && kmem_buckets_common("arrays", 0) == set);
+    cr_assert_neq(kmem_buckets_common("arrays", SLAB_ACCOUNT), set);
+    assert_fails(kmem_cache_find("arrays"), ENOENT);
+    run_threads(RACERS, race_for_common_sets, winners);
+    log_capture();
+    cr_assert(kmem_buckets_destroy(set) == -EINVAL && kmem_buckets_destroy(own) == 0);
+    assert_logged("common to the process");
+    assert_fails(kmem_buckets_common(NULL, 0), EINVAL);
+    assert_fails(kmem_buckets_common("arrays", SLAB_MERGEABLE), EINVAL);
 }
 
 static void race_for_common_caches(void *context)

@@ -149,3 +149,20 @@ TEST(merge, aliases_come_and_go_in_many_threads)
     run_threads(4, come_and_go, NULL);
     assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);
 }
+
+TEST(merge, handles_that_come_and_go_take_no_more_memory)
+{
+    struct kmem_cache *const lasting = make_cache(64, SLAB_MERGEABLE);
+    const size_t before = totals_of(NUMA_NO_NODE).metadata_bytes;
+
+    for (size_t i = 0; i < 20000; i++) {
+        const char *const name = &"a name of any length"[i % 20];
+        struct kmem_cache *const passing =
+            kmem_cache_create(name, 57 + i % 8, 8, SLAB_MERGEABLE, NULL);
+
+        require(strcmp(kmem_cache_name(passing), name) == 0);
+        require(kmem_cache_size(passing) == 57 + i % 8 && kmem_cache_destroy(passing) == 0);
+    }
+    assert_count(totals_of(NUMA_NO_NODE).metadata_bytes, <=, before + 256 * KIB);
+    destroy_cache(lasting);
+}
