@@ -19,7 +19,7 @@ build() {
 
 # The files that git tracks or would, among those that match. Released headers stay as they were.
 sources() {
-    git ls-files --cached --others --exclude-standard -- "$@" ':!tests/compat/1.0'
+    git ls-files --cached --others --exclude-standard -- "$@" ':!tests/compat/1.[01]/*'
 }
 
 lint() {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A program of release 1.0. Its threads allocate and free inline, and trade objects, while another
- * takes back all that it can. Usage: churn [overflow|twice]
+ * A program of release 1.0 or 1.1. Its threads allocate and free inline, and trade objects, while
+ * another takes back all that it can. Usage: churn [overflow|twice]
  */
 #include "support/require.h"
 
@@ -10,7 +10,7 @@
 #include <stdatomic.h>
 #include <string.h>
 
-_Static_assert(SLUB_VERSION == 10000, "these must be the released headers");
+_Static_assert(SLUB_VERSION == RELEASE, "these must be the released headers");
 _Static_assert(KMEM_INLINE_PATH, "and their inline path");
 
 #define THREADS 4
@@ -25,6 +25,9 @@ enum source {
     TYPESAFE,
     LIMITED,
     CONSTANT_KMALLOC,
+#if RELEASE >= 10100
+    BUCKETS,
+#endif
     KMALLOC,
     SOURCES
 };
@@ -44,6 +47,9 @@ struct session {
 KMEM_POOL(session, struct session);
 
 static struct session_pool *sessions;
+#if RELEASE >= 10100
+static struct kmem_buckets *buckets;
+#endif
 static struct kmem_cache *caches[SOURCES];
 static struct item *_Atomic mailboxes[MAILBOXES];
 static atomic_uint working = THREADS;
@@ -61,6 +67,10 @@ static void *allocate(enum source source, size_t size)
         return session_zalloc(sessions, GFP_KERNEL);
     case CONSTANT_KMALLOC:
         return kmalloc(sizeof(struct session), GFP_KERNEL);
+#if RELEASE >= 10100
+    case BUCKETS:
+        return kmem_buckets_alloc(buckets, size, GFP_KERNEL);
+#endif
     case KMALLOC:
         return kmalloc(size, GFP_KERNEL);
     default:
@@ -71,7 +81,8 @@ static void *allocate(enum source source, size_t size)
 static struct item *make(enum source source, uint64_t *random)
 {
     const size_t extra = next_random(random) % ((size_t)16 << next_random(random) % 11);
-    const size_t size = source == KMALLOC ? sizeof(struct item) + extra : sizeof(struct session);
+    const size_t size =
+        source > CONSTANT_KMALLOC ? sizeof(struct item) + extra : sizeof(struct session);
     struct item *const item = allocate(source, size);
 
     require(item && ksize(item) >= size && (source != POOL || item->stamp == 0));
@@ -169,6 +180,9 @@ int main(int count, char **arguments)
 {
     const size_t size = sizeof(struct session);
 
+#if RELEASE >= 10100
+    buckets = kmem_buckets_create("buckets", SLAB_PANIC);
+#endif
     sessions = session_pool_create(SLAB_PANIC, NULL);
     caches[PLAIN] = kmem_cache_create("plain", size, 0, SLAB_PANIC, NULL);
     caches[NO_SHEAVES] = kmem_cache_create("bare", size, 0, SLAB_PANIC | SLAB_NO_SHEAVES, NULL);
