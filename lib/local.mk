@@ -33,6 +33,7 @@ library_sources = \
 	lib/base/rules.c lib/base/rules.h \
 	lib/base/sample.h \
 	lib/base/sanitizer.c lib/base/sanitizer.h \
+	lib/base/stderr.c lib/base/stderr.h \
 	lib/base/testpoint.h \
 	lib/base/text.c lib/base/text.h \
 	lib/base/tools.h \

@@ -212,7 +212,8 @@ tests_runtime_test_SOURCES = \
 	tests/runtime/hosts.c \
 	tests/runtime/processes.c \
 	tests/runtime/resources.c \
-	tests/runtime/signals.c
+	tests/runtime/signals.c \
+	tests/runtime/stderr.c
 tests_runtime_test_CPPFLAGS = $(test_cppflags)
 tests_runtime_test_LDFLAGS = $(test_ldflags)
 tests_runtime_test_LDADD = $(test_libs)

@@ -3,11 +3,11 @@
 
 #include "base/clock.h"
 #include "base/lockdep.h"
+#include "base/stderr.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 static kmem_log_fn *_Atomic sink;
 static void *_Atomic sink_context;
@@ -36,12 +36,12 @@ static void deliver(enum kmem_log_level level, const char *message)
     if (log)
         log(level, message, sink_context);
     else
-        write_all(STDERR_FILENO, message, strlen(message));
+        stderr_write(message);
     call_out_end(cancel_state);
     errno = saved_errno;
 }
 
-/* The level stands behind the message's terminator. */
+/* The level is stored in the byte after the message's terminator. */
 static void deliver_later(const void *message)
 {
     const char *const text = message;

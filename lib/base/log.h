@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Messages, to stderr or the program's callback. They take no lock and do not call malloc. One that
- * arises under a lock is sent when the thread has released its last.
+ * Messages, to stderr or the program's callback. Logging takes no lock and does not call malloc.
+ * If the thread holds a lock, the message is sent when it has released all its locks.
  */
 #ifndef BASE_LOG_H
 #define BASE_LOG_H

@@ -7,9 +7,9 @@
 #include <limits.h>
 #include <linux/magic.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -18,23 +18,24 @@
 
 /* Some task has waited for memory for 200 ms out of 2 s, the shortest window open to any user. */
 #define DEFAULT_TRIGGER "some 200000 2000000"
-#define CGROUP_ROOT "/sys/fs/cgroup"
+/* This signal is never sent, because the descriptor is not O_ASYNC. */
+#define MARK SIGSTKFLT
 
 static struct {
-    char path[PATH_MAX];
+    char path[PATH_MAX]; /* empty for the default */
     char trigger[256];
     size_t trigger_bytes;
     const char *problem; /* with the environment */
 } wanted;
 
-/* A daemon may close every descriptor and use the numbers again, so each is known by its file too.
+/*
+ * A daemon may close every descriptor and use the number again, even for the same file. So the
+ * source is recognised by its inode, and by a mark that F_SETSIG leaves on the open file.
  */
-struct descriptor {
-    atomic_int fd;
+static struct {
+    int fd;
     struct stat file;
-};
-
-static struct descriptor source = {.fd = -1}, waker = {.fd = -1};
+} source = {.fd = -1};
 
 static bool decode_base64(const char *text)
 {
@@ -55,25 +56,6 @@ static bool decode_base64(const char *text)
     return count < 6;
 }
 
-static void find_own_cgroup(struct text *path)
-{
-    char lines[2 * PATH_MAX] = "\n";
-    const int fd = open("/proc/self/cgroup", O_RDONLY | O_CLOEXEC);
-    const bool was_read = fd >= 0 && read(fd, lines + 1, sizeof(lines) - 2) > 0;
-    const char *const line = was_read ? strstr(lines, "\n0::") : NULL;
-
-    if (fd >= 0)
-        close(fd);
-    text_add(path, CGROUP_ROOT);
-    if (line)
-        text_put(path, line + 4, strcspn(line + 4, "\n"));
-    else
-        wanted.problem = "the process is in no cgroup of version 2";
-    text_add(path, "/memory.pressure");
-    wanted.trigger_bytes = sizeof(DEFAULT_TRIGGER);
-    memcpy(wanted.trigger, DEFAULT_TRIGGER, sizeof(DEFAULT_TRIGGER));
-}
-
 void pressure_init(void)
 {
     const char *const watch = secure_getenv("MEMORY_PRESSURE_WATCH");
@@ -81,146 +63,169 @@ void pressure_init(void)
     struct text path = text_open(wanted.path, sizeof(wanted.path), -1);
 
     if (!watch || !watch[0])
-        find_own_cgroup(&path);
-    else
-        text_add(&path, watch);
-    if (text_close(&path) != 0 || wanted.path[0] != '/')
+        return;
+    text_add(&path, watch);
+    if (text_close(&path) != 0 || watch[0] != '/')
         wanted.problem = "it is not an absolute path";
-    else if (watch && watch[0] && trigger && !decode_base64(trigger))
+    else if (trigger && !decode_base64(trigger))
         wanted.problem = "MEMORY_PRESSURE_WRITE is not a short text in Base64";
 }
 
-static void warn(const char *problem)
+static void warn(const char *path, const char *problem)
 {
     static atomic_bool warned;
-    char buffer[1024], reason[128];
+    char buffer[1024];
     struct text message = text_open(buffer, sizeof(buffer), -1);
 
     if (atomic_exchange(&warned, true))
         return;
-    problem = problem ? problem : strerror_r(errno, reason, sizeof(reason));
     log_begin(&message, NULL);
     text_add(&message, "cannot watch memory pressure at \"");
-    text_quote(&message, wanted.path, QUOTE_PLAIN);
+    text_quote(&message, path, QUOTE_PLAIN);
     text_printf(&message, "\": %s\n", problem);
     log_send(&message, KMEM_LOG_WARNING);
 }
 
-static bool adopt(struct descriptor *descriptor, int fd)
+static const char *last_error(void)
 {
-    descriptor->fd = fd;
-    return fd >= 0 && fstat(fd, &descriptor->file) == 0;
+    return strerrordesc_np(errno);
 }
 
-static bool is_still_ours(const struct descriptor *descriptor)
+/* It leaves the numbers 0 to 2 free, since a daemon expects its next open() to return them. */
+static bool adopt(int fd)
+{
+    source.fd = fd;
+    if (fd >= 0 && fd <= STDERR_FILENO) {
+        source.fd = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+        close(fd);
+    }
+    return source.fd >= 0 && fstat(source.fd, &source.file) == 0 &&
+           fcntl(source.fd, F_SETSIG, MARK) == 0;
+}
+
+static bool is_still_ours(void)
 {
     struct stat now;
 
-    return descriptor->fd >= 0 && fstat(descriptor->fd, &now) == 0 &&
-           now.st_dev == descriptor->file.st_dev && now.st_ino == descriptor->file.st_ino;
+    return pressure_is_open() && fstat(source.fd, &now) == 0 && now.st_dev == source.file.st_dev &&
+           now.st_ino == source.file.st_ino && fcntl(source.fd, F_GETSIG) == MARK;
 }
 
-static bool connect_source(void)
+static bool open_socket(const char *path)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
 
     errno = ENAMETOOLONG;
-    if (strlen(wanted.path) >= sizeof(address.sun_path))
+    if (strlen(path) >= sizeof(address.sun_path))
         return false;
-    memcpy(address.sun_path, wanted.path, strlen(wanted.path));
-    return adopt(&source, socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)) &&
-           connect(source.fd, (const struct sockaddr *)&address, sizeof(address)) == 0;
+    memcpy(address.sun_path, path, strlen(path));
+    return adopt(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)) &&
+           connect(source.fd, (const struct sockaddr *)&address, sizeof(address)) == 0 &&
+           send(source.fd, wanted.trigger, wanted.trigger_bytes, MSG_NOSIGNAL) >= 0;
 }
 
-/* Any other regular file would be overwritten, and never give notice. */
-static bool is_kernel_file(void)
+static bool open_file(const char *path)
+{
+    if (!adopt(open(path, O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY)))
+        return false;
+    if (wanted.trigger_bytes)
+        return write(source.fd, wanted.trigger, wanted.trigger_bytes) >= 0;
+    return S_ISFIFO(source.file.st_mode) ||
+           write(source.fd, DEFAULT_TRIGGER, sizeof(DEFAULT_TRIGGER)) >= 0;
+}
+
+/* The trigger would overwrite any other regular file. */
+static bool is_kernel_file(const char *path, const struct stat *file)
 {
     struct statfs system;
 
-    return statfs(wanted.path, &system) == 0 &&
+    return S_ISREG(file->st_mode) && statfs(path, &system) == 0 &&
            (system.f_type == CGROUP2_SUPER_MAGIC || system.f_type == PROC_SUPER_MAGIC);
 }
 
-/* Sets `*problem`, or else errno, if it fails. */
-static bool open_source(const char **problem)
+/* Returns NULL, or the cause of the failure. */
+static const char *open_source(const char *path)
 {
     struct stat file;
 
-    if (*problem || stat(wanted.path, &file) != 0)
-        return false;
-    if (S_ISREG(file.st_mode) ? !is_kernel_file()
-                              : !S_ISFIFO(file.st_mode) && !S_ISSOCK(file.st_mode)) {
-        *problem = "it is not a pressure file, a FIFO or a socket";
-        return false;
-    }
-    if (S_ISREG(file.st_mode) && !wanted.trigger_bytes) {
-        wanted.trigger_bytes = sizeof(DEFAULT_TRIGGER);
-        memcpy(wanted.trigger, DEFAULT_TRIGGER, sizeof(DEFAULT_TRIGGER));
-    }
-    if (S_ISSOCK(file.st_mode))
-        return connect_source() &&
-               send(source.fd, wanted.trigger, wanted.trigger_bytes, MSG_NOSIGNAL) >= 0;
-    return adopt(&source, open(wanted.path, O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY)) &&
-           (!wanted.trigger_bytes || write(source.fd, wanted.trigger, wanted.trigger_bytes) >= 0);
+    if (stat(path, &file) != 0)
+        return last_error();
+    if (!S_ISFIFO(file.st_mode) && !S_ISSOCK(file.st_mode) && !is_kernel_file(path, &file))
+        return "it is not a pressure file, a FIFO or a socket";
+    if (S_ISSOCK(file.st_mode) ? open_socket(path) : open_file(path))
+        return NULL;
+    const char *const problem = last_error();
+    if (source.fd >= 0)
+        close(source.fd);
+    source.fd = -1;
+    return problem;
 }
 
-bool pressure_open(void)
+static bool open_own_cgroup(void)
 {
-    const char *problem = wanted.problem;
+    char lines[PATH_MAX] = "\n", buffer[PATH_MAX];
+    struct text path = text_open(buffer, sizeof(buffer), -1);
+    const int fd = open("/proc/self/cgroup", O_RDONLY | O_CLOEXEC);
+    const bool was_read = fd >= 0 && read(fd, lines + 1, sizeof(lines) - 2) > 0;
+    const char *const line = was_read ? strstr(lines, "\n0::") : NULL;
 
-    if (strcmp(wanted.path, "/dev/null") == 0)
+    if (fd >= 0)
+        close(fd);
+    if (!line)
         return false;
-    if (open_source(&problem) &&
-        (is_still_ours(&waker) || adopt(&waker, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK))))
-        return true;
-    warn(problem);
-    pressure_close();
-    return false;
+    text_add(&path, "/sys/fs/cgroup");
+    text_put(&path, line + 4, strcspn(line + 4, "\n"));
+    text_add(&path, "/memory.pressure");
+    return text_close(&path) == 0 && !open_source(buffer);
+}
+
+void pressure_open(void)
+{
+    const char *const path = wanted.path[0] ? wanted.path : "/proc/pressure/memory";
+
+    if (strcmp(path, "/dev/null") == 0 || (!wanted.path[0] && open_own_cgroup()))
+        return;
+    const char *const problem = wanted.problem ?: open_source(path);
+    if (problem)
+        warn(path, problem);
 }
 
 void pressure_close(void)
 {
-    if (is_still_ours(&source))
+    if (is_still_ours())
         close(source.fd);
     source.fd = -1;
 }
 
-/* A pressure file must not be read. From the others, what came means nothing but that it came. */
-static bool take_notice(const struct pollfd *polled)
+bool pressure_is_open(void)
+{
+    return source.fd >= 0;
+}
+
+/* False if the source has ended. A pressure file is not read, and other sources' bytes mean
+ * nothing. */
+static bool consume(const struct pollfd *polled)
 {
     char ignored[4096];
 
     if (S_ISREG(source.file.st_mode))
-        return !(polled->revents & (POLLERR | POLLHUP | POLLNVAL));
+        return !(polled->revents & (POLLERR | POLLHUP));
     const ssize_t length = read(source.fd, ignored, sizeof(ignored));
     return length > 0 || (length < 0 && errno == EAGAIN);
 }
 
-enum pressure_event pressure_wait(uint64_t timeout_ms)
+bool pressure_take_notice(void)
 {
-    struct pollfd polled[] = {{source.fd, S_ISREG(source.file.st_mode) ? POLLPRI : POLLIN, 0},
-                              {waker.fd, POLLIN, 0}};
-    eventfd_t count;
-
-    if (poll(polled, ARRAY_SIZE(polled), (int)min_size(timeout_ms, INT_MAX)) <= 0)
-        return PRESSURE_NONE;
-    if (!is_still_ours(&source) || !is_still_ours(&waker) ||
-        (polled[0].revents && !take_notice(&polled[0]))) {
-        warn("it has been closed");
-        pressure_close();
-        return PRESSURE_LOST;
+    if (pressure_is_open() && !is_still_ours()) { /* the program has closed it */
+        source.fd = -1;
+        pressure_open();
     }
-    if (polled[1].revents)
-        eventfd_read(waker.fd, &count);
-    return polled[0].revents ? PRESSURE_FELT : PRESSURE_NONE;
-}
-
-void pressure_interrupt(void)
-{
-    const int saved_errno = errno, cancel_state = cancel_disable();
-
-    if (source.fd >= 0 && is_still_ours(&waker))
-        eventfd_write(waker.fd, 1);
-    cancel_restore(cancel_state);
-    errno = saved_errno;
+    struct pollfd polled = {source.fd, S_ISREG(source.file.st_mode) ? POLLPRI : POLLIN, 0};
+    if (poll(&polled, 1, 0) <= 0 || !is_still_ours())
+        return false;
+    if (consume(&polled))
+        return true;
+    warn(wanted.path[0] ? wanted.path : "memory.pressure", "it has been closed");
+    pressure_close();
+    return false;
 }

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Notice of memory pressure, by systemd's protocol: the environment names a file to watch and what
- * to write to it. Without those, it is the memory.pressure file of the process's own cgroup.
+ * Notices of memory pressure, by systemd's protocol: the environment names a file to watch and what
+ * to write to it. By default the process's cgroup is watched, or else the whole system.
+ *
+ * One thread at a time may call these.
  */
 #ifndef OS_PRESSURE_H
 #define OS_PRESSURE_H
@@ -11,19 +13,12 @@
 /* Reads the environment, at start-up. */
 void pressure_init(void);
 
-/* False if there is no source. Unless that is by choice, it has warned once. */
-bool pressure_open(void);
+/* Opens the source of notices. The first failure logs a warning. */
+void pressure_open(void);
 void pressure_close(void);
+bool pressure_is_open(void);
 
-enum pressure_event {
-    PRESSURE_NONE,
-    PRESSURE_FELT,
-    PRESSURE_LOST /* the source has gone, and is closed */
-};
-
-/* Sleeps until there is pressure, the time is over, or another thread calls pressure_interrupt().
- */
-enum pressure_event pressure_wait(uint64_t timeout_ms);
-void pressure_interrupt(void);
+/* Whether a notice has come since the last call. It does not wait. */
+bool pressure_take_notice(void);
 
 #endif

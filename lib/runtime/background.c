@@ -15,14 +15,15 @@
 #include <errno.h>
 #include <string.h>
 
-/* At each notice of pressure, all that is cached goes back, and this part of what can be evicted.
- */
+/* At each notice of pressure, the shrinkers are asked for one eighth of their caches. */
 #define EVICTED_SHARE 8
-/* A pressure file gives notice every two seconds at most. Other sources are held to this. */
-#define RELIEF_MS 100
+/*
+ * How often the thread looks for a notice. To sleep in poll() it would need a second descriptor to
+ * wake it, and would be waiting on numbers that the program may close and use again.
+ */
+#define PRESSURE_LOOK_MS 100
 
 static struct lock control = LOCK_INIT(RANK_TURN);
-static bool watches_pressure; /* the thread's own, while it runs */
 static pthread_t thread;
 static atomic_bool running, wanted; /* they differ after a fork */
 static atomic_uint signals;
@@ -43,7 +44,7 @@ static int write_report(int fd)
 static struct kept_file report_file = {"report", options.report_file, write_report, 0};
 static struct kept_file profile_file = {"profile", options.profile_file, profile_write, 0};
 
-/* Warns once of each spell of failures. */
+/* A failure is logged once, until a write succeeds or fails differently. */
 static void update(struct kept_file *file)
 {
     const int error = file->path[0] ? file_replace(file->path, file->write) : 0;
@@ -71,27 +72,36 @@ void background_finish_profile(void)
 {
     if (!options.profile_file[0])
         return;
-    background_set(false); /* or it might put an older profile in the place of this one */
+    background_set(false); /* the thread could replace this profile with an older one */
     update(&profile_file);
 }
 
-static void sleep_or_relieve(unsigned seen, uint64_t pause_ms)
+static void follow_pressure(void)
 {
-    const enum pressure_event event = watches_pressure ? pressure_wait(pause_ms) : PRESSURE_NONE;
+    static uint64_t relieved_ms;
 
-    if (!watches_pressure)
-        futex_wait(&signals, seen, pause_ms);
-    if (event == PRESSURE_LOST)
-        watches_pressure = false;
-    if (event == PRESSURE_FELT) {
+    if (pressure_is_open() && has_aged(relieved_ms, clock_ms(), PRESSURE_LOOK_MS) &&
+        pressure_take_notice()) {
         cache_shrink(NULL);
         shrink_by(shrinkable_bytes() / EVICTED_SHARE);
-        futex_wait(&signals, seen, RELIEF_MS);
+        relieved_ms = clock_ms();
     }
 }
 
-/* The copy holds up the threads that map memory, so it waits until the process has stopped growing.
- */
+/* Returns early if background_wake() has been called since `signals` was `seen`. */
+static void rest(unsigned seen, uint64_t pause_ms)
+{
+    while (pause_ms && signals == seen) {
+        const uint64_t nap_ms =
+            pressure_is_open() ? min_size(pause_ms, PRESSURE_LOOK_MS) : pause_ms;
+
+        futex_wait(&signals, seen, nap_ms);
+        pause_ms -= nap_ms;
+        follow_pressure();
+    }
+}
+
+/* Making a huge page blocks the threads that map memory, so it waits until growth has stopped. */
 static bool make_huge_pages(size_t *growth_seen)
 {
     const size_t before = *growth_seen;
@@ -121,7 +131,7 @@ static void *run(void *unused)
             }
             pause_ms = min_size(pause_ms, options.report_interval_ms - (now_ms - reported_ms));
         }
-        sleep_or_relieve(seen, pause_ms);
+        rest(seen, pause_ms);
     }
     return unused;
 }
@@ -130,7 +140,6 @@ void background_wake(void)
 {
     signals++;
     futex_wake(&signals);
-    pressure_interrupt();
 }
 
 int background_set(bool enabled)
@@ -142,18 +151,21 @@ int background_set(bool enabled)
     lock_acquire(&control);
     wanted = enabled;
     const bool was_running = atomic_exchange(&running, enabled);
-    const int cancel_state = cancel_disable();
+    const int saved_errno = errno, cancel_state = cancel_disable();
     if (enabled && !was_running) {
-        pressure_close(); /* the child of a fork has its parent's */
-        watches_pressure = options.pressure && QUIETLY(pressure_open());
+        pressure_close(); /* the child of a fork must not take its parent's notices */
+        if (options.pressure)
+            pressure_open();
         error = os_thread_start(&thread, run, "slub-reap");
         running = !error;
     } else if (!enabled && was_running) {
         background_wake();
         pthread_join(thread, NULL);
-        pressure_close();
     }
+    if (!running)
+        pressure_close();
     cancel_restore(cancel_state);
+    errno = saved_errno;
     lock_release(&control);
     return error ? refuse(-error, NULL, "cannot start the background thread: error %d", -error) : 0;
 }

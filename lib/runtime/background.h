@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The thread that reaps for an idle program, follows memory pressure, and writes the report file.
- */
+/* The thread slub-reap. It reaps, follows memory pressure, and writes the report files. */
 #ifndef RUNTIME_BACKGROUND_H
 #define RUNTIME_BACKGROUND_H
 
@@ -9,7 +8,7 @@
 int background_set(bool enabled);
 bool background_is_running(void);
 
-/* A setting has changed. */
+/* Makes the thread read its settings again. */
 void background_wake(void);
 
 /*

@@ -5,6 +5,8 @@
 
 #include <fcntl.h>
 #include <stdatomic.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -86,13 +88,20 @@ static void check_relief(int fd)
     assert_count(evicted, <, COUNT / 4);
 }
 
-TEST(pressure, a_fifo_gives_notice)
+static const char *watch_a_fifo(void)
 {
     const char *const path = scratch_path();
 
     unlink(path); /* of an earlier run */
     require(mkfifo(path, 0600) == 0);
     watch(path, "");
+    return path;
+}
+
+TEST(pressure, a_fifo_gives_notice)
+{
+    const char *const path = watch_a_fifo();
+
     fill(0);
     check_relief(open(path, O_WRONLY | O_CLOEXEC));
     cr_assert_eq(kmem_set_background(false), 0);
@@ -119,6 +128,72 @@ TEST(pressure, a_socket_gets_the_trigger_gives_notice_and_may_close)
     close(peer);
     cr_assert(eventually(log_count() == 1));
     assert_logged("it has been closed");
+}
+
+static void close_descriptors(void)
+{
+    for (int fd = 3; fd < 64; fd++)
+        close(fd);
+}
+
+/* The library's descriptors were the lowest, so the daemon's own get their numbers. */
+static void be_a_daemon(void *path)
+{
+    eventfd_t count = 0;
+
+    close_descriptors();
+    const int same_file = open(path, O_RDWR | O_NONBLOCK), event = eventfd(1, EFD_NONBLOCK);
+    const int epoll = epoll_create1(0);
+    kmem_reap(); /* the background thread starts again */
+    kmem_set_decay(1000);
+    sleep_ms(20);
+    require(kmem_set_background(false) == 0);
+    require(eventfd_read(event, &count) == 0 && count == 1);
+    require(close(same_file) == 0 && close(event) == 0 && close(epoll) == 0);
+}
+
+static void start_and_fork(void *path)
+{
+    close_descriptors();
+    kmem_reap();
+    const struct outcome *const daemon = run_child(be_a_daemon, path);
+    require(daemon->status == 0 && log_count() == 0);
+}
+
+TEST(pressure, a_daemon_keeps_the_descriptors_that_it_has_made)
+{
+    assert_silent_success(run_child(start_and_fork, (void *)(uintptr_t)watch_a_fifo()));
+}
+
+static void close_and_give_notice(void *path)
+{
+    fill(0);
+    close_descriptors();
+    const int fifo = open(path, O_RDWR);
+    require(write(fifo, "x", 1) == 1 && eventually(evicted > 0) && log_count() == 0);
+}
+
+TEST(pressure, a_source_that_the_program_has_closed_is_opened_again)
+{
+    assert_silent_success(run_child(close_and_give_notice, (void *)(uintptr_t)watch_a_fifo()));
+}
+
+TEST(pressure, without_a_source_it_watches_the_cgroup_or_else_the_system)
+{
+    const char trigger[] = "some 200000 2000000";
+    const int fd = open("/proc/pressure/memory", O_RDWR | O_CLOEXEC);
+    const bool is_offered = write(fd, trigger, sizeof(trigger)) > 0;
+
+    close(fd);
+    watch("", "");
+    kmem_reap();
+    const char *const open_files = run_shell("ls -l /proc/%d/fd", getpid())->output;
+    if (strstr(open_files, "/memory.pressure\n") || strstr(open_files, "/proc/pressure/memory\n")) {
+        assert_quiet();
+    } else {
+        cr_assert(!is_offered, "%s", log_text());
+        assert_logged("cannot watch memory pressure at \"/proc/pressure/memory\"");
+    }
 }
 
 static void start_twice(void *unused)
