@@ -23,6 +23,7 @@ slubinclude_HEADERS = \
 # By layer, from the ground up.
 library_sources = \
 	lib/base/clock.c lib/base/clock.h \
+	lib/base/debug_rules.c lib/base/debug_rules.h \
 	lib/base/list.h \
 	lib/base/lock.c lib/base/lock.h \
 	lib/base/lockdep.c lib/base/lockdep.h \

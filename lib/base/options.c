@@ -1,15 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 #include "base/options.h"
 
-#include "base/log.h"
-#include "base/words.h"
-
-#include <fnmatch.h>
 #include <slub/reclaim.h>
 #include <string.h>
 #include <unistd.h>
 
-#define FULL_DEBUG (SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER)
+#define DIGITS "0123456789"
+#define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define DEFAULT_PROFILE_BYTES (512 * KIB)
 #define DEFAULT_GUARD_MS 100
 
@@ -56,20 +53,6 @@ static const char *const keys[] = {
 };
 
 struct options options;
-
-static void warn(const char *variable, const char *problem, struct word word)
-{
-    char buffer[512], shown[81] = "";
-    struct text message = text_open(buffer, sizeof(buffer), -1);
-
-    word.length = min_size(word.length, sizeof(shown) - 1);
-    word_copy(word, shown, sizeof(shown));
-    log_begin(&message, NULL);
-    text_printf(&message, "%s: ignoring %s \"", variable, problem);
-    text_quote(&message, shown, QUOTE_PLAIN);
-    text_add(&message, "\"\n");
-    log_send(&message, KMEM_LOG_WARNING);
-}
 
 static bool set_decay(struct options *parsed, struct word value)
 {
@@ -152,7 +135,7 @@ static bool set_rate(uint64_t *rate, struct word value, bool (*read)(struct word
     return true;
 }
 
-/* A daemon changes its directory later. */
+/* The path is made absolute, because a daemon changes its directory later. */
 static bool set_path(char setting[PATH_MAX], struct word value)
 {
     char path[PATH_MAX];
@@ -209,117 +192,115 @@ static bool set_value(struct options *parsed, enum key key, struct word value)
     return false;
 }
 
+static bool is_switch(size_t key)
+{
+    return key == BACKGROUND || key == PRESSURE || key == HUGE_PAGES || key == RELOCATE_ALL ||
+           key == LEAKS || key == SANITIZE;
+}
+
+static bool find_key(struct word name, size_t *key)
+{
+    return word_to_choice(name, keys, ARRAY_SIZE(keys), key);
+}
+
+static void warn(const char *problem, struct word word)
+{
+    word_warn("SLUB_OPTIONS", problem, word);
+}
+
 static void apply_setting(struct options *parsed, struct word setting)
 {
-    struct word value = setting;
-    const struct word name = word_next(&value, "=");
+    struct word rest = setting;
+    const struct word name = word_next(&rest, "="), value = word_trim(rest);
     size_t key;
 
     if (rules_has_key(setting)) {
-        const char *const problem = rules_add(&parsed->rules, setting);
+        const char *const problem = rules_add(&parsed->rules, name, value);
 
         if (problem)
-            warn("SLUB_OPTIONS", problem, setting);
-    } else if (!word_to_choice(name, keys, ARRAY_SIZE(keys), &key)) {
-        warn("SLUB_OPTIONS", "unknown key", name.length ? name : setting);
-    } else if (!set_value(parsed, (enum key)key, word_trim(value))) {
-        warn("SLUB_OPTIONS", "bad value", setting);
+            warn(problem, setting);
+    } else if (!find_key(name, &key)) {
+        warn("ignoring unknown key", name.length ? name : setting);
+    } else if (!set_value(parsed, (enum key)key, value)) {
+        warn(word_problem(value), setting);
+    } else if (key == PROFILE && word_is(value, "1")) {
+        warn("write profile=on for the usual rate: every byte is sampled under", setting);
+    } else if (key == GUARD && word_is(value, "1")) {
+        warn("write guard=on for the usual rate: the interval is 1 ms under", setting);
     }
 }
 
-/* A space separates settings too, where a key follows it: values may have spaces of their own. */
-static void apply_settings(struct options *parsed, struct word settings)
+/* Whether the text starts with a known key, or with what looks like a misspelt one and its '='. */
+static bool starts_with_key(struct word text, bool may_be_misspelt)
 {
-    size_t first = 0, key;
+    const size_t length = word_span(text, LETTERS "_-");
+    struct word name = text, after = word_from(text, length);
+    size_t key;
 
-    for (size_t i = 1; i < settings.length; i++) {
-        struct word rest = {settings.start + i, settings.length - i};
-
-        if ((settings.start[i - 1] == ' ' || settings.start[i - 1] == '\t') &&
-            (rules_has_key(rest) ||
-             word_to_choice(word_next(&rest, " \t="), keys, ARRAY_SIZE(keys), &key))) {
-            apply_setting(parsed, word_trim((struct word){settings.start + first, i - first}));
-            first = i;
-        }
-    }
-    apply_setting(parsed, (struct word){settings.start + first, settings.length - first});
+    if (rules_has_key(text) || find_key(word_next(&name, " \t=,;\n"), &key))
+        return true;
+    if (word_span(after, ":"))
+        after = word_from(after, strcspn(after.start, "=/,;\n"));
+    return may_be_misspelt && length && word_span(word_from(after, word_span(after, " \t")), "=");
 }
 
 /*
- * No letters, "all" or "on" mean FZPU; "-" or "off" mean none. One unknown letter voids them all: a
- * cache name that was typed in their place should not switch on whatever it happens to spell.
+ * Whether the space between `setting` and `rest` separates two settings. It does not where `rest`
+ * may be part of a cache's name or of a path, a value that lacks its '=', or a number's unit.
  */
-static bool read_debug_letters(struct word letters, slab_flags_t *flags)
+static bool space_separates(struct word setting, struct word rest)
 {
-    static const char names[] = "FZPUTAfzputa";
+    const bool has_value = memchr(setting.start, '=', setting.length);
+    struct word value = setting, following = rest;
+    const struct word name = word_next(&value, "=");
+    size_t key = ARRAY_SIZE(keys);
+    bool on;
 
-    bool all = letters.length == 0 || word_is(letters, "all");
-
-    const bool is_word = all || word_to_bool(letters, &all);
-    *flags = all ? FULL_DEBUG : 0;
-    for (size_t i = 0; !is_word && i < letters.length; i++) {
-        const char *const name = strchr(names, letters.start[i]);
-
-        if (name)
-            *flags |= SLAB_CONSISTENCY_CHECKS << (name - names) % 6;
-        else if (letters.start[i] == '-')
-            *flags = 0;
-        else if (letters.start[i] != ' ' && letters.start[i] != '\t')
-            return false;
-    }
-    return true;
+    value = word_trim(value);
+    find_key(name, &key);
+    if (has_value ? !value.length : memchr(name.start, ':', name.length) != NULL)
+        return starts_with_key(rest, false);
+    if (starts_with_key(rest, true))
+        return true;
+    if (key == REPORT_FILE || key == PROFILE_FILE || !word_span(rest, LETTERS))
+        return false;
+    if (!has_value)
+        return key < ARRAY_SIZE(keys) && !word_to_bool(word_next(&following, " \t,;\n"), &on);
+    return is_switch(key) || !strchr(DIGITS ".", value.start[value.length - 1]);
 }
 
-static void add_debug_rule(struct options *parsed, slab_flags_t flags, struct word pattern)
+/* Whether the character at `place` ends the setting that `text` starts with. */
+static bool ends_setting(struct word text, size_t place)
 {
-    struct debug_rule *const rule = &parsed->debug_rules[parsed->debug_rule_count];
+    const struct word setting = word_trim((struct word){text.start, place});
+    const struct word rest = word_from(text, place + 1);
+    const char letter = text.start[place];
 
-    if (parsed->debug_rule_count == MAX_DEBUG_RULES) {
-        warn("SLUB_DEBUG", "one name too many", pattern);
-    } else if (!word_copy(pattern, rule->pattern, sizeof(rule->pattern))) {
-        warn("SLUB_DEBUG", "overlong name", pattern);
-    } else {
-        rule->flags = flags;
-        parsed->debug_rule_count++;
-    }
+    if (letter == ',') /* no key starts with a digit, so 50,000 and 1,5G are values */
+        return !setting.length || !strchr(DIGITS, setting.start[setting.length - 1]) ||
+               !word_span(word_from(rest, word_span(rest, " ")), DIGITS);
+    if (letter == ' ' || letter == '\t')
+        return !word_span(rest, " \t") && space_separates(setting, rest);
+    return letter == ';' || letter == '\n';
 }
 
-static void apply_debug_block(struct options *parsed, struct word block)
+static void apply_settings(struct options *parsed, struct word text)
 {
-    const struct word letters = word_next(&block, ",");
-    bool named = false;
-    slab_flags_t flags;
+    while (text.length) {
+        size_t length = 0;
 
-    if (!read_debug_letters(letters, &flags)) {
-        warn("SLUB_DEBUG", "letters other than FZPUTA in", letters);
-        return;
-    }
-    while (block.length) {
-        const struct word pattern = word_next(&block, ",");
-
-        if (pattern.length) {
-            add_debug_rule(parsed, flags, pattern);
-            named = true;
-        }
-    }
-    if (!named && letters.length)
-        parsed->debug_default = flags;
-}
-
-static void apply_each(struct options *parsed, const char *string, const char *separators,
-                       void (*apply)(struct options *, struct word))
-{
-    for (struct word rest = word_of(string); rest.length;) {
-        const struct word part = word_next(&rest, separators);
-
-        if (part.length)
-            apply(parsed, part);
+        while (length < text.length && !ends_setting(text, length))
+            length++;
+        const struct word setting = word_trim((struct word){text.start, length});
+        if (setting.length)
+            apply_setting(parsed, setting);
+        text = word_from(text, length + 1);
     }
 }
 
 void options_parse(struct options *parsed, const char *settings, const char *debug)
 {
-    memset(parsed, 0, offsetof(struct options, debug_rules));
+    memset(parsed, 0, offsetof(struct options, debug)); /* the lists' unused pages stay untouched */
     parsed->rules.count = 0;
     parsed->decay_ms = 5000;
     parsed->sanitize = true;
@@ -327,17 +308,13 @@ void options_parse(struct options *parsed, const char *settings, const char *deb
     parsed->report_format = KMEM_FORMAT_SLABINFO;
     parsed->report_interval_ms = 1000;
     parsed->profile_bytes = UINT64_MAX;
-    apply_each(parsed, settings, ",;\n", apply_settings);
+    apply_settings(parsed, word_of(settings));
     if (parsed->profile_bytes == UINT64_MAX) /* a file is reason enough to start the profile */
         parsed->profile_bytes = parsed->profile_file[0] ? DEFAULT_PROFILE_BYTES : 0;
-    apply_each(parsed, debug, ";\n", apply_debug_block);
+    debug_rules_parse(&parsed->debug, debug);
 }
 
 slab_flags_t options_debug_flags(const struct options *parsed, const char *name)
 {
-    for (size_t i = 0; i < parsed->debug_rule_count; i++) {
-        if (fnmatch(parsed->debug_rules[i].pattern, name, FNM_CASEFOLD) == 0)
-            return parsed->debug_rules[i].flags;
-    }
-    return parsed->debug_default;
+    return debug_rules_find(&parsed->debug, name);
 }

@@ -3,17 +3,11 @@
 #ifndef BASE_OPTIONS_H
 #define BASE_OPTIONS_H
 
+#include "base/debug_rules.h"
 #include "base/rules.h"
 
 #include <limits.h>
 #include <slub/stats.h>
-
-#define MAX_DEBUG_RULES 64
-
-struct debug_rule {
-    slab_flags_t flags;
-    char pattern[KMEM_MAX_NAME + 1];
-};
 
 /* Only the atomic fields change after start-up. */
 struct options {
@@ -36,9 +30,7 @@ struct options {
     double fail_probability;
     uint64_t fail_nth, fail_seed;
 
-    slab_flags_t debug_default; /* for caches that no rule names */
-    size_t debug_rule_count;
-    struct debug_rule debug_rules[MAX_DEBUG_RULES];
+    struct debug_rules debug;
     struct rules rules;
 };
 

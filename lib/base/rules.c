@@ -16,14 +16,7 @@ bool rules_has_key(struct word text)
 {
     size_t key;
 
-    return word_to_choice(word_next(&text, ":="), rule_keys, RULE_KEYS, &key);
-}
-
-/* A limit is a number of bytes for a set of buckets, so it may have their units. */
-static bool read_value(struct rule *rule, struct word value)
-{
-    return rule->key == RULE_LIMIT ? word_to_bytes(value, &rule->value)
-                                   : word_to_count(value, &rule->value);
+    return word_to_choice(word_next(&text, ":=,;\n"), rule_keys, RULE_KEYS, &key);
 }
 
 static size_t place_of(const struct rules *rules, const struct rule *rule)
@@ -36,24 +29,23 @@ static size_t place_of(const struct rules *rules, const struct rule *rule)
     return place;
 }
 
-const char *rules_add(struct rules *rules, struct word setting)
+const char *rules_add(struct rules *rules, struct word name, struct word value)
 {
-    struct word pattern = word_next(&setting, "=");
     struct rule rule = {0};
 
-    if (!word_to_choice(word_next(&pattern, ":"), rule_keys, RULE_KEYS, &rule.key))
-        return "unknown key";
-    pattern = word_trim(pattern);
-    if (!read_value(&rule, word_trim(setting)))
-        return "bad value";
+    word_to_choice(word_next(&name, ":"), rule_keys, RULE_KEYS, &rule.key);
+    const struct word pattern = word_trim(name);
+    /* A limit is a number of bytes for a set of buckets, so it may have their units. */
+    if (!(rule.key == RULE_LIMIT ? word_to_bytes : word_to_count)(value, &rule.value))
+        return word_problem(value);
     if (!pattern.length && rule.key == RULE_LIMIT)
-        return "a limit that names no cache, as limit:NAME=N would, in";
+        return "ignoring a limit that names no cache, as limit:NAME=N would, in";
     if (pattern.length && !word_copy(pattern, rule.pattern, sizeof(rule.pattern)))
-        return "overlong name in";
+        return "ignoring overlong name in";
 
     const size_t place = place_of(rules, &rule);
     if (place == MAX_RULES)
-        return "one name too many in";
+        return "ignoring one name too many in";
     rules->list[place] = rule;
     rules->count = max_size(rules->count, place + 1);
     return NULL;

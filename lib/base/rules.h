@@ -31,8 +31,11 @@ struct rules {
 /* Whether the text starts with one of the keys, followed by ':' or '='. */
 bool rules_has_key(struct word text);
 
-/* NULL, or what is wrong with the setting. It replaces an earlier one of its key and pattern. */
-const char *rules_add(struct rules *rules, struct word setting);
+/*
+ * `name` is KEY or KEY:PATTERN, with one of the keys above. The rule replaces an earlier one of
+ * that key and pattern. Returns NULL, or the text of a warning.
+ */
+const char *rules_add(struct rules *rules, struct word name, struct word value);
 
 /* The rule of this key that covers the name, or NULL. */
 const struct rule *rules_find(const struct rules *rules, size_t key, const char *name);

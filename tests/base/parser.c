@@ -72,6 +72,63 @@ TEST(parser, takes_switches_choices_and_numbers)
     cr_assert_str_eq(parsed.report_file, "/run/My App/a=b.txt");
 }
 
+TEST(parser, takes_numbers_as_people_write_them)
+{
+    assert_sets("limit:session=50,000", rules.list[0].value, 50000);
+    assert_sets("limit:a=1,000,000,limit:b=2", rules.list[0].value, 1000000);
+    assert_sets("limit:a=1,limit:b=2", rules.list[1].value, 2);
+    assert_sets("limit:my cache = 50 000 leaks", rules.list[0].value, 50000);
+    assert_sets("min_partial=1_000", rules.list[0].value, 1000);
+    assert_sets("budget=1'048'576 bytes", budget, MIB);
+    assert_sets("budget=1,5G", budget, 1536 * MIB);
+    assert_sets("budget=1.500G", budget, 1536 * MIB);
+    assert_sets("budget=1,024.5K", budget, MIB + 512);
+    assert_sets("budget=2Gi", budget, 2048 * MIB);
+    assert_sets("budget=512Mi,leaks", budget, 512 * MIB);
+    assert_sets("decay=0,250s", decay_ms, 250);
+    assert_sets("decay=2 seconds", decay_ms, 2000);
+    assert_sets("fail_probability=0,125", fail_probability, 0.125);
+    assert_sets("profile=1B", profile_bytes, 1);
+}
+
+TEST(parser, a_misspelt_key_after_a_space_spoils_no_other_setting)
+{
+    static const char *const good[] = {
+        "budget=64M",   "budget = 64 M",     "leaks",     "leaks=1",   "decay=never",
+        "limit:a b=5k", "on_error=continue", "decay=250", "limit:a=5", "report_file=/a b"};
+    static const char *const bad[] = {"backgruond", "decya=2s", "decya = 2", "limt:a=1"};
+    static struct options expected;
+
+    for (size_t i = 0; i < ARRAY_SIZE(good); i++) {
+        options_parse(&expected, formatted("%s,pressure", good[i]), NULL);
+        /* After the last three, a bare word could be a unit or part of the path. */
+        for (size_t j = i >= ARRAY_SIZE(good) - 3; j < ARRAY_SIZE(bad); j++) {
+            parse(formatted("%s %s pressure", good[i], bad[j]), NULL);
+            cr_assert_arr_eq(&parsed, &expected, sizeof(parsed), "%s %s", good[i], bad[j]);
+            assert_matches(log_text(), "slub: SLUB_OPTIONS: ignoring unknown key \"%.4s*", bad[j]);
+            assert_count(log_count(), ==, 1);
+        }
+    }
+}
+
+TEST(parser, a_form_that_is_probably_a_slip_keeps_its_meaning_and_gets_a_warning)
+{
+    static const char *const letters[] = {"F,Z,P,U", "f,z", "FZ,PU,session", "F;Z"};
+
+    parse("profile=1,guard=1", NULL);
+    cr_assert(parsed.profile_bytes == 1 && parsed.guard_ms == 1);
+    assert_matches(log_text(), "*write profile=on*write guard=on*");
+    for (size_t i = 0; i < ARRAY_SIZE(letters); i++) {
+        parse(NULL, letters[i]);
+        assert_logged("write the letters together");
+        assert_count(log_count(), ==, 1);
+    }
+    parse(NULL, "F,Z");
+    assert_count(options_debug_flags(&parsed, "z"), ==, F);
+    parse("budget=1,500M", NULL);
+    assert_logged("either a fraction or thousands");
+}
+
 TEST(parser, a_mistake_gets_one_warning_that_names_it_and_changes_nothing)
 {
     static const char *const mistakes[] = {"budget",
@@ -82,6 +139,15 @@ TEST(parser, a_mistake_gets_one_warning_that_names_it_and_changes_nothing)
                                            "budget=99999999T",
                                            "budget=M",
                                            "budget=1e9",
+                                           "budget=1,500M",
+                                           "budget=1, 5G",
+                                           "budget=64 megs",
+                                           "budget 64M",
+                                           "limit:a=50.000",
+                                           "limit:a=50,00,000",
+                                           "limit:a=1,5",
+                                           "leaks off",
+                                           "decay=1m 30s",
                                            "decay=1.2.3s",
                                            "decay=5 days",
                                            "on_error=ignore",
@@ -220,7 +286,7 @@ static void check_invariants(void)
     require(parsed.fail_probability >= 0 && parsed.fail_probability <= 1);
     require(parsed.report_interval_ms > 0 && parsed.report_format <= KMEM_FORMAT_PROMETHEUS);
     require(memchr(parsed.report_file, '\0', sizeof(parsed.report_file)));
-    require(parsed.debug_rule_count <= MAX_DEBUG_RULES);
+    require(parsed.debug.count <= MAX_DEBUG_RULES);
     require((options_debug_flags(&parsed, "kmalloc-64") & ~(F | Z | P | U | T | A)) == 0);
 }
 
@@ -241,7 +307,7 @@ TEST(parser, fuzz)
 
         options_parse(&parsed, guarded, guarded);
         check_invariants();
-        accepted += parsed.budget || parsed.decay_ms != 5000 || parsed.debug_rule_count;
+        accepted += parsed.budget || parsed.decay_ms != 5000 || parsed.debug.count;
         /* No rubbish spoils the setting that follows it. */
         stpcpy(input + length, ";budget=7k");
         options_parse(&parsed, input, NULL);
@@ -260,5 +326,5 @@ TEST(parser, too_many_or_too_long_names_get_one_warning)
     parse(NULL, output_close(fd));
     assert_matches(log_text(), "slub: SLUB_DEBUG: ignoring * \"cache%d\"\n", MAX_DEBUG_RULES);
     parse(formatted("report_file=%0*d", PATH_MAX, 0), formatted("F,%0*d", KMEM_MAX_NAME + 1, 0));
-    cr_assert(log_count() == 2 && !parsed.report_file[0] && parsed.debug_rule_count == 0);
+    cr_assert(log_count() == 2 && !parsed.report_file[0] && parsed.debug.count == 0);
 }
