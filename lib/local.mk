@@ -42,13 +42,12 @@ library_sources = \
 	lib/os/fence.c lib/os/fence.h \
 	lib/os/loader.c lib/os/loader.h \
 	lib/os/machine.c lib/os/machine.h \
-	lib/os/machine_hwloc.c \
-	lib/os/machine_sysfs.c \
 	lib/os/memory.c lib/os/memory.h \
 	lib/os/pressure.c lib/os/pressure.h \
 	lib/os/process.c lib/os/process.h \
 	lib/os/process_threads.c \
 	lib/os/protect.c lib/os/protect.h \
+	lib/os/survey.c lib/os/survey.h \
 	lib/os/topology.c lib/os/topology.h \
 	lib/rcu/flavor.c lib/rcu/flavor.h \
 	lib/rcu/grace.c lib/rcu/grace.h \

@@ -1,17 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * A survey of the machine's NUMA nodes, as plain data.
- *
- * hwloc makes the survey wherever that is safe. It has one list of components for the whole
- * process. The first topology fills that list by loading every plug-in, under a mutex that all
- * users share, and only an environment variable prevents it. So hwloc is called only where no other
- * thread exists, which could see that variable, hold the mutex or be left with the short list:
- *
- *   the process has one thread        hwloc, in place
- *   more, and a described machine     hwloc, in a short-lived copy of the process
- *   more, and the real machine        the files of /sys that hwloc would read
- *   set-user-ID                       the same files, whatever the environment says
- */
+/* The machine's NUMA nodes as plain data, read by hwloc. */
 #ifndef OS_MACHINE_H
 #define OS_MACHINE_H
 
@@ -50,12 +38,11 @@ static inline int machine_node_cpu_count(const struct machine_node *node)
     return CPU_COUNT_S(sizeof(node->cpus), node->cpus.sets);
 }
 
-/* May call malloc(), so hold no lock. NULL, or a survey without nodes, if nothing is known. */
-struct machine *machine_survey(void);
-void machine_discard(struct machine *machine);
-
-/* The two sources. Each fills a zeroed survey. The first needs a process with one thread. */
-void machine_ask_hwloc(struct machine *machine);
-void machine_read_sysfs(struct machine *machine);
+/*
+ * Fills a zeroed description, which gets no nodes if hwloc finds none. It replaces the environment
+ * meanwhile, so the process must have only one thread. Sets `*has_begun` once hwloc has
+ * initialised.
+ */
+void machine_read(struct machine *machine, atomic_bool *has_begun);
 
 #endif

@@ -6,9 +6,9 @@
 #include "cache/registry.h"
 #include "check/hooks.h"
 #include "os/fence.h"
-#include "os/machine.h"
 #include "os/pressure.h"
 #include "os/process.h"
+#include "os/survey.h"
 #include "os/topology.h"
 #include "page/pages.h"
 #include "page/zone.h"
@@ -30,7 +30,7 @@ static void reveal_free_objects(void)
         hook_reveal_free(cache);
 }
 
-/* All that runs under the lock: it loads nothing, and neither allocates nor starts a thread. */
+/* This runs under a lock, so it must not load a module, call malloc() or start a thread. */
 static void start(const struct machine *machine, size_t first_slot)
 {
     os_init();
@@ -51,7 +51,7 @@ static void start(const struct machine *machine, size_t first_slot)
     started = true;
 }
 
-/* What start-up leaves until it holds no lock. */
+/* The part of start-up that runs with no lock held. */
 static void start_services(void)
 {
     const bool keeps_files = options.report_file[0] || options.profile_file[0];
@@ -69,20 +69,20 @@ static void start_services(void)
         background_set(true);
 }
 
-/* Threads that arrive together each survey the machine, and so none waits for foreign code. */
+/* The survey may run foreign code, so each thread that arrives takes one before the lock. */
 static NOINLINE void start_once(void)
 {
     const int saved_errno = errno, cancel_state = cancel_disable();
 
     fork_init();
-    struct machine *const machine = machine_survey();
+    struct machine *const machine = survey_take();
     const size_t first_slot = copies_first_slot();
     lock_acquire(&start_lock);
     const bool is_first = !started;
     if (is_first)
         start(machine, first_slot);
     lock_release(&start_lock);
-    machine_discard(machine);
+    survey_discard(machine);
     if (is_first)
         start_services();
     cancel_restore(cancel_state);

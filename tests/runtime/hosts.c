@@ -65,6 +65,11 @@ TEST(hwloc, start_up_does_not_wait_for_a_thread_that_is_loading_a_plugin)
     check_beside_hwloc("", "0 busy");
 }
 
+TEST(hwloc, a_set_user_id_program_takes_no_plugin_and_no_machine_from_the_user)
+{
+    check_beside_hwloc("PRETEND_SECURE=1 HWLOC_SYNTHETIC='numa:61 pu:1'", "0 alone");
+}
+
 static const struct outcome *run_jailed(const char *environment, const char *folder,
                                         const char *job)
 {
@@ -76,18 +81,30 @@ TEST(chroot, start_up_is_silent_without_proc_and_sys)
     assert_silent_success(run_jailed("", make_folder(), "start"));
 }
 
-/* Node 2 has CPUs and no memory. Node 3 has no CPUs, and is as near to node 2 as node 1 is. */
-TEST(chroot, a_threaded_process_reads_the_nodes_from_sys)
+/*
+ * Node 2 has CPUs and no memory. Node 3 has no CPUs, and is as near to node 2 as node 1 is. Node 4
+ * is a GPU's memory, which hwloc hides.
+ */
+TEST(chroot, a_threaded_process_finds_the_nodes_that_hwloc_finds)
 {
     const char *const folder = make_folder();
 
-    output_of(run_shell("cd '%s' && mkdir -p sys/devices/system/node && cd sys/*/*/node && "
-                        "echo 0-3 >online && echo 0-1,3 >has_memory && node() { "
-                        "mkdir node$1; echo $2 >node$1/cpulist; echo $3 >node$1/distance; } && "
-                        "node 0 0-3,64 '10 20 30 40' && node 1 4-7 '20 10 15 17' && "
-                        "node 2 8 '30 15 10 15' && node 3 '' '40 17 15 10'",
-                        folder));
-    cr_assert_str_eq(output_of(run_jailed("", folder, "nodes")), "013 0113 01");
+    output_of(run_shell(
+        "cd '%s' && gpu=proc/driver/nvidia/gpus/0004:04:00.0 && mkdir -p $gpu sys/devices/system "
+        "&& "
+        "echo 'Node: 4' >$gpu/numa_status && cd sys/devices/system && "
+        "cpu() { t=cpu/cpu$1/topology; mkdir -p $t; echo $1 | tee $t/core_id "
+        ">$t/physical_package_id; "
+        "echo $2 | tee $t/core_siblings $t/package_cpus $t/core_cpus >$t/thread_siblings; } && "
+        "node() { n=node/node$1; mkdir -p $n; echo $2 >$n/cpumap; echo $4 >$n/distance; "
+        "echo Node $1 MemTotal: $3 kB >$n/meminfo; } && "
+        "cpu 0 1 && cpu 1 2 && cpu 2 4 && echo 0-2 >cpu/online && "
+        "node 0 1 4096 '10 20 30 40 80' && node 1 2 4096 '20 10 15 17 80' && "
+        "node 2 4 0 '30 15 10 15 80' && node 3 0 4096 '40 17 15 10 80' && "
+        "node 4 0 4096 '80 80 80 80 10' && echo 0-4 >node/online && echo 0-1,3-4 >node/has_memory",
+        folder));
+    cr_assert_str_eq(output_of(run_jailed("HWLOC_KEEP_NVIDIA_GPU_NUMA_NODES=0", folder, "nodes")),
+                     "013 0113 01");
 }
 
 TEST(chroot, grace_periods_go_on_in_a_child)

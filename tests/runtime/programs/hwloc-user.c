@@ -9,6 +9,7 @@
 #include <hwloc.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <sys/auxv.h>
 #include <sys/wait.h>
 
 /* The plug-in calls the first, with hwloc's mutex and the loader's lock held. */
@@ -24,6 +25,14 @@ void plugin_loaded(void)
         require(eventually(started));
         destroy_cache(make_cache(64, 0));
     }
+}
+
+unsigned long __getauxval(unsigned long type);
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
+unsigned long getauxval(unsigned long type)
+{
+    return type == AT_SECURE ? getenv("PRETEND_SECURE") != NULL : __getauxval(type);
 }
 
 static void count_child(int signal)
@@ -49,6 +58,7 @@ static void start_library(size_t nodes)
     signal(SIGCHLD, count_child);
     destroy_cache(make_cache(64, 0));
     require(nodes == 0 || kmem_nodes(NULL, 0) == nodes);
+    require(!getauxval(AT_SECURE) || kmem_nodes(NULL, 0) != 61);
     require(environ == environment && getenv("HWLOC_PLUGINS_PATH") == path);
     require(children == 0 && waitpid(-1, NULL, __WALL | WNOHANG) == -1 && errno == ECHILD);
     started = true;

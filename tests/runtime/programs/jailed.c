@@ -24,13 +24,6 @@ static void start_quietly(void)
     require(kmem_nodes(NULL, 0) == 1);
 }
 
-/* The kernel knows none of the nodes, so it is not asked which are allowed. */
-long get_mempolicy(void);
-long get_mempolicy(void)
-{
-    return -1;
-}
-
 /* Prints the nodes with memory, the one that serves each of 0 to 3, and where a cache spreads. */
 static void show_nodes(void)
 {
