@@ -45,15 +45,15 @@ library_sources = \
 	lib/os/memory.c lib/os/memory.h \
 	lib/os/pressure.c lib/os/pressure.h \
 	lib/os/process.c lib/os/process.h \
-	lib/os/process_threads.c \
 	lib/os/protect.c lib/os/protect.h \
 	lib/os/survey.c lib/os/survey.h \
+	lib/os/threads.c lib/os/threads.h \
 	lib/os/topology.c lib/os/topology.h \
 	lib/rcu/flavor.c lib/rcu/flavor.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/rcu/queue.c lib/rcu/queue.h \
 	lib/rcu/ready.c lib/rcu/ready.h \
-	lib/rcu/stall.c lib/rcu/stall.h \
+	lib/rcu/work.h \
 	lib/rcu/worker.c lib/rcu/worker.h \
 	lib/page/bitmap.c lib/page/bitmap.h \
 	lib/page/chunk.h \

@@ -117,8 +117,12 @@ by_stress tsan-gcc typesafe-qsbr "$race|not a constructed object"
 by_stress optimised kfree-rcu "$stamp"
 
 fault 'a pause does not wait for the RCU thread'
-edit lib/rcu/worker.c run_unless_held '{/in_batch = true/d}'
+edit lib/rcu/worker.c rcu_worker_run_batch '{/^    batches/d}'
 by_pause 'kmem_rcu_pause against' 'no lock kept'
+
+fault 'a pause does not wait for a reap that ends a grace period'
+edit lib/rcu/grace.c rcu_replace_worker 's/rcu_worker_run_batch/queue_finish_own/'
+by_pause 'a reap that ends a grace period' 'no lock kept'
 
 fault 'a destroy does not wait for kfree_rcu'
 edit lib/kmalloc/kfree_rcu.c free_run '{/rcu_freers/d}'

@@ -5,6 +5,7 @@
 #include "cache/copies.h"
 #include "os/topology.h"
 #include "page/extent.h"
+#include "rcu/grace.h"
 #include "reclaim/decay.h"
 #include "reclaim/shrink.h"
 #include "runtime/background.h"
@@ -24,12 +25,18 @@ size_t kmem_cache_shrink(struct kmem_cache *handle)
     if (handle)
         handle_check(handle);
     runtime_init();
-    return cache_shrink(handle ? handle->cache : NULL);
+    /* Deferred frees may empty slabs, and the shrink may defer TYPESAFE slabs. */
+    const void *const owner = handle ? slabs_of(handle->cache) : NULL;
+    rcu_replace_worker(owner);
+    const size_t bytes = cache_shrink(handle ? handle->cache : NULL);
+    rcu_replace_worker(owner);
+    return bytes;
 }
 
 size_t kmem_reclaim(size_t bytes)
 {
     runtime_init();
+    rcu_replace_worker(NULL);
     return shrink_by(bytes);
 }
 
@@ -51,6 +58,7 @@ void kmem_set_decay(uint64_t milliseconds)
 size_t kmem_reap(void)
 {
     runtime_init();
+    rcu_replace_worker(NULL);
     return decay_step().bytes;
 }
 

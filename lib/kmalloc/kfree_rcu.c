@@ -27,7 +27,7 @@ struct free_batch {
     struct rcu_work work;
     atomic_size_t state;
     atomic_uint holders; /* the thread, and the queue */
-    unsigned untidy;     /* once the blocks are freed, the first places name this many caches */
+    unsigned untidy;     /* after the free, `blocks` holds this many slots of caches to tidy */
     void *blocks[BATCH_BLOCKS];
 };
 

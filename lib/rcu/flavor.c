@@ -206,8 +206,7 @@ bool flavor_while_offline(void (*wait)(const void *context), const void *context
 extern __thread struct urcu_reader urcu_memb_reader __attribute__((visibility("default")));
 extern __thread struct urcu_reader urcu_mb_reader WEAK;
 
-/* NULL under the other flavours: bp registers by itself, and a qsbr read section leaves no trace.
- */
+/* NULL under bp, which registers by itself, and qsbr, whose read sections leave no trace. */
 static NOINLINE const struct urcu_reader *own_reader(void)
 {
     int (*const ask)(void) = flavor->read_ongoing;

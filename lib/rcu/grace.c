@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "os/process.h"
+#include "os/threads.h"
 #include "rcu/flavor.h"
 #include "rcu/queue.h"
 #include "rcu/ready.h"
@@ -12,21 +12,22 @@
 #include <errno.h>
 #include <slub/rcu.h>
 
-/* How long a fork waits for the worker's batch, if other threads may be the cause and if not. */
+/* Those who defer work help to finish it when this many pieces are pending. */
+#define HELP_FROM 64
+
+/* How long a fork waits for the worker's batch, with other threads in the program and without. */
 #define FORK_PATIENCE_MS 100
 #define LONE_FORK_PATIENCE_MS 1000
-
-_Static_assert(sizeof(struct rcu_work) <= 32, "every slab's descriptor has one");
 
 static atomic_bool flavor_used, suspended;
 
 static __thread struct {
     size_t deferrals;
-    bool is_checked; /* flavor_check_reader() has no more to say */
+    bool is_checked; /* by flavor_check_reader() */
     bool forks_alone;
 } caller;
 
-static bool child_is_suspended; /* under the queue's lock */
+static bool child_is_suspended; /* under `rcu_lock` */
 
 int kmem_rcu_set_flavor(const struct rcu_flavor_struct *chosen)
 {
@@ -62,6 +63,23 @@ void rcu_hurry(void)
         rcu_nudge();
         rcu_worker_hurry();
     }
+}
+
+void rcu_help(void)
+{
+    /* Two for each one that the caller adds, so the backlog shrinks. */
+    if (ready_pending() >= HELP_FROM && ready_finish_one_plain())
+        ready_finish_one_plain();
+}
+
+struct rcu_backlog rcu_backlog(void)
+{
+    return (struct rcu_backlog){queue_bytes(), queue_oldest_ms()};
+}
+
+bool rcu_is_pending(void)
+{
+    return ready_pending() != 0;
 }
 
 static void note_deferral(size_t bytes)
@@ -122,6 +140,16 @@ static void do_nothing(struct rcu_work *work, bool as_helper)
     (void)as_helper;
 }
 
+void rcu_replace_worker(const void *owner)
+{
+    if (suspended || !queue_has_work() || rcu_worker_ensure() || ready_caller_is_finishing())
+        return;
+    flavor_adopt_copies();
+    /* An online qsbr thread counts as reading, because it may hold pointers across this call. */
+    if (!flavor_is_reading())
+        flavor_while_offline(rcu_worker_run_batch, owner);
+}
+
 bool rcu_wait_for_readers(void)
 {
     struct rcu_work marker = {.finish = do_nothing, .is_plain = true};
@@ -134,7 +162,6 @@ bool rcu_wait_for_readers(void)
     return rcu_finish_own(NULL);
 }
 
-/* For work that others have left ready. */
 static void call_worker(void)
 {
     rcu_nudge();
@@ -167,10 +194,14 @@ bool rcu_finish_own(const void *owner)
     return wait_with(queue_finish_own, owner);
 }
 
+/* Frees in the first round may leave TYPESAFE slabs for the second. */
 static void finish_all(const void *unused)
 {
     (void)unused;
-    queue_finish_all();
+    for (unsigned round = 0; round < 2; round++) {
+        queue_run();
+        ready_wait_for_all();
+    }
 }
 
 void kmem_rcu_barrier(void)
@@ -204,7 +235,7 @@ int kmem_rcu_resume(void)
     return 0;
 }
 
-/* Only a grace period that no thread of the program can be holding up is worth the longer wait. */
+/* The wait is longer if the program has no other thread that could be delaying the grace period. */
 static bool is_worth_waiting(uint64_t since_ms)
 {
     if (!queue_is_inside_liburcu())
@@ -226,7 +257,7 @@ void rcu_settle_for_fork(void)
 
 void rcu_before_fork(void)
 {
-    queue_before_fork();
+    lock_acquire(&rcu_lock);
     child_is_suspended = suspended || queue_is_inside_liburcu() || !caller.forks_alone;
 }
 
@@ -236,7 +267,9 @@ void rcu_after_fork(bool in_child)
         suspended = child_is_suspended;
         os_forget_threads();
         rcu_worker_forget_in_child();
+        queue_forget_in_child();
+        ready_forget_in_child();
     }
-    queue_after_fork(in_child);
+    lock_release(&rcu_lock);
     rcu_worker_let_go();
 }

@@ -5,17 +5,16 @@
 #include "rcu/flavor.h"
 #include "rcu/ready.h"
 
-/* From here on, memory matters more than the interrupts that a grace period costs. */
+/* When this much waits, memory matters more than the interrupts that a grace period costs. */
 #define MUCH_BYTES (4 * MIB)
-/* A stripe is compared with that each time it has grown by this much. */
+/* The sum is checked each time that one stripe has grown by this much. */
 #define CHECK_BYTES (64 * KIB)
 #define STRIPES 16
 
 static struct rcu_work *_Atomic queued;        /* newest first, as is `waiting` */
 static _Atomic uint64_t queued_ms, waiting_ms; /* when the oldest of each was deferred */
 
-/* The bytes that wait are the sum of these, less those finished. Every kfree_rcu() adds to one.
- */
+/* All bytes ever deferred. Each kfree_rcu() adds to this, so threads use different stripes. */
 static struct {
     _Alignas(CACHE_LINE) atomic_size_t bytes;
 } deferred[STRIPES];
@@ -24,11 +23,11 @@ static struct {
 static struct lock turn = LOCK_INIT(RANK_TURN);
 static atomic_bool turn_is_taken;
 
-/* Both change under `rcu_lock`. A fork holds that, so nobody enters liburcu just then. */
+/* Both are set under `rcu_lock`. A fork holds that lock, so no thread enters liburcu during one. */
 static struct rcu_work *_Atomic waiting;
 static atomic_bool inside_liburcu;
 
-static size_t waiting_bytes(void)
+size_t queue_bytes(void)
 {
     size_t bytes = 0 - ready_finished_bytes();
 
@@ -37,19 +36,19 @@ static size_t waiting_bytes(void)
     return (ptrdiff_t)bytes < 0 ? 0 : bytes; /* a block may be freed before it is counted */
 }
 
-struct rcu_backlog rcu_backlog(void)
+uint64_t queue_oldest_ms(void)
 {
-    const uint64_t since_ms = waiting || ready_has_work() ? waiting_ms
-                              : queued                    ? queued_ms
-                                                          : UINT64_MAX;
     const uint64_t now_ms = clock_ms();
+    uint64_t since_ms = queued ? queued_ms : now_ms;
 
-    return (struct rcu_backlog){waiting_bytes(), since_ms < now_ms ? now_ms - since_ms : 0};
+    if (waiting || ready_has_work())
+        since_ms = waiting_ms;
+    return since_ms < now_ms ? now_ms - since_ms : 0;
 }
 
 bool queue_holds_much(void)
 {
-    return waiting_bytes() >= MUCH_BYTES;
+    return queue_bytes() >= MUCH_BYTES;
 }
 
 bool queue_add_bytes(size_t bytes)
@@ -62,10 +61,11 @@ bool queue_add_bytes(size_t bytes)
     return before % CHECK_BYTES + bytes >= CHECK_BYTES && queue_holds_much();
 }
 
-static bool push(struct rcu_work *work)
+bool queue_push(struct rcu_work *work)
 {
     struct rcu_work *newest = peek(&queued);
 
+    ready_expect_one();
     sanitizer_release(work);
     do {
         if (!newest)
@@ -73,12 +73,6 @@ static bool push(struct rcu_work *work)
         work->next = newest;
     } while (!atomic_compare_exchange_weak(&queued, &newest, work));
     return !newest;
-}
-
-bool queue_push(struct rcu_work *work)
-{
-    ready_expect_one();
-    return push(work);
 }
 
 bool queue_has_work(void)
@@ -107,7 +101,7 @@ static void take_queued(void)
     lock_release(&rcu_lock);
 }
 
-/* False if there is a copy of liburcu to adopt first. The work then goes on waiting. */
+/* False if a new copy of liburcu must be adopted first. The work then stays in `waiting`. */
 static bool pass_grace_period(void)
 {
     if (!waiting)
@@ -120,7 +114,7 @@ static bool pass_grace_period(void)
     lock_acquire(&rcu_lock);
     inside_liburcu = true;
     lock_release(&rcu_lock);
-    const bool may_begin = !flavor_has_new_copy(); /* a later one has no reader of this work */
+    const bool may_begin = !flavor_has_new_copy(); /* a later copy has no reader of this work */
     if (may_begin)
         flavor_synchronize();
     inside_liburcu = false;
@@ -136,8 +130,8 @@ static void end_turn(void)
 }
 
 /*
- * Returns in the caller's turn, with all that was deferred ready. A constructor may call a barrier
- * with the loader's lock held, so nobody waits for that lock in a turn.
+ * Returns in the caller's turn, with all that was deferred ready. Copies are adopted outside the
+ * turn, because that takes the loader's lock, and a constructor may call a barrier under that lock.
  */
 static void make_all_ready(void)
 {
@@ -163,35 +157,20 @@ void queue_run(void)
     cancel_restore(cancel_state);
 }
 
-/* Frees in the first round may leave TYPESAFE slabs for the second. */
-void queue_finish_all(void)
-{
-    for (unsigned round = 0; round < 2; round++) {
-        queue_run();
-        ready_wait_for_all();
-    }
-}
-
 void queue_finish_own(const void *owner)
 {
     const int cancel_state = cancel_disable();
+    struct finisher self;
 
     make_all_ready();
-    ready_finish_own(owner, end_turn);
+    ready_take_own(&self, owner);
+    end_turn();
+    ready_finish_own(&self);
     cancel_restore(cancel_state);
 }
 
-void queue_before_fork(void)
+void queue_forget_in_child(void)
 {
-    lock_acquire(&rcu_lock);
-}
-
-void queue_after_fork(bool in_child)
-{
-    if (in_child) {
-        inside_liburcu = turn_is_taken = false;
-        turn.state = LOCK_FREE;
-        ready_forget_other_threads();
-    }
-    lock_release(&rcu_lock);
+    inside_liburcu = turn_is_taken = false;
+    turn.state = LOCK_FREE;
 }

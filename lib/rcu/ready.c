@@ -1,34 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "rcu/ready.h"
 
-#include "base/list.h"
-
-/* Pending work from which those who defer more must help. */
-#define BACKLOG 64
 /* How much work is moved in one hold of the lock. */
 #define MOVE_STEP 64
-
-struct work_list {
-    struct rcu_work *first, *last;
-    atomic_size_t count;
-};
-
-/* A thread that has taken work off the lists, and not finished it. This lies on its stack. */
-struct finisher {
-    struct list link;
-    pthread_t thread;
-    uint64_t ticket;
-    bool is_plain;
-    const void *owner;
-    bool is_in_barrier; /* its callback waits for other finishers */
-};
-
-/* Which finishers a thread waits for. */
-struct awaited {
-    uint64_t before_ticket;
-    bool all, plain;
-    const void *owner;
-};
 
 struct lock rcu_lock = LOCK_INIT(RANK_RCU);
 
@@ -44,9 +18,9 @@ void ready_expect_one(void)
     pending++;
 }
 
-bool rcu_is_pending(void)
+size_t ready_pending(void)
 {
-    return pending != 0;
+    return pending;
 }
 
 bool ready_has_work(void)
@@ -103,7 +77,7 @@ void ready_take_in(struct rcu_work *_Atomic *list)
     }
 }
 
-/* At the end, where it does not disturb set_aside(). */
+/* It goes at the end, where it does not disturb ready_take_own(). */
 void ready_follow_up(struct rcu_work *work)
 {
     pending++;
@@ -159,11 +133,9 @@ void ready_finish_all(void)
         continue;
 }
 
-void rcu_help(void)
+bool ready_finish_one_plain(void)
 {
-    /* Two for each one added, so the backlog shrinks. */
-    if (peek(&pending) >= BACKLOG && finish_one(&plain, true))
-        finish_one(&plain, true);
+    return finish_one(&plain, true);
 }
 
 bool ready_caller_is_finishing(void)
@@ -177,21 +149,30 @@ bool ready_caller_is_finishing(void)
     return found;
 }
 
-/* With the lock held. Two callbacks that each call a barrier must not wait for each other. */
+/* Which finishers a thread waits for, besides those of plain work. */
+struct awaited {
+    bool all;
+    const void *owner;
+    uint64_t before_ticket;
+    bool from_callback;
+};
+
+static bool is_awaited(const struct finisher *finisher, const struct awaited *awaited)
+{
+    if (is_caller(finisher) || finisher->ticket >= awaited->before_ticket)
+        return false;
+    if (finisher->is_plain)
+        return true;
+    if (awaited->all) /* two callbacks that each call a barrier must not wait for each other */
+        return !(awaited->from_callback && finisher->is_in_barrier);
+    return awaited->owner && finisher->owner == awaited->owner;
+}
+
+/* With the lock held. */
 static bool must_wait(const struct awaited *awaited)
 {
-    bool is_nested = false;
-
     list_for_each (finisher, &finishers, struct finisher, link) {
-        if (is_caller(finisher))
-            is_nested = finisher->is_in_barrier = true;
-    }
-    list_for_each (finisher, &finishers, struct finisher, link) {
-        const bool matters = finisher->is_plain ? awaited->plain
-                             : awaited->all     ? !(is_nested && finisher->is_in_barrier)
-                                            : awaited->owner && finisher->owner == awaited->owner;
-
-        if (matters && !is_caller(finisher) && finisher->ticket < awaited->before_ticket)
+        if (is_awaited(finisher, awaited))
             return true;
     }
     return false;
@@ -201,6 +182,10 @@ static void wait_for(struct awaited awaited)
 {
     lock_acquire(&rcu_lock);
     awaited.before_ticket = next_ticket;
+    list_for_each (finisher, &finishers, struct finisher, link) {
+        if (is_caller(finisher))
+            awaited.from_callback = finisher->is_in_barrier = true;
+    }
     while (must_wait(&awaited)) {
         lock_release(&rcu_lock);
         sleep_us(50);
@@ -213,15 +198,21 @@ void ready_wait_for_all(void)
 {
     const int cancel_state = cancel_disable();
 
-    wait_for((struct awaited){.plain = true});
+    wait_for((struct awaited){.all = false});
     ready_finish_all();
-    wait_for((struct awaited){.plain = true, .all = true});
+    wait_for((struct awaited){.all = true});
     cancel_restore(cancel_state);
 }
 
-/* Turns the list round once. Others may take from its head meanwhile, but add only at its end. */
-static void set_aside(const void *owner, struct work_list *own)
+void ready_take_own(struct finisher *self, const void *owner)
 {
+    lock_acquire(&rcu_lock);
+    enlist(self, false, owner);
+    lock_release(&rcu_lock);
+    while (ready_finish_one_plain())
+        continue;
+    /* This rotates the list once. Others may take from its head meanwhile, but add only at its end.
+     */
     for (size_t left = owner ? owned.count : 0; left;) {
         lock_acquire(&rcu_lock);
         for (unsigned moved = 0; left && moved < MOVE_STEP; moved++, left--) {
@@ -230,31 +221,21 @@ static void set_aside(const void *owner, struct work_list *own)
             if (work && work->owner == owner)
                 tally(&finished_bytes, work->bytes);
             if (work)
-                push_last(work->owner == owner ? own : &owned, work);
+                push_last(work->owner == owner ? &self->taken : &owned, work);
         }
         lock_release(&rcu_lock);
     }
 }
 
-void ready_finish_own(const void *owner, void (*end_turn)(void))
+void ready_finish_own(struct finisher *self)
 {
-    struct work_list own = {0};
-    struct finisher self;
-
-    lock_acquire(&rcu_lock);
-    enlist(&self, false, owner);
-    lock_release(&rcu_lock);
-    while (finish_one(&plain, true))
-        continue;
-    set_aside(owner, &own);
-    end_turn();
-    for (struct rcu_work *work; (work = pop(&own)); pending--)
+    for (struct rcu_work *work; (work = pop(&self->taken)); pending--)
         work->finish(work, false);
-    delist(&self);
-    wait_for((struct awaited){.plain = true, .owner = owner});
+    delist(self);
+    wait_for((struct awaited){.owner = self->owner});
 }
 
-void ready_forget_other_threads(void)
+void ready_forget_in_child(void)
 {
     for (struct list *link = finishers.next, *next; link != &finishers; link = next) {
         next = link->next;

@@ -1,37 +1,60 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Work whose grace period is over. Any number of threads finish it at once, and each is on a list
- * while it does. So a destroy can wait for just what concerns its cache, and a destructor that
- * blocks holds up nobody but a barrier.
+ * while it does. So a destroy can wait for just the work of its cache, and a destructor that blocks
+ * delays nobody but a barrier.
  */
 #ifndef RCU_READY_H
 #define RCU_READY_H
 
+#include "base/list.h"
 #include "base/lock.h"
-#include "rcu/grace.h"
+#include "rcu/work.h"
+
+struct work_list {
+    struct rcu_work *first, *last;
+    atomic_size_t count;
+};
+
+/* A thread that has taken work off the lists, and not finished it. This lies on its stack. */
+struct finisher {
+    struct list link;
+    pthread_t thread;
+    uint64_t ticket;
+    bool is_plain;
+    const void *owner;
+    bool is_in_barrier;     /* its callback waits for other finishers */
+    struct work_list taken; /* by ready_take_own() */
+};
 
 extern struct lock rcu_lock;
 
-/* Counts one more piece of work as pending, until it has been finished. */
+/* Work is pending from this call until it has been finished. */
 void ready_expect_one(void);
+size_t ready_pending(void);
 
 /* In the caller's turn: moves a list, which is newest first, in steps under the lock. */
 void ready_take_in(struct rcu_work *_Atomic *list);
 void ready_follow_up(struct rcu_work *work);
 
 bool ready_has_work(void);
-/* The bytes of all the work that has ever been taken up. */
+/* The bytes of all the work that has ever been taken off the lists. */
 size_t ready_finished_bytes(void);
 bool ready_caller_is_finishing(void);
 
+/* False if there was none. */
+bool ready_finish_one_plain(void);
 void ready_finish_all(void);
-/* Waits for the work that other threads have taken up so far, and finishes its follow-ups. */
+/* Waits for the work that other threads have taken so far, and finishes its follow-ups. */
 void ready_wait_for_all(void);
 
-/* Begins in the caller's turn, which it ends before it runs a callback. */
-void ready_finish_own(const void *owner, void (*end_turn)(void));
+/* In the caller's turn: finishes the plain work, and takes that of `owner` off the list. */
+void ready_take_own(struct finisher *self, const void *owner);
+/* After the turn: finishes what was taken, and waits for others who have plain work or the owner's.
+ */
+void ready_finish_own(struct finisher *self);
 
-/* In the child of a fork, with the lock held. */
-void ready_forget_other_threads(void);
+/* With the lock held. */
+void ready_forget_in_child(void);
 
 #endif

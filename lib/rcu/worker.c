@@ -2,19 +2,25 @@
 #include "rcu/worker.h"
 
 #include "base/clock.h"
-#include "os/process.h"
+#include "base/log.h"
+#include "os/threads.h"
 #include "rcu/flavor.h"
 #include "rcu/queue.h"
-#include "rcu/stall.h"
 
+#include <string.h>
 #include <time.h>
 
 /* How long work gathers, at the least, before a grace period is spent on it. */
 #define GATHER_US 1000
-/* While little waits, this lies between grace periods. Each calls membarrier() twice. */
+/* The pause between grace periods while little waits, since each calls membarrier() twice. */
 #define REST_MS 25
-/* The worker then ends, or it would keep a process alive whose other threads have all exited. */
+/* An idle worker ends, or it would keep a process alive whose other threads have all exited. */
 #define IDLE_MS 1000
+/* After a failed start the next try waits for 1 ms, and each later one twice as long, up to this.
+ */
+#define MAX_BACK_OFF_MS 1000
+#define STALL_MS 20000
+#define STALL_LOOK_MS 1000
 
 /* In one word, so that a worker that ends and whoever stops it agree on whether it is joined. */
 enum {
@@ -27,10 +33,12 @@ static atomic_uint signals; /* the worker sleeps on it */
 static atomic_bool hurried;
 static _Atomic pthread_t worker;
 
-/* The worker sets `in_batch` and then reads `holds`. Who holds it does the reverse. */
-static atomic_size_t holds;
-static atomic_bool in_batch;
-static __thread size_t own_holds;
+static _Atomic uint64_t back_off_ms, next_try_ms;
+static atomic_uint is_watched; /* slub-stall sleeps on it */
+
+/* A batch raises `batches` and then reads `holds`, and a holder does the reverse. */
+static atomic_size_t holds, batches;
+static __thread size_t own_holds, own_batches;
 
 void rcu_worker_notify(void)
 {
@@ -54,7 +62,7 @@ static bool is_stopping(void)
     return state & STOPPING;
 }
 
-/* True for the one caller that is to provide the worker. */
+/* True for the one caller that must start the thread. */
 static bool claim_start(void)
 {
     return !(atomic_fetch_or(&state, STARTED) & STARTED);
@@ -77,17 +85,22 @@ static uint64_t delay_ms(uint64_t last_batch_ms)
                : REST_MS - rested_ms;
 }
 
-static void run_unless_held(void)
+void rcu_worker_run_batch(const void *owner)
 {
-    in_batch = true;
+    own_batches++;
+    batches++;
     if (!is_held()) {
         hurried = false;
-        queue_run();
+        if (owner)
+            queue_finish_own(owner);
+        else
+            queue_run();
     }
-    in_batch = false;
+    batches--;
+    own_batches--;
 }
 
-/* Returns once there has been nothing to do, or to watch over, for a while. */
+/* Returns when it has been idle for a while, and no barrier's grace period could be stalling. */
 static void work(void)
 {
     uint64_t last_batch_ms = exact_ms() - REST_MS;
@@ -101,7 +114,7 @@ static void work(void)
                 continue;
             }
             sleep_us(GATHER_US);
-            run_unless_held();
+            rcu_worker_run_batch(NULL);
             last_batch_ms = exact_ms();
         } else if (exact_ms() - last_batch_ms < IDLE_MS || queue_is_in_use()) {
             futex_wait(&signals, seen, IDLE_MS / 2);
@@ -111,7 +124,7 @@ static void work(void)
     }
 }
 
-/* False if work came just then, and nobody else has started a worker for it. */
+/* False if the thread must go on, because work has just arrived and no other worker has started. */
 static bool resign(void)
 {
     const bool is_awaited = atomic_fetch_and(&state, ~(unsigned)STARTED) & STOPPING;
@@ -123,14 +136,45 @@ static bool resign(void)
     return true;
 }
 
-static void *work_until_idle(void *unused)
+static const char *cause_of_stall(void)
 {
+    if (queue_is_inside_liburcu())
+        return "a reader has not left its read section, or a qsbr thread is idle while online";
+    return is_held() ? "kmem_rcu_pause() has not been followed by kmem_rcu_resume()"
+                     : "a destructor has not returned";
+}
+
+/* It warns again each time that the wait has tripled. */
+static void watch_for_stalls(void)
+{
+    for (uint64_t warned_ms = 0; is_watched; futex_wait(&is_watched, true, STALL_LOOK_MS)) {
+        const uint64_t oldest_ms = queue_oldest_ms();
+
+        if (oldest_ms < warned_ms)
+            warned_ms = 0;
+        if (oldest_ms >= max_size(STALL_MS, 3 * warned_ms)) {
+            warned_ms = oldest_ms;
+            log_line(KMEM_LOG_WARNING, NULL,
+                     "RCU stall: %zu bytes wait for a grace period, the oldest for %zu s: %s",
+                     queue_bytes(), oldest_ms / 1000, cause_of_stall());
+        }
+    }
+}
+
+static void work_until_idle(void)
+{
+    static const struct os_job watch = {"slub-stall", watch_for_stalls};
+    pthread_t watcher;
+
     do {
-        stall_watch_start(is_held);
+        is_watched = true;
+        const bool has_watcher = os_thread_start(&watcher, &watch) == 0;
         work();
-        stall_watch_stop();
+        is_watched = false;
+        futex_wake(&is_watched);
+        if (has_watcher)
+            pthread_join(watcher, NULL);
     } while (!resign());
-    return unused;
 }
 
 bool rcu_worker_is_started(void)
@@ -138,16 +182,36 @@ bool rcu_worker_is_started(void)
     return peek(&state) & STARTED;
 }
 
-void rcu_worker_ensure(void)
+static void warn_of_no_thread(int error)
 {
+    static atomic_bool warned;
+
+    if (!atomic_exchange(&warned, true))
+        log_line(KMEM_LOG_WARNING, NULL,
+                 "cannot start the thread slub-rcu (%s): until it starts, deferred memory comes "
+                 "back only through kmem_reap(), a shrink or kmem_rcu_barrier()",
+                 strerrordesc_np(error));
+}
+
+bool rcu_worker_ensure(void)
+{
+    static const struct os_job job = {"slub-rcu", work_until_idle};
     pthread_t thread;
 
-    if ((state & STARTED) || !claim_start())
-        return;
-    if (os_thread_start(&thread, work_until_idle, "slub-rcu") == 0)
+    /* Another thread's try counts as a success, unless the one before it failed. */
+    if ((state & STARTED) || clock_ms() < next_try_ms || !claim_start())
+        return back_off_ms == 0;
+    const int error = os_thread_start(&thread, &job);
+    if (!error) {
         worker = thread;
-    else
-        state &= ~(unsigned)STARTED;
+        back_off_ms = 0;
+        return true;
+    }
+    back_off_ms = min_size(max_size(2 * back_off_ms, 1), MAX_BACK_OFF_MS);
+    next_try_ms = clock_ms() + back_off_ms;
+    state &= ~(unsigned)STARTED;
+    warn_of_no_thread(-error);
+    return false;
 }
 
 void rcu_worker_hold(void)
@@ -168,7 +232,7 @@ bool rcu_worker_let_go(void)
 
 bool rcu_worker_is_in_batch(void)
 {
-    return in_batch;
+    return batches != 0;
 }
 
 static void join(const void *unused)
@@ -179,7 +243,7 @@ static void join(const void *unused)
     pthread_timedjoin_np(worker, NULL, &deadline);
 }
 
-void rcu_stop_worker(void)
+void rcu_worker_stop(void)
 {
     const bool was_started = atomic_fetch_or(&state, STOPPING) & STARTED;
 
@@ -191,7 +255,7 @@ void rcu_stop_worker(void)
 void rcu_worker_forget_in_child(void)
 {
     state &= ~(unsigned)STARTED;
-    in_batch = false;
+    batches = own_batches;
     holds = own_holds;
-    stall_watch_forget();
+    back_off_ms = next_try_ms = 0;
 }

@@ -6,7 +6,9 @@
 #include "debug/profile.h"
 #include "os/pressure.h"
 #include "os/process.h"
+#include "os/threads.h"
 #include "page/purge.h"
+#include "rcu/grace.h"
 #include "reclaim/decay.h"
 #include "reclaim/shrink.h"
 #include "report/report.h"
@@ -110,13 +112,14 @@ static bool make_huge_pages(size_t *growth_seen)
     return *growth_seen == before && pages_collapse_one();
 }
 
-static void *run(void *unused)
+static void run(void)
 {
     uint64_t reported_ms = 0;
     size_t growth_seen = 0;
 
     is_background = true;
     for (unsigned seen = signals; running; seen = signals) {
+        rcu_replace_worker(NULL);
         uint64_t pause_ms =
             decay_step().more || make_huge_pages(&growth_seen) ? 1 : decay_interval_ms();
 
@@ -133,8 +136,9 @@ static void *run(void *unused)
         }
         rest(seen, pause_ms);
     }
-    return unused;
 }
+
+static const struct os_job job = {"slub-reap", run};
 
 void background_wake(void)
 {
@@ -156,7 +160,7 @@ int background_set(bool enabled)
         pressure_close(); /* the child of a fork must not take its parent's notices */
         if (options.pressure)
             pressure_open();
-        error = os_thread_start(&thread, run, "slub-reap");
+        error = os_thread_start(&thread, &job);
         running = !error;
     } else if (!enabled && was_running) {
         background_wake();

@@ -12,7 +12,7 @@
 #include "os/topology.h"
 #include "page/pages.h"
 #include "page/zone.h"
-#include "rcu/grace.h"
+#include "rcu/worker.h"
 #include "report/report.h"
 #include "runtime/background.h"
 #include "runtime/exit.h"
@@ -103,7 +103,7 @@ __attribute__((destructor(101))) static void finish(void)
         return;
     /* What waits in kfree_rcu() is no leak, and Memcheck takes a running thread's TLS for one. */
     if (options.leaks_at_exit || sanitizer == SANITIZER_MEMCHECK)
-        rcu_stop_worker();
+        rcu_worker_stop();
     if (sanitizer == SANITIZER_MEMCHECK)
         background_set(false);
     background_finish_profile();

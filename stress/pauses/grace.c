@@ -2,6 +2,7 @@
 /* At the last moment of a grace period, which a flavour of the test's own makes a pause point. */
 #include "pauses/tests.h"
 
+#include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
 #include <urcu/flavor.h>
@@ -88,9 +89,37 @@ static void pause_in_period(void)
     expect_grace_period();
 }
 
+static void set_default_stack(size_t bytes)
+{
+    pthread_attr_t attributes;
+
+    must(pthread_attr_init(&attributes));
+    must(pthread_attr_setstacksize(&attributes, bytes));
+    must(pthread_setattr_default_np(&attributes));
+}
+
+static void meet_a_pause(void)
+{
+    set_default_stack((size_t)8 << 20);
+    pause_at(PAUSE_IN_CALLBACK, PARTNER, pause_and_resume);
+    PAUSE(PAUSE_IN_CALLBACK);
+}
+
+static void pause_in_reap(void)
+{
+    void *const object = watch_an_object(0, meet_a_pause);
+
+    set_default_stack((size_t)1 << 60); /* no thread can start */
+    must(kfree_rcu(object));
+    kmem_reap();
+    expect_outcome(BLOCKED);
+    expect_grace_period();
+}
+
 const struct test grace_tests[] = {
     {"a TYPESAFE slab outlasts a grace period", SLAB_NO_SHEAVES, typesafe_slab},
     {"kfree_rcu outlasts a grace period", SLAB_NO_SHEAVES, deferred_free},
     {"kmem_rcu_pause against a grace period", SLAB_NO_SHEAVES, pause_in_period},
+    {"a reap that ends a grace period against a pause", SLAB_NO_SHEAVES, pause_in_reap},
     {0},
 };

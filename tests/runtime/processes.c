@@ -52,6 +52,12 @@ TEST_MODES(processes, kfree_rcu_goes_on_in_a_child_that_inherits_a_batch)
     check_program("hasty-fork", mode, "");
 }
 
+TEST(processes, deferred_memory_comes_back_though_no_thread_can_start)
+{
+    check_program("threadless", 0, "memb");
+    check_program("threadless", 0, "qsbr");
+}
+
 static void check_grace(const char *job)
 {
     assert_silent_success(run_shell("exec '" PROGRAMS "/grace' %s", job));

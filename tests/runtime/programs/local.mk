@@ -70,6 +70,11 @@ tests_runtime_programs_grace_CPPFLAGS = $(test_cppflags)
 tests_runtime_programs_grace_LDFLAGS = $(test_ldflags)
 tests_runtime_programs_grace_LDADD = $(plain_test_libs) $(TEST_FLAVORS_LIBS)
 
+check_PROGRAMS += tests/runtime/programs/threadless
+tests_runtime_programs_threadless_CPPFLAGS = $(test_cppflags)
+tests_runtime_programs_threadless_LDFLAGS = $(test_ldflags)
+tests_runtime_programs_threadless_LDADD = $(plain_test_libs) $(TEST_FLAVORS_LIBS)
+
 check_PROGRAMS += tests/runtime/programs/two-readers
 tests_runtime_programs_two_readers_CPPFLAGS = $(test_cppflags)
 tests_runtime_programs_two_readers_LDFLAGS = $(test_ldflags)

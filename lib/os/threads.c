@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The threads that the library starts, and how to tell them from the program's. */
-#include "os/process.h"
+#include "os/threads.h"
 
 #include "base/clock.h"
 
@@ -14,7 +13,7 @@
 #include <unistd.h>
 
 #define CPU_SETS 8
-/* A thread is counted a moment later than it begins, and ends a moment later than it says. */
+/* For this long after a library thread starts or ends, our count may differ from the kernel's. */
 #define SETTLE_MS 50
 
 #pragma weak dlsym
@@ -25,17 +24,10 @@ struct schedule {
     struct sched_param priority;
 };
 
-/* What a kind of thread runs. It stays, so that a new thread can read it at any time. */
-struct role {
-    const char *_Atomic name;
-    void *(*_Atomic run)(void *);
-};
-
 static struct schedule original;
 static atomic_bool has_original;
 static const unsigned *libc_thread_count;
 
-static struct role roles[8];
 static atomic_size_t begun, ended;
 static _Atomic uint64_t changed_ms;
 static __thread bool is_library_thread;
@@ -49,7 +41,7 @@ static bool read_schedule(pid_t thread, struct schedule *schedule)
            sched_getaffinity(thread, sizeof(schedule->cpus), schedule->cpus) == 0;
 }
 
-/* The main thread speaks for the process, since a thread that loads a plug-in may be pinned. */
+/* It reads the main thread's schedule, since a thread that loads a plug-in may be pinned. */
 __attribute__((constructor(101))) static void remember_the_process(void)
 {
     const int saved_errno = errno;
@@ -71,8 +63,7 @@ static bool has_original_policy(const struct schedule *schedule)
            schedule->priority.sched_priority == original.priority.sched_priority;
 }
 
-/* Only what differs is set, because a seccomp filter may forbid these calls. Each may be refused.
- */
+/* Only what differs is set, because a seccomp filter may forbid these calls. */
 static void restore_schedule(void)
 {
     struct schedule own;
@@ -87,21 +78,21 @@ static void restore_schedule(void)
         setpriority(PRIO_PROCESS, 0, original.nice);
 }
 
-static void *play(void *context)
+static void *run_job(void *context)
 {
-    const struct role *const role = context;
+    const struct os_job *const job = context;
 
     is_library_thread = true;
-    prctl(PR_SET_NAME, role->name);
+    prctl(PR_SET_NAME, job->name);
     restore_schedule();
-    void *const result = role->run(NULL);
+    job->run();
     changed_ms = clock_ms();
     ended++;
-    return result;
+    return NULL;
 }
 
 /* A thread that began with the schedule of a pinned real-time caller might never get to run. */
-static int create_apart(pthread_t *thread, struct role *role)
+static int create_with_original_schedule(pthread_t *thread, void *job)
 {
     struct schedule own;
     pthread_attr_t attributes;
@@ -116,43 +107,30 @@ static int create_apart(pthread_t *thread, struct role *role)
         pthread_attr_setschedpolicy(&attributes, original.policy) == 0 &&
         pthread_attr_setschedparam(&attributes, &original.priority) == 0)
         pthread_attr_setinheritsched(&attributes, PTHREAD_EXPLICIT_SCHED);
-    const int error = pthread_create(thread, &attributes, play, role);
+    const int error = pthread_create(thread, &attributes, run_job, job);
     pthread_attr_destroy(&attributes);
     return error;
 }
 
-static struct role *find_role(void *(*run)(void *), const char *name)
+int os_thread_start(pthread_t *thread, const struct os_job *job)
 {
-    for (struct role *role = roles; role < roles + ARRAY_SIZE(roles); role++) {
-        const char *found = NULL;
-
-        if (atomic_compare_exchange_strong(&role->name, &found, name) || found == name) {
-            role->run = run;
-            return role;
-        }
-    }
-    return NULL;
-}
-
-int os_thread_start(pthread_t *thread, void *(*run)(void *), const char *name)
-{
-    struct role *const role = find_role(run, name);
+    void *const context = (void *)(uintptr_t)job;
     const int saved_errno = errno;
     sigset_t all, before;
 
-    if (!role)
-        return -EAGAIN;
     changed_ms = clock_ms();
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    const int error = create_apart(thread, role) ? pthread_create(thread, NULL, play, role) : 0;
+    const int error = create_with_original_schedule(thread, context)
+                          ? pthread_create(thread, NULL, run_job, context)
+                          : 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     begun += !error;
     errno = saved_errno;
     return -error;
 }
 
-/* 0 if nobody knows. */
+/* 0 if the number is unknown. */
 static size_t count_threads(void)
 {
     struct stat tasks;
@@ -162,7 +140,7 @@ static size_t count_threads(void)
     return libc_thread_count ? __atomic_load_n(libc_thread_count, __ATOMIC_SEQ_CST) : 0;
 }
 
-/* Read in this order, the two counts take no thread for the library's that is not there. */
+/* Reading `begun` first and `ended` last can only undercount the library's threads. */
 static bool seems_alone(void)
 {
     const size_t begun_before = begun, threads = count_threads();
