@@ -18,8 +18,7 @@
 /* May call malloc(), so hold no lock. NULL, or a machine without nodes, if nothing is known. */
 struct machine *survey_take(void);
 
-/* Only once start-up is over, because threads that start the library together may share a survey.
- */
+/* Call it after start-up, because threads that start the library together may share a survey. */
 void survey_discard(struct machine *machine);
 
 #endif

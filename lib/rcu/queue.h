@@ -24,8 +24,7 @@ bool queue_holds_much(void);
 
 /* Whether queue_run() has anything to do. */
 bool queue_has_work(void);
-/* Whether some thread is taking work through a grace period, and whether liburcu has been called.
- */
+/* Whether a thread is taking work through a grace period, and whether it is inside liburcu. */
 bool queue_is_in_use(void);
 bool queue_is_inside_liburcu(void);
 

@@ -211,8 +211,7 @@ void ready_take_own(struct finisher *self, const void *owner)
     lock_release(&rcu_lock);
     while (ready_finish_one_plain())
         continue;
-    /* This rotates the list once. Others may take from its head meanwhile, but add only at its end.
-     */
+    /* Rotates the list once. Others may take from its head meanwhile, but add only at its end. */
     for (size_t left = owner ? owned.count : 0; left;) {
         lock_acquire(&rcu_lock);
         for (unsigned moved = 0; left && moved < MOVE_STEP; moved++, left--) {

@@ -50,8 +50,7 @@ void ready_wait_for_all(void);
 
 /* In the caller's turn: finishes the plain work, and takes that of `owner` off the list. */
 void ready_take_own(struct finisher *self, const void *owner);
-/* After the turn: finishes what was taken, and waits for others who have plain work or the owner's.
- */
+/* After the turn: finishes what was taken, and waits for other finishers of such work. */
 void ready_finish_own(struct finisher *self);
 
 /* With the lock held. */

@@ -16,8 +16,7 @@
 #define REST_MS 25
 /* An idle worker ends, or it would keep a process alive whose other threads have all exited. */
 #define IDLE_MS 1000
-/* After a failed start the next try waits for 1 ms, and each later one twice as long, up to this.
- */
+/* The wait after a failed start begins at 1 ms, and doubles up to this. */
 #define MAX_BACK_OFF_MS 1000
 #define STALL_MS 20000
 #define STALL_LOOK_MS 1000

@@ -19,8 +19,7 @@ void rcu_worker_notify(void);
 /* Asks it to start the next grace period without its usual rest. */
 void rcu_worker_hurry(void);
 
-/* One grace period and the work after it, unless the worker is held. `owner` is NULL for all work.
- */
+/* A grace period and the work after it, unless the worker is held. A NULL owner means all. */
 void rcu_worker_run_batch(const void *owner);
 bool rcu_worker_is_in_batch(void);
 
