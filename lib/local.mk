@@ -23,22 +23,22 @@ slubinclude_HEADERS = \
 # By layer, from the ground up.
 library_sources = \
 	lib/base/clock.c lib/base/clock.h \
-	lib/base/debug_rules.c lib/base/debug_rules.h \
 	lib/base/list.h \
 	lib/base/lock.c lib/base/lock.h \
 	lib/base/lockdep.c lib/base/lockdep.h \
 	lib/base/log.c lib/base/log.h \
-	lib/base/options.c lib/base/options.h \
 	lib/base/pair.h \
 	lib/base/roll.h \
-	lib/base/rules.c lib/base/rules.h \
 	lib/base/sample.h \
 	lib/base/sanitizer.c lib/base/sanitizer.h \
 	lib/base/stderr.c lib/base/stderr.h \
 	lib/base/testpoint.h \
 	lib/base/text.c lib/base/text.h \
 	lib/base/tools.h \
-	lib/base/words.c lib/base/words.h \
+	lib/options/debug_rules.c lib/options/debug_rules.h \
+	lib/options/options.c lib/options/options.h \
+	lib/options/rules.c lib/options/rules.h \
+	lib/options/words.c lib/options/words.h \
 	lib/os/fence.c lib/os/fence.h \
 	lib/os/loader.c lib/os/loader.h \
 	lib/os/machine.c lib/os/machine.h \

@@ -49,7 +49,7 @@ EXTRA_DIST += \
 
 if BUILD_TESTS
 unit_tests = \
-	tests/base.test tests/os.test tests/rcu.test tests/debug.test tests/slab.test \
+	tests/options.test tests/os.test tests/rcu.test tests/debug.test tests/slab.test \
 	tests/thread.test \
 	tests/cache.test tests/check.test tests/reclaim.test tests/alloc.test tests/kmalloc.test \
 	tests/report.test tests/runtime.test tests/api.test tests/sample.test
@@ -70,11 +70,11 @@ tests_libsupport_a_SOURCES = \
 	tests/support/threads.c tests/support/threads.h \
 	tests/support/topology.c tests/support/topology.h
 
-tests_base_test_SOURCES = \
-	tests/base/parser.c
-tests_base_test_CPPFLAGS = $(test_cppflags) -I$(top_srcdir)/lib
-tests_base_test_LDFLAGS = $(test_ldflags)
-tests_base_test_LDADD = tests/libsupport.a $(testing_libs) $(CRITERION_LIBS)
+tests_options_test_SOURCES = \
+	tests/options/parser.c
+tests_options_test_CPPFLAGS = $(test_cppflags) -I$(top_srcdir)/lib
+tests_options_test_LDFLAGS = $(test_ldflags)
+tests_options_test_LDADD = tests/libsupport.a $(testing_libs) $(CRITERION_LIBS)
 
 tests_os_test_SOURCES = \
 	tests/os/machines.c \

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /* The calls that concern the whole process: reclaim, and NUMA nodes. */
 #include "base/log.h"
-#include "base/options.h"
 #include "cache/copies.h"
+#include "options/options.h"
 #include "os/topology.h"
 #include "page/extent.h"
 #include "rcu/grace.h"

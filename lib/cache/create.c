@@ -2,12 +2,12 @@
 #include "cache/create.h"
 
 #include "base/log.h"
-#include "base/options.h"
 #include "cache/find.h"
 #include "cache/registry.h"
 #include "cache/set.h"
 #include "cache/settings.h"
 #include "cache/spec.h"
+#include "options/options.h"
 #include "os/topology.h"
 #include "slab/life.h"
 

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 #include "cache/settings.h"
 
-#include "base/options.h"
 #include "cache/set.h"
 #include "cache/tunables.h"
+#include "options/options.h"
 
 /* A set gets its limit with its first class, so that a later class does not undo a call. */
 static bool apply_limit(struct cache *cache, const char *name)

@@ -2,7 +2,7 @@
 #include "cache/tunables.h"
 
 #include "base/log.h"
-#include "base/rules.h"
+#include "options/rules.h"
 #include "slab/order.h"
 
 #include <errno.h>

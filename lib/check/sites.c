@@ -2,11 +2,11 @@
 #include "check/sites.h"
 
 #include "base/log.h"
-#include "base/options.h"
 #include "cache/copies.h"
 #include "cache/set.h"
 #include "check/walk.h"
 #include "debug/stack.h"
+#include "options/options.h"
 #include "page/extent.h"
 
 #include <errno.h>

@@ -2,11 +2,11 @@
 #include "debug/fault.h"
 
 #include "base/log.h"
-#include "base/options.h"
 #include "debug/stack.h"
 #include "debug/track.h"
 #include "debug/unwind.h"
 #include "object/freeptr.h"
+#include "options/options.h"
 
 #include <string.h>
 

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 #include "kmalloc/extents.h"
 
-#include "base/options.h"
 #include "debug/inspect.h"
 #include "debug/profile.h"
 #include "debug/track.h"
+#include "options/options.h"
 #include "os/process.h"
 #include "reclaim/decay.h"
 #include "reclaim/growth.h"

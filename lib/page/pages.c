@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/pages.h"
 
-#include "base/options.h"
+#include "options/options.h"
 #include "page/chunk.h"
 #include "page/purge.h"
 #include "page/zone.h"

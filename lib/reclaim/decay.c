@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "reclaim/decay.h"
 
-#include "base/options.h"
 #include "cache/registry.h"
+#include "options/options.h"
 #include "page/extent.h"
 #include "page/purge.h"
 #include "reclaim/cache_sweep.h"

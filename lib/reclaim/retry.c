@@ -2,8 +2,8 @@
 #include "reclaim/retry.h"
 
 #include "base/log.h"
-#include "base/options.h"
 #include "cache/registry.h"
+#include "options/options.h"
 #include "page/extent.h"
 #include "reclaim/deferred.h"
 #include "reclaim/limit.h"

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "report/snapshot.h"
 
-#include "base/options.h"
 #include "cache/registry.h"
+#include "options/options.h"
 #include "os/fence.h"
 #include "page/extent.h"
 #include "page/pages.h"

@@ -2,8 +2,8 @@
 #include "runtime/background.h"
 
 #include "base/log.h"
-#include "base/options.h"
 #include "debug/profile.h"
+#include "options/options.h"
 #include "os/pressure.h"
 #include "os/process.h"
 #include "os/threads.h"

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 #include "runtime/init.h"
 
-#include "base/options.h"
 #include "cache/copies.h"
 #include "cache/registry.h"
 #include "check/hooks.h"
+#include "options/options.h"
 #include "os/fence.h"
 #include "os/pressure.h"
 #include "os/process.h"

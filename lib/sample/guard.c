@@ -2,9 +2,9 @@
 #include "sample/guard.h"
 
 #include "base/log.h"
-#include "base/options.h"
 #include "debug/pattern.h"
 #include "debug/track.h"
+#include "options/options.h"
 #include "os/process.h"
 #include "page/zone.h"
 

@@ -2,11 +2,11 @@
 #include "slab/life.h"
 
 #include "base/lockdep.h"
-#include "base/options.h"
 #include "base/testpoint.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
 #include "object/freeptr.h"
+#include "options/options.h"
 #include "os/process.h"
 #include "page/meta.h"
 #include "page/pages.h"

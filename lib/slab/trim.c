@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "slab/trim.h"
 
-#include "base/options.h"
 #include "base/testpoint.h"
+#include "options/options.h"
 #include "page/purge.h"
 #include "slab/life.h"
 #include "slab/node.h"

@@ -231,7 +231,7 @@ TEST(settings, reach_the_caches_of_kmalloc)
 
 TEST(settings, a_set_of_buckets_takes_its_limit_in_bytes)
 {
-    use_options("limit:texts=3K,profile=1"); /* samples have caches of that name too */
+    use_options("limit:texts=3K,profile=1B"); /* samples have caches of that name too */
     struct kmem_buckets *const buckets = kmem_buckets_create("texts", SLAB_PANIC);
 
     cr_assert(kmem_buckets_alloc(buckets, 1024, 0) && kmem_buckets_alloc(buckets, 2048, 0));

@@ -42,8 +42,8 @@ cat docs/api/*.md >"$scratch/api"
 expect "the man pages' names" "$scratch/man-names" "$(exports)"
 expect docs/api "$scratch/api" "$(header_names)"
 expect docs/options.md docs/options.md \
-    "$(sed -n '/ keys\[\] = {/,/^}/s/.*"\(.*\)".*/\1/p' lib/base/options.c)"
-expect docs/options.md docs/options.md "$(sed -n 's/^    \[[A-Z_]*\] = "\(.*\)",$/\1/p' lib/base/rules.c)"
+    "$(sed -n '/ keys\[\] = {/,/^}/s/.*"\(.*\)".*/\1/p' lib/options/options.c)"
+expect docs/options.md docs/options.md "$(sed -n 's/^    \[[A-Z_]*\] = "\(.*\)",$/\1/p' lib/options/rules.c)"
 expect docs/monitoring.md docs/monitoring.md \
     "$(sed -n -E 's/^ *\{(CACHE|TOTAL)\([a-z_]+\), "([a-z_]+)".*/slub_\2/p' lib/report/names.c)"
 expect docs/examples.md docs/examples.md \

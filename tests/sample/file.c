@@ -80,7 +80,7 @@ TEST(file, is_replaced_whole_while_the_program_runs)
     const char *const path = formatted("%s.%d", scratch_path(), getpid());
 
     setenv("SLUB_OPTIONS",
-           formatted("profile=1,report_interval=1,profile_file=%s.%%p", scratch_path()), 1);
+           formatted("profile=1B,report_interval=1,profile_file=%s.%%p", scratch_path()), 1);
     struct kmem_cache *const cache = make_cache(48, 0);
     for (size_t objects = 1; objects <= 5; objects++) {
         alloc_one(cache);

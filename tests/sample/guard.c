@@ -204,7 +204,7 @@ TEST(guard, takes_blocks_of_kmalloc_and_samples_of_the_profile)
 {
     char *block;
 
-    setenv("SLUB_OPTIONS", "guard=1ms,profile=1", 1);
+    setenv("SLUB_OPTIONS", "guard=1ms,profile=1B", 1);
     while (!is_guarded(block = kzalloc(100, GFP_KERNEL)))
         kfree(memset(block, 1, 100));
     cr_assert(is_filled(block, 0, ksize(block)));

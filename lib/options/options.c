@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-#include "base/options.h"
+#include "options/options.h"
 
 #include <slub/reclaim.h>
 #include <string.h>
@@ -224,9 +224,9 @@ static void apply_setting(struct options *parsed, struct word setting)
     } else if (!set_value(parsed, (enum key)key, value)) {
         warn(word_problem(value), setting);
     } else if (key == PROFILE && word_is(value, "1")) {
-        warn("write profile=on for the usual rate: every byte is sampled under", setting);
+        warn("for the usual rate, write profile=on; sampling every byte because of", setting);
     } else if (key == GUARD && word_is(value, "1")) {
-        warn("write guard=on for the usual rate: the interval is 1 ms under", setting);
+        warn("for the usual rate, write guard=on; guarding every millisecond because of", setting);
     }
 }
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* The parser of SLUB_OPTIONS and SLUB_DEBUG, called directly: by example, and fuzzed. */
-#include "base/options.h"
+#include "options/options.h"
 
 #undef ARRAY_SIZE
 #undef KIB

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-#include "base/debug_rules.h"
+#include "options/debug_rules.h"
 
-#include "base/words.h"
+#include "options/words.h"
 
 #include <fnmatch.h>
 #include <string.h>

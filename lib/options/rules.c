@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-#include "base/rules.h"
+#include "options/rules.h"
 
 #include <fnmatch.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Reads values as people type them: in either case, with stray spaces, and with units. */
-#ifndef BASE_WORDS_H
-#define BASE_WORDS_H
+#ifndef OPTIONS_WORDS_H
+#define OPTIONS_WORDS_H
 
 #include "base/tools.h"
 

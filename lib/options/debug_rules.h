@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* SLUB_DEBUG: which debugging flags each cache gets, by its name. */
-#ifndef BASE_DEBUG_RULES_H
-#define BASE_DEBUG_RULES_H
+#ifndef OPTIONS_DEBUG_RULES_H
+#define OPTIONS_DEBUG_RULES_H
 
 #include <slub/cache.h>
 

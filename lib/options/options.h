@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /* SLUB_OPTIONS and SLUB_DEBUG. */
-#ifndef BASE_OPTIONS_H
-#define BASE_OPTIONS_H
+#ifndef OPTIONS_OPTIONS_H
+#define OPTIONS_OPTIONS_H
 
-#include "base/debug_rules.h"
-#include "base/rules.h"
+#include "options/debug_rules.h"
+#include "options/rules.h"
 
 #include <limits.h>
 #include <slub/stats.h>

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* The settings of SLUB_OPTIONS that go by a cache's name: KEY:PATTERN=VALUE. */
-#ifndef BASE_RULES_H
-#define BASE_RULES_H
+#ifndef OPTIONS_RULES_H
+#define OPTIONS_RULES_H
 
-#include "base/words.h"
+#include "options/words.h"
 
 #include <slub/cache.h>
 
