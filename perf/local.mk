@@ -190,7 +190,8 @@ bench_helpers += examples/session-server
 endif
 EXTRA_PROGRAMS += $(bench_programs)
 CLEANFILES += $(bench_programs) perf/libharness.la perf/libplugin.la perf/libforward.la \
-	perf/results.json perf/smoke.json perf/smoke.md perf/smoke.svg perf/smoke-day.svg perf/callgrind/*
+	perf/results.json perf/smoke.json perf/smoke.md perf/smoke.page.md perf/smoke.svg \
+	perf/smoke-day.svg perf/callgrind/*
 
 EXTRA_DIST += \
 	perf/bench.py \
@@ -222,8 +223,6 @@ bench: $(bench_programs) $(bench_helpers)
 
 bench-publish: $(bench_programs) $(bench_helpers)
 	@$(bench_driver) --build . --json perf/results.json --rounds 3 \
-		--exclude scaling,work,latency,nodes \
-		--contenders slub,slub-noinline,slub-buckets,malloc \
 		--update $(top_srcdir)/docs/performance.md --update $(top_srcdir)/README.md \
 		--svg $(top_srcdir)/docs/performance.svg --day-svg $(top_srcdir)/docs/day.svg \
 		$(BENCH_FLAGS)
@@ -233,8 +232,9 @@ bench-quick: $(bench_quick_programs)
 
 bench-smoke: $(bench_programs) $(bench_helpers)
 	@$(bench_driver) --build . --smoke --json perf/smoke.json >/dev/null
+	@cat $(top_srcdir)/docs/performance.md >perf/smoke.page.md
 	@$(bench_driver) --load perf/smoke.json --markdown perf/smoke.md --svg perf/smoke.svg \
-		--day-svg perf/smoke-day.svg >/dev/null
+		--day-svg perf/smoke-day.svg --update perf/smoke.page.md >/dev/null
 	@echo "every workload ran on every contender"
 else
 bench bench-programs bench-publish bench-quick bench-smoke:

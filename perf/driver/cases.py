@@ -323,7 +323,7 @@ def _wait_cases() -> list[Case]:
         *(
             case(f"{bound}/{n}-asleep", rounds=3, size=256, count=10_000, sleepers=n)
             for bound in ("evict", "budget")
-            for n in (0, 500, 1024)
+            for n in (0, 1024)
         ),
         *_tenfold(
             case("reap/1000x30", rounds=3, threads=1000, types=30, step=2, count=1000),

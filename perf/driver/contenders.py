@@ -43,7 +43,7 @@ class Setting:
 @dataclass(frozen=True)
 class Contender:
     name: str
-    role: str  # ours, variant, malloc, pool or bound
+    role: str  # ours, variant, tool, malloc, pool or bound
     library: str  # the path or soname of the file that must turn out to serve the calls
     settings: tuple[Setting, ...]
     preload: tuple[str, ...] = ()
@@ -186,6 +186,21 @@ def _polymorphic(contender: Contender) -> Contender:
     return replace(contender, settings=(setting,), only=_NODE_CASES)
 
 
+def _tools(build: Path) -> list[Contender]:
+    """libslub with a sampler or with debugging, on one loop."""
+    environments = {
+        "profile": {"SLUB_OPTIONS": "profile"},
+        "guard": {"SLUB_OPTIONS": "guard=100ms"},
+        "FZP": {"SLUB_DEBUG": "FZP"},
+        "FZPU": {"SLUB_DEBUG": "FZPU"},
+    }
+    plain = _ours(OURS, "tool", build, OURS, "connection/*")
+    return [
+        replace(plain, name=name, settings=(replace(plain.settings[0], environment=environment),))
+        for name, environment in environments.items()
+    ]
+
+
 def standard_contenders(build: Path) -> list[Contender]:
     handmade = (("mutex", "pool"), ("ck", "pool"), ("floor", "bound"), ("cmpxchg", "bound"))
     return [
@@ -196,6 +211,7 @@ def standard_contenders(build: Path) -> list[Contender]:
         _ours("slub-kmalloc", "variant", build, OURS, "sqlite/*", "lua/*", "store/*"),
         _ours("slub-nodes", "variant", build, "slub-buckets", *_NODE_CASES),
         _polymorphic(_ours("slub-resource", "variant", build, "slub-buckets")),
+        *_tools(build),
         *_mallocs(build),
         _polymorphic(Contender("pmr", "pool", "libc.so.6", _plain(build, "malloc"))),
         *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),

@@ -107,10 +107,15 @@ def speed_tables(results: Results) -> list[Table]:
     title = f"{_UNITS[results.metric]} per operation ({_SPREAD}), each side tuned"
     everyone = _grid(results, title, "speed", "further")
     main = [name for name, role in results.roles.items() if role in ("ours", "malloc")]
-    others = [name for name in results.roles if name not in main]
+    tools = [name for name, role in results.roles.items() if role == "tool"]
+    others = [name for name in results.roles if name not in main + tools]
+    at_defaults = _grid(results.with_defaults(), "", "speed")
+    watched = _keep(at_defaults, "The same with sampling or debugging", [OURS, *tools, "glibc"])
+    watched_cases = [row[0] for row in _keep(at_defaults, "", tools).rows]
     return [
         _with_speedups(results, _keep(everyone, title, main)).called("loops"),
         _keep(everyone, "The same for libslub's other modes, hand-made pools and bounds", others),
+        replace(watched, rows=[r for r in watched.rows if r[0] in watched_cases], key="tools"),
         _grid(results.with_defaults(), "The same in node containers, at the defaults", "nodes"),
     ]
 
@@ -270,6 +275,7 @@ def all_tables(results: Results) -> list[Table]:
     facts = [[name, value] for name, value in (results.facts | versions).items()]
     scaling = f"{_UNITS[results.metric]} per operation, over all threads, as the scale grows"
     grid = partial(_grid, results)
+    full = grid("Resident bytes per byte asked for", "resident", metric="resident", decimals=3)
     return [
         Table("Machine and versions", ["what", "value"], facts, (0, 1), "machine"),
         *drawn_tables(results),
@@ -277,7 +283,7 @@ def all_tables(results: Results) -> list[Table]:
         grid(scaling, "scaling"),
         grid("Instructions as the scale grows", "work", metric="instructions", decimals=2),
         _latency_table(results),
-        grid("Resident bytes per byte asked for", "resident", metric="resident", decimals=3),
+        full.called("resident"),
         grid("Percent still resident after a trim", "trim", metric="left").called("trim"),
         *_survey_tables(results),
         _target_table(results),
