@@ -246,7 +246,7 @@ def further_malloc(build: Path, argument: str) -> Contender:
 
 
 def other_build(build: Path, argument: str) -> Contender:
-    """A build directory brings its own programs, if it has them. Otherwise this build's are used."""
+    """A build directory brings its own programs if it has any. Otherwise this build's run."""
     name, path = _named(argument)
     library = str(path / ".libs" / "libslub.so" if path.is_dir() else path)
     if not Path(library).exists():

@@ -105,6 +105,6 @@ def draw_day(results: Results) -> str:
     y += 24
     parts.append(f'<rect x="{KEY}" y="{y - 6}" width="26" height="12" {shade}/>')
     parts += _legend_row(y, "live objects", *_summary(live))
-    note = "Lower is better. The day lasts a few seconds, and the default decay times are scaled to it."
+    note = "Lower is better. The day lasts a few seconds, and decay times are scaled to it."
     parts.append(text(12, BOTTOM + 46, note, 'font-size="12"'))
     return document(title, BOTTOM + 60, parts)

@@ -157,7 +157,6 @@ def drawn_tables(results: Results) -> list[Table]:
             *(both(case, name) for name in names),
             _speed(our_speeds.get(case)),
             _memory(our_peaks.get(case)),
-            _shape(results, case),
         ]
         for case in cases
     ]
@@ -169,9 +168,12 @@ def drawn_tables(results: Results) -> list[Table]:
             speed = [_speed(geometric_mean(speeds.values())), _speed(speeds[slowest]), slowest]
             peak = [_memory(geometric_mean(peaks.values())), _memory(peaks[largest]), largest]
             means.append([name, *speed, *peak])
-    header = ["load", *names, "speed", "memory", "what was drawn"]
+    shapes = [[case, _shape(results, case)] for case in cases]
     return [
-        Table("Drawn loads: CPU ns per object / peak MiB", header, loads, (0, len(header) - 1)),
+        Table("What each seed drew", ["load", "server"], shapes, (0, 1)),
+        Table(
+            "Drawn loads: CPU ns per object / peak MiB", ["load", *names, "speed", "memory"], loads
+        ),
         Table(
             "Drawn loads, against the best malloc of each",
             ["contender", "mean speed", "worst", "at", "mean memory", "worst", "at"],
@@ -242,12 +244,8 @@ def _target_table(results: Results) -> Table:
 
 
 def missed_targets(results: Results) -> Table:
-    """A title that starts with dots is completed from the one that it continues."""
-    table, rows, subject = _target_table(results), [], ""
-    for title, *rest in table.rows:
-        subject = subject if title.startswith("...") else title
-        if rest[-1] != "met":
-            rows.append([title if title == subject else f"{subject} {title}", *rest])
+    table = _target_table(results)
+    rows = [row for row in table.rows if row[-1] != "met"]
     total = f"{len(table.rows) - len(rows)} other goals"
     return replace(table, rows=[*rows, [total, "", "", "", "met"]], key="missed")
 

@@ -22,7 +22,8 @@ _PEAK_FLOOR = 2
 # Figures by where they were measured, with None for one that was not.
 Measured = dict[str, float | None]
 
-# A title, a comparison, the goal, and the figures that must meet it.
+# A title, a comparison, the goal, and the figures that must meet it. Dots at the start of a title
+# stand for the title before it, up to its colon.
 Goal = tuple[str, str, float, Measured]
 
 
@@ -83,12 +84,12 @@ def _speed_goals(results: Results) -> list[Goal]:
 
     bare = over(only("pairs"), ("slub-nosheaves",), "cmpxchg")
     return [
-        ("Speed over the fastest malloc, every typed workload", ">", 1, over(typed)),
-        ("... as a geometric mean", ">=", 1.6, _mean_speedup(results)),
-        ("... on pairs and batches", ">=", 1.5, over(only("pairs", "batch"))),
+        ("Speed over the fastest malloc: every typed loop", ">", 1, over(typed)),
+        ("... the typed loops, as a geometric mean", ">=", 1.6, _mean_speedup(results)),
+        ("... pairs and batches", ">=", 1.5, over(only("pairs", "batch"))),
         ("... from producer to consumer", ">=", 4, over(only("handoff"))),
-        ("... of kmalloc, with mixed sizes", ">=", 1, over(only("kmalloc"))),
-        ("Speed over glibc, every typed workload", ">=", 2.5, over(typed, ("glibc",))),
+        ("... kmalloc, with mixed sizes", ">=", 1, over(only("kmalloc"))),
+        ("Speed over glibc: every typed loop", ">=", 2.5, over(typed, ("glibc",))),
         ("SLAB_NO_SHEAVES time over two bare cmpxchg", "<=", 1.2, bare),
         ("Loops: mean speed over a compared build", ">=", 0.97, _against_builds(results)),
     ]
@@ -120,8 +121,8 @@ def _other_goals(results: Results) -> list[Goal]:
     return [
         ("p99.9 latency over the best peer's", "<=", 1, tail),
         ("Resident bytes per byte asked for", "<=", 1.03, ours("resident", "resident")),
-        ("Percent of the peak left after a shrink", "<", 0.5, ours("trim", "left")),
-        ("... after each malloc's trim, to check that it trims", "<", 10, trims),
+        ("Percent of the peak left: by a shrink", "<", 0.5, ours("trim", "left")),
+        ("... by each malloc's trim", "<", 10, trims),
         ("Speed of two threads over one", ">=", 1.9, scaling),
         ("Instructions at ten times the objects, caches, threads", "<=", 1.02, growth),
     ]
@@ -159,22 +160,27 @@ def _memory_goals(tuned: Results) -> list[Goal]:
     }
     return [
         ("Types that fill and free in turn: peak over live", "<=", 1.15, own("phases", "peak")),
-        ("Left after a spike, over glibc's", "<=", 1, share("spike", "trimmed", ("glibc",))),
+        ("Left after a spike: over glibc's", "<=", 1, share("spike", "trimmed", ("glibc",))),
         ("... after kmem_relocate(), over live bytes", "<", 2, own("spike", "moved")),
-        ("Waiting threads: memory over the best malloc's", "<=", 2, share("crowd", "waiting")),
-        ("... after a shrink", "<=", 1, share("crowd", "trimmed")),
+        (
+            "Waiting threads' memory over the best malloc's: before a trim",
+            "<=",
+            2,
+            share("crowd", "waiting"),
+        ),
+        ("... after a trim", "<=", 1, share("crowd", "trimmed")),
         ("MiB left by threads that have gone", "<=", 1, own("procession", "left")),
         ("Sparse buffers: resident over touched pages", "<=", 1.05, own("sparse", "resident")),
-        ("Blocks of 8 KiB to 1 MiB: resident over live", "<=", 1.15, large),
+        ("Resident over live bytes: blocks of 8 KiB to 1 MiB", "<=", 1.15, large),
         (
-            "... of 20 bytes to 20 KB, in buckets",
+            "... 20 bytes to 20 KB, in buckets",
             "<=",
             1.07,
             {"filled": fine.get("mixed/20B-20KB")},
         ),
-        ("The day's peak over the best malloc's", "<", 1, share("day", "resident-peak")),
-        ("The day's mean over the best malloc's", "<", 1, share("day", "resident-mean")),
-        ("... both, with each side at its most frugal", "<", 1, frugal),
+        ("The day's memory over the best malloc's: peak", "<", 1, share("day", "resident-peak")),
+        ("... mean", "<", 1, share("day", "resident-mean")),
+        ("... each side at its most frugal", "<", 1, frugal),
     ]
 
 
@@ -184,15 +190,15 @@ def _further_goals(results: Results) -> list[Goal]:
     one, two = (results.figure(f"buffers/{name}", OURS) for name in ("1-thread", "2-threads"))
     bare = over("churn/100000x200B", of="slub-nosheaves")
     return [
-        ("Speed over the fastest malloc, two types in turns", ">", 1, over("turns/*")),
+        ("Speed over the fastest malloc: two types in turns", ">", 1, over("turns/*")),
         ("... pairs and batches from -fPIC code", ">=", 1.2, over("*", of="slub-pic")),
         ("... zeroed objects", ">=", 1.6, over("zeroed/*")),
-        ("... zeroed objects whose size the compiler does not know", ">=", 1.3, over("zalloc/*")),
+        ("... zeroed objects of a size not known", ">=", 1.3, over("zalloc/*")),
         ("... bursts from a cold start", ">=", 1.3, over("cold/*")),
-        ("... first touch, with huge pages on both sides", ">=", 1, over("touch/*")),
-        ("... first touch, with each side at its defaults", ">=", 1.2, untuned("touch/*")),
+        ("... first touch, each side tuned", ">=", 1, over("touch/*")),
+        ("... first touch, at the defaults", ">=", 1.2, untuned("touch/*")),
         ("... hundreds of types in random turn", ">=", 1.5, over("types/300")),
-        ("... the same, with a few objects of each", ">", 1, over("types/300-few")),
+        ("... hundreds of types, a few objects of each", ">", 1, over("types/300-few")),
         ("... within 1% of a limit", ">=", 1.8, over("limit/*")),
         ("... kmalloc of mixed small sizes", ">=", 1.4, over("kmalloc/8-512B")),
         ("... buckets, with mixed sizes", ">=", 1.2, over("kmalloc/*", of="slub-buckets")),
@@ -201,7 +207,12 @@ def _further_goals(results: Results) -> list[Goal]:
         ("... SLAB_NO_SHEAVES on random churn", ">=", 0.12, bare),
         ("... appending with krealloc", ">=", 1, over("append/*")),
         ("... buffers of 9 to 140 KB", ">", 1, over("buffers/2-threads")),
-        ("Speed of those on two threads over one", ">=", 1.9, {"buffers": ratio(one, two)}),
+        (
+            "Buffers of 9 to 140 KB: speed of two threads over one",
+            ">=",
+            1.9,
+            {"buffers": ratio(one, two)},
+        ),
     ]
 
 
@@ -227,9 +238,9 @@ def _drawn_goals(results: Results) -> list[Goal]:
     speeds, peaks = drawn_figures(results)
     return [
         ("Drawn loads: mean speed over the best malloc of each", ">=", 1.15, _mean(speeds)),
-        ("... on every load", ">=", 0.9, dict(speeds)),
+        ("... speed of every load over its best malloc", ">=", 0.9, dict(speeds)),
         ("Drawn loads: mean peak memory over the best malloc's", "<=", 1.05, _mean(peaks)),
-        ("... on every load", "<=", 1.4, dict(peaks)),
+        ("... peak memory of every load over its best malloc's", "<=", 1.4, dict(peaks)),
     ]
 
 
@@ -253,40 +264,52 @@ def _program_goals(results: Results) -> list[Goal]:
 
     return [
         ("Node containers: speed over the fastest malloc", ">", 1, churn("slub-nodes", ())),
-        ("... over synchronized_pool_resource", ">", 1, churn("slub-nodes", ("pmr",))),
-        ("slub::memory_resource: over the fastest malloc", ">", 1, churn("slub-resource", ())),
-        ("... over synchronized_pool_resource", ">", 1, churn("slub-resource", ("pmr",))),
-        ("Real programs at the defaults: mean speed over the best", ">=", 1.1, _mean(speeds)),
-        ("... speed of every program", ">=", 1, speeds),
+        ("... speed over synchronized_pool_resource", ">", 1, churn("slub-nodes", ("pmr",))),
+        (
+            "slub::memory_resource: speed over the fastest malloc",
+            ">",
+            1,
+            churn("slub-resource", ()),
+        ),
+        ("... speed over synchronized_pool_resource", ">", 1, churn("slub-resource", ("pmr",))),
+        (
+            "Real programs at the defaults: mean speed over the best malloc",
+            ">=",
+            1.1,
+            _mean(speeds),
+        ),
+        ("... speed of each over its best malloc", ">=", 1, speeds),
         ("... peak memory over the best malloc's", "<=", 1.05, peaks),
-        ("... the server's 99th percentile over it", "<=", 1, _share(defaults, "server", "p99")),
-        ("Real programs, tuned: mean speed over the best", ">=", 1.05, _mean(tuned_speeds)),
+        ("... 99th percentile over the best malloc's", "<=", 1, _share(defaults, "server", "p99")),
+        ("Real programs, tuned: mean speed over the best malloc", ">=", 1.05, _mean(tuned_speeds)),
         ("... peak memory over the best malloc's", "<=", 1.05, tuned_peaks),
     ]
 
 
 def _freed_goals(results: Results) -> list[Goal]:
     own, over = partial(_own, results), partial(_speedups, results)
+    deleting = _share(results, "deleting", "copied")
     return [
         ("A list in an aged heap: speed over the best malloc", ">=", 1, over("aged/*")),
         ("Allocating 64 MiB after 2 GiB were freed, ms", "<=", 1, own("aftermath", "call")),
-        ("Most destructors in one kmem_reap()", "<=", 4000, own("destructors", "most")),
-        ("... its longest call, us", "<", 1000, own("destructors", "longest")),
-        ("... percent of the objects destroyed", ">=", 90, own("destructors", "destroyed")),
+        (
+            "Reaping constructed objects: most destructors in one call",
+            "<=",
+            4000,
+            own("destructors", "most"),
+        ),
+        ("... longest call, us", "<", 1000, own("destructors", "longest")),
+        ("... percent destroyed in the end", ">=", 90, own("destructors", "destroyed")),
         ("Background CPU while objects thin out, ms", "<=", 50, own("thinning", "background")),
-        ("MiB copied for a child that only reads", "<", 5, own("snapshot", "copied")),
-        # One MiB is allowed for the child's own allocator, since the best figure is close to 0.
-        ("... while keys are deleted, above the best malloc's", "<=", 1, _excess(results)),
+        (
+            "MiB copied after a fork: with a child that only reads",
+            "<",
+            5,
+            own("snapshot", "copied"),
+        ),
+        ("... while keys are deleted, over the best malloc's", "<=", 1, deleting),
         ("Keys that expire: speed over the best malloc", ">=", 1, over("expiry/*")),
     ]
-
-
-def _excess(results: Results) -> Measured:
-    excess: Measured = {}
-    for name, copied in _own(results, "deleting", "copied").items():
-        if copied is not None and (best := results.best(name, metric="copied")):
-            excess[name] = copied - best.value
-    return excess
 
 
 def _demand_goals(results: Results) -> list[Goal]:
@@ -339,7 +362,7 @@ def _wait_goals(results: Results) -> list[Goal]:
         ("A thread's first use during a shrink, us", "<", 1000, own("newcomer", "longest")),
         ("Eviction by a shrinker, ns", "<=", 100, own("evict", "ns") | own("budget", "ns")),
         ("Longest step of kmem_reap(), us", "<", 1000, own("reap", "longest")),
-        ("membarrier calls a second, when idle", "<=", 0, own("idle", "fences")),
+        ("membarrier calls a second: when idle", "<=", 0, own("idle", "fences")),
         ("... under light use of kfree_rcu()", "<=", 100, own("deferring", "fences")),
     ]
 
@@ -350,8 +373,11 @@ def judge(results: Results) -> list[Target]:
     timed += [_freed_goals, _demand_goals, _fork_goals, _call_goals]
     groups = [*(timed if results.metric == "ns" else ()), _other_goals, _memory_goals, _wait_goals]
     goals = [goal for group in groups for goal in group(results)]
-    targets = [
-        Target(title, comparison, goal, {k: v for k, v in measured.items() if v is not None})
-        for title, comparison, goal, measured in goals
-    ]
-    return [target for target in targets if target.figures]
+    targets, subject = [], ""
+    for title, comparison, goal, measured in goals:
+        if title.startswith("..."):
+            title = f"{subject}:{title.removeprefix('...')}"
+        subject = title.partition(": ")[0]
+        if figures := {place: value for place, value in measured.items() if value is not None}:
+            targets.append(Target(title, comparison, goal, figures))
+    return targets

@@ -8,7 +8,7 @@
 
 #include <unistd.h>
 
-#define SLEEPER_SIZES 8U /* of a set, so that each thread has used several of its classes */
+#define SLEEPER_SIZES 32U /* of a set, so that each thread has used many of its classes */
 
 static void *(*allocate)(size_t size);
 static struct kmem_cache *fixed_pool;
