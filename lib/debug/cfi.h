@@ -26,7 +26,7 @@ enum frame_kind {
 
 /* The places are counted downward from the caller's stack pointer, in bytes. */
 struct frame_rule {
-    enum frame_kind kind;
+    uint16_t kind; /* an enum frame_kind, so that a rule fits one word */
     uint16_t size;
     uint16_t return_place;
     uint16_t fp_place; /* 0 if the function leaves the frame pointer alone */

@@ -37,15 +37,21 @@ struct file {
 static int keep_if_inside(struct dl_phdr_info *loaded, size_t size, void *argument)
 {
     struct module *const module = argument;
+    const uintptr_t offset = module->address - loaded->dlpi_addr;
 
     (void)size;
-    if (!loader_module_has(loaded, module->address))
-        return 0;
-    *module = (struct module){module->address,   module->address - loaded->dlpi_addr,
-                              loaded->dlpi_name, loaded->dlpi_addr,
-                              loaded->dlpi_phdr, loaded->dlpi_phnum,
-                              loaded->dlpi_subs};
-    return 1;
+    for (size_t i = 0; i < loaded->dlpi_phnum; i++) {
+        const Elf64_Phdr *const segment = &loaded->dlpi_phdr[i];
+
+        if (segment->p_type == PT_LOAD && offset - segment->p_vaddr < segment->p_memsz) {
+            *module = (struct module){module->address,   offset,
+                                      loaded->dlpi_name, loaded->dlpi_addr,
+                                      loaded->dlpi_phdr, loaded->dlpi_phnum,
+                                      loaded->dlpi_subs};
+            return 1;
+        }
+    }
+    return 0;
 }
 
 static bool find_module(uintptr_t address, struct module *module)

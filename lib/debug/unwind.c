@@ -32,33 +32,31 @@ struct registers {
     uintptr_t readable; /* an address in the stack that is known to be readable */
 };
 
-/* The kind is stored plus one, so that no rule is all zeros like an empty entry. */
-NOINLINE static uint64_t learn_rule(struct known_rule *known, uintptr_t pc)
+union packed_rule {
+    struct frame_rule rule;
+    uint64_t bits;
+};
+
+NOINLINE static struct frame_rule learn_rule(struct known_rule *known, uintptr_t pc)
 {
-    struct frame_rule rule = {.kind = FRAME_UNUSUAL};
+    union packed_rule packed = {.rule = {.kind = FRAME_UNUSUAL}};
 
     if (loader_never_unloads(pc - 1)) {
         loader_enter();
-        rule = QUIETLY(cfi_rule_at(pc));
+        packed.rule = QUIETLY(cfi_rule_at(pc));
         loader_leave();
     }
-    const uint64_t packed = rule.size | (uint64_t)rule.fp_place << 16 |
-                            (uint64_t)(rule.kind + 1) << 32 | (uint64_t)rule.return_place << 48;
-
-    poke(&known->rule, packed);
-    poke(&known->seal, packed ^ pc);
-    return packed;
+    poke(&known->rule, packed.bits);
+    poke(&known->seal, packed.bits ^ pc);
+    return packed.rule;
 }
 
 static inline struct frame_rule known_rule_at(uintptr_t pc)
 {
     struct known_rule *const known = &known_rules[(pc ^ pc >> 12) % KNOWN_RULES];
-    uint64_t packed = peek(&known->rule);
+    const union packed_rule packed = {.bits = peek(&known->rule)};
 
-    if (unlikely((packed ^ peek(&known->seal)) != pc))
-        packed = learn_rule(known, pc);
-    return (struct frame_rule){(enum frame_kind)((uint8_t)(packed >> 32) - 1), (uint16_t)packed,
-                               (uint16_t)(packed >> 48), (uint16_t)(packed >> 16)};
+    return likely((packed.bits ^ peek(&known->seal)) == pc) ? packed.rule : learn_rule(known, pc);
 }
 
 /* The kernel is asked once for each function and place, since asking costs a system call. */

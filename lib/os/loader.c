@@ -7,6 +7,12 @@
 
 #define NAP_US 100
 #define MAX_NAPS 10000
+#define MAX_LASTING 256
+
+/* The code that is never unloaded. Threads that start the library together store equal values. */
+static struct code_range {
+    _Atomic uintptr_t start, bytes;
+} lasting_code[MAX_LASTING];
 
 /* Each side writes its own and then reads the other's, so at least one sees the other. */
 static atomic_long askers;
@@ -36,44 +42,43 @@ bool loader_find(module_visitor *visit, void *context)
     return found;
 }
 
-bool loader_module_has(const struct dl_phdr_info *module, uintptr_t address)
-{
-    for (size_t i = 0; i < module->dlpi_phnum; i++) {
-        const Elf64_Phdr *const segment = &module->dlpi_phdr[i];
-
-        if (segment->p_type == PT_LOAD &&
-            address - module->dlpi_addr - segment->p_vaddr < segment->p_memsz)
-            return true;
-    }
-    return false;
-}
-
-struct lasting_search {
-    uintptr_t address;
-    bool has_seen_program, found;
-};
-
 /*
  * dlopen() adds modules at the end of the list, so those from the program up to the dynamic loader
  * were there at the start. The list of another namespace does not begin with the program.
  */
-static int search_lasting(struct dl_phdr_info *module, size_t size, void *context)
+static int note_if_lasting(struct dl_phdr_info *module, size_t size, void *context)
 {
-    struct lasting_search *const search = context;
     const uintptr_t loader_base = QUIETLY(getauxval(AT_BASE));
+    size_t *const count = context;
 
     (void)size;
-    search->has_seen_program |= (uintptr_t)module->dlpi_phdr == getauxval(AT_PHDR);
-    search->found = search->has_seen_program && loader_module_has(module, search->address);
-    return search->found || !loader_base || module->dlpi_addr == loader_base;
+    if (*count == 0 && (uintptr_t)module->dlpi_phdr != getauxval(AT_PHDR))
+        return 1;
+    for (size_t i = 0; i < module->dlpi_phnum && *count < MAX_LASTING; i++) {
+        const Elf64_Phdr *const segment = &module->dlpi_phdr[i];
+
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X)) {
+            lasting_code[*count].start = module->dlpi_addr + segment->p_vaddr;
+            lasting_code[(*count)++].bytes = segment->p_memsz;
+        }
+    }
+    return !loader_base || module->dlpi_addr == loader_base;
+}
+
+void loader_init(void)
+{
+    size_t count = 0;
+
+    loader_find(note_if_lasting, &count);
 }
 
 bool loader_never_unloads(uintptr_t address)
 {
-    struct lasting_search search = {.address = address};
-
-    loader_find(search_lasting, &search);
-    return search.found;
+    for (size_t i = 0; i < MAX_LASTING && lasting_code[i].bytes; i++) {
+        if (address - lasting_code[i].start < lasting_code[i].bytes)
+            return true;
+    }
+    return false;
 }
 
 void loader_before_fork(void)

@@ -21,9 +21,10 @@ void loader_leave(void);
 typedef int module_visitor(struct dl_phdr_info *module, size_t size, void *context);
 bool loader_find(module_visitor *visit, void *context);
 
-bool loader_module_has(const struct dl_phdr_info *module, uintptr_t address);
+/* At start-up, with no lock held. */
+void loader_init(void);
 
-/* True if the address is in the program, or in a library that is known to have started with it. */
+/* True for code of the program, or of a library that is known to have been loaded with it. */
 bool loader_never_unloads(uintptr_t address);
 
 /* For one fork at a time. */

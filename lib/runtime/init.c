@@ -6,6 +6,7 @@
 #include "check/hooks.h"
 #include "options/options.h"
 #include "os/fence.h"
+#include "os/loader.h"
 #include "os/pressure.h"
 #include "os/process.h"
 #include "os/survey.h"
@@ -77,6 +78,7 @@ static NOINLINE void start_once(void)
     fork_init();
     struct machine *const machine = survey_take();
     const size_t first_slot = copies_first_slot();
+    loader_init();
     lock_acquire(&start_lock);
     const bool is_first = !started;
     if (is_first)
