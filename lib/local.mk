@@ -113,7 +113,6 @@ library_sources = \
 	lib/check/validate.c \
 	lib/check/walk.h \
 	lib/sample/guard.c lib/sample/guard.h \
-	lib/sample/note.h \
 	lib/sample/sampler.c lib/sample/sampler.h \
 	lib/sample/stand_in.c lib/sample/stand_in.h \
 	lib/reclaim/cache_sweep.c lib/reclaim/cache_sweep.h \

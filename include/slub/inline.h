@@ -206,8 +206,7 @@ SLUB_INLINE void kmem_prefetch(const void *object)
 #endif
 }
 
-/* Costs four loads and a store. An object far down may have come from another core, or gone cold.
- */
+/* Costs four loads and a store. It prefetches an object further down, which may be cold. */
 SLUB_INLINE bool kmem_slot_pop(struct kmem_slot *slot, void **object)
 {
     void **entry;

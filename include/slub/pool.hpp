@@ -11,7 +11,7 @@
 namespace slub
 {
 
-/* Without a cache, as in a default-constructed unique_ptr, it finds the object's own. */
+/* If it has no cache, as in a default-constructed unique_ptr, it looks up that of the object. */
 template <class T> struct deleter {
     kmem_cache *cache = nullptr;
 
@@ -146,7 +146,7 @@ template <class T> class pool
         return unique_ptr<T>(create(std::forward<Args>(args)...), deleter<T>{cache_});
     }
 
-    /* The counts lie apart, so the object obeys the pool's limit and no weak_ptr keeps it. */
+    /* The counts are allocated separately, so a weak_ptr does not keep the object in the pool. */
     template <class... Args> [[nodiscard]] std::shared_ptr<T> make_shared(Args &&...args) const
     {
         return std::shared_ptr<T>(create(std::forward<Args>(args)...), deleter<T>{cache_},

@@ -14,8 +14,8 @@ namespace slub
 /*
  * struct session : slub::pooled<session> { ... };
  *
- * The compiler gives `new` and `delete` the size and alignment of the whole object, so both can
- * tell a derived class that does not fit the cache. That comes from a set of buckets.
+ * The compiler gives `new` and `delete` the size and alignment of the whole object, so both notice
+ * a derived class that does not fit the cache. Its objects come from a set of buckets.
  */
 template <class T, slab_flags_t Flags = 0> class pooled
 {

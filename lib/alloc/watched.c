@@ -12,7 +12,7 @@
 #include "sample/sampler.h"
 #include "sample/stand_in.h"
 
-/* Set in a pointer of the batch between its pop and its sampling. */
+/* Set for a moment in a pointer of the batch, to say that the object is to be a sample. */
 #define MARKED ((uintptr_t)1)
 
 static struct kmem_slot *own_slot(struct cache *cache)
@@ -25,7 +25,7 @@ static bool is_of_node(struct cache *cache, const struct share *share, const voi
     return node_count == 1 || slabs_of(cache)->spreads || slab_node_of(object) == share->cpu.node;
 }
 
-/* Back to the cache of stand-ins, whose slot is an ordinary one. True if it took a lock. */
+/* The cache of stand-ins is not watched, so the inline push works. True if it took a lock. */
 static bool put_stand_in(struct cache *stand_ins, void *object)
 {
     struct kmem_slot *const slot = own_slot(stand_ins);
@@ -37,7 +37,7 @@ static bool put_stand_in(struct cache *stand_ins, void *object)
     return true;
 }
 
-/* It lies on the node of the real object. No sample is worth making room for. */
+/* Allocates on the node of the real object. It does not reclaim, since a sample can be skipped. */
 static void *take_stand_in(struct cache *stand_ins, const struct request *request, const void *real)
 {
     const bool any_node = node_count == 1;
@@ -56,7 +56,7 @@ static void *take_stand_in(struct cache *stand_ins, const struct request *reques
     return QUIETLY(cache_alloc(&own)) ? object : NULL;
 }
 
-static void *stand_in_for(const struct request *request, const struct note *note)
+static void *profile_stand_in(const struct request *request, const struct note *note)
 {
     struct cache *const stand_ins = stand_ins_for(request->cache, request_may_map(request));
     void *const object = stand_ins ? take_stand_in(stand_ins, request, note->real) : NULL;
@@ -65,25 +65,25 @@ static void *stand_in_for(const struct request *request, const struct note *note
         stand_in_write(stand_ins, object, note);
         return object;
     }
-    if (object) /* the kernel has put it at home, where its free would not be seen */
+    if (object) /* the kernel mapped it outside the away zone, so its free would be missed */
         put_stand_in(stand_ins, object);
     return NULL;
 }
 
-/* What the program gets for `real`. With a `period` it is a sample of the profile. */
-static void *substitute(const struct request *request, void *real, uint32_t period, bool guarded)
+/* Returns a stand-in, or `real` if there is none. A `period` adds the sample to the profile. */
+static void *take_sample(const struct request *request, void *real, uint32_t period, bool guarded)
 {
     struct note note = {.real = real};
 
     if (period)
         sampler_count(request->cache, &note, period, request->caller);
     void *object = guarded ? guard_alloc(request->cache, &note, request->caller) : NULL;
-    if (!object && period && !(object = stand_in_for(request, &note)))
+    if (!object && period && !(object = profile_stand_in(request, &note)))
         sampler_uncount(request->cache, note);
     return object ? object : real;
 }
 
-/* An inspected object is seen at its free anyway, so it needs no substitute. */
+/* The library sees every free of a debugged object, so it needs no stand-in. */
 static void sample_in_place(const struct layout *layout, void *object, uint32_t period,
                             const void *caller)
 {
@@ -105,11 +105,11 @@ void watched_sample(struct request *request)
         if (drawn && layout_of(cache)->record)
             sample_in_place(layout_of(cache), *object, period, request->caller);
         else if (drawn || guarded)
-            *object = substitute(request, *object, drawn ? period : 0, guarded);
+            *object = take_sample(request, *object, drawn ? period : 0, guarded);
     }
 }
 
-/* NULL if the sheaf cannot serve. It may hold an object of another node than was asked for. */
+/* NULL if the sheaf is empty or closed, or its top object is not of the node asked for. */
 static inline void *pop(struct request *request, struct share *share, struct kmem_slot *slot)
 {
     void *object = marks_stock(&share->marks, slot) ? marks_pop(&share->marks, slot) : NULL;
@@ -154,7 +154,7 @@ static bool take_inspected(struct request *request, struct share *share, struct 
     return true;
 }
 
-/* Making a substitute may run constructors, so that waits until the sheaf is done with. */
+/* All objects are popped first, since making a stand-in may run constructors that use the sheaf. */
 static bool take_marked(struct request *request, struct share *share, struct kmem_slot *slot)
 {
     const uint32_t period = share->marks.period;
@@ -168,7 +168,7 @@ static bool take_marked(struct request *request, struct share *share, struct kme
 
         batch->objects[i] = (void *)(entry & ~MARKED);
         if (filled && (entry & MARKED))
-            batch->objects[i] = substitute(request, batch->objects[i], period, false);
+            batch->objects[i] = take_sample(request, batch->objects[i], period, false);
     }
     return filled;
 }
@@ -185,11 +185,11 @@ bool watched_take(struct request *request)
         return false;
     if (layout_of(cache)->record)
         return take_inspected(request, share, slot);
-    /* Without marks a guarded object is due, or was, and the locked path sees to that. */
+    /* While a guarded object is due there are no marks, and the locked path takes the sample. */
     return marks_are_drawn(&share->marks) && take_marked(request, share, slot);
 }
 
-/* True if it took a lock. An allocation that is handed an object does not inspect it. */
+/* True if it took a lock. A debugged object is not handed over, as that would skip its checks. */
 NOINLINE static bool put_past_sheaf(struct cache *cache, void *object, const void *caller)
 {
     const int saved_errno = errno;
@@ -217,7 +217,7 @@ static ALWAYS_INLINE bool put_real(struct cache *cache, void *object, uint32_t w
     return false;
 }
 
-/* A memory checker, or failures on purpose, keep a cache from its sheaves altogether. */
+/* Under a memory checker or SLAB_FAILSLAB, a cache does not use its sheaves. */
 static ALWAYS_INLINE bool put_inspected(struct cache *cache, void *object, const void *caller)
 {
     if (peek(&cache->depot.bypass) & BYPASS_HOOKS)
@@ -232,14 +232,14 @@ void watched_free_inspected(struct cache *cache, void *object, const void *calle
         cache_housekeep(cache, false);
 }
 
-/* What is left to do when the program has freed an object that lives away from home. */
+/* What lies behind an object of the away zone. */
 struct unwrapped {
     struct cache *cache;     /* of the real object; kfree() knows only that of the stand-ins */
     struct cache *stand_ins; /* NULL unless it was a stand-in */
     struct note note;
 };
 
-/* False after a fault. */
+/* Finds the real object, and takes it out of the profile. False after reporting a fault. */
 static bool unwrap(struct cache *cache, void *object, const void *caller, struct unwrapped *found)
 {
     struct cache *const original = cache->depot.watch.original ?: cache;
@@ -262,7 +262,7 @@ static bool unwrap(struct cache *cache, void *object, const void *caller, struct
     return true;
 }
 
-/* The stand-in goes first, so that a cache with nothing in use has no stand-in in use either. */
+/* The stand-in is freed first, because the cache may be destroyed once the real object is free. */
 static bool put_away(struct cache *cache, void *object, const void *caller)
 {
     struct unwrapped found;

@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* The steps that an allocation and a free add for debugging, the profile and guard pages. */
+/*
+ * The steps that an allocation and a free add for a watched cache, which is one that is being
+ * debugged or sampled. Every object that the program gets from a debugged cache, and every stand-in
+ * for a sample, lies in the away zone, so the inline free passes it to the library.
+ */
 #ifndef ALLOC_WATCHED_H
 #define ALLOC_WATCHED_H
 
@@ -12,17 +16,16 @@ static inline bool cache_is_watched(struct cache *cache)
 }
 
 /*
- * Serves a checked request from the main sheaf, with no lock, and samples what is marked there.
- * If it cannot it returns false, perhaps with a part of the batch filled.
+ * Serves a checked request from the main sheaf, without a lock, and takes any samples that are due.
+ * Returns false if it could not fill the whole batch.
  */
 bool watched_take(struct request *request);
 
-/* The short way to one object of an inspected cache, for plain flags. NULL if the sheaf has none.
- */
+/* A shortcut for one object of a debugged cache, with plain flags. NULL if the sheaf has none. */
 void *watched_take_inspected(struct cache *cache, struct kmem_slot *slot, size_t size,
                              const void *caller);
 
-/* Samples among the objects of a request that the later steps have filled. */
+/* Takes any samples that are due, for a request that watched_take() did not fill. */
 void watched_sample(struct request *request);
 
 /* Whether a free must go through watched_put(). */
@@ -35,15 +38,15 @@ static inline bool watched_has_part_in(struct cache *cache, void *const *objects
     return any_away || cache_is_watched(cache);
 }
 
-/* Frees the objects. Returns whether it took a locked path, after which housekeeping is due. */
+/* Frees the objects. Returns true if it took a lock, and then the caller must do housekeeping. */
 bool watched_put(struct cache *cache, void *const *objects, size_t count, const void *caller);
 
-/* The short way for one object of an inspected cache, housekeeping included. */
+/* A shortcut for one object of a debugged cache. It does the housekeeping too. */
 void watched_free_inspected(struct cache *cache, void *object, const void *caller);
 
 /*
- * In a signal handler, for an object that lives away from home. Returns what is left to free to
- * the cache, or NULL after a fault.
+ * For a free in a signal handler. If the object is a stand-in, this frees it and returns the real
+ * object. It returns any other object as it is, and NULL after reporting a fault.
  */
 void *watched_unwrap_nolock(struct cache *cache, void *object);
 

@@ -8,8 +8,8 @@
 
 #include <slub/debug.h>
 
-/* Both samplers need a clock, which the background thread provides. */
-static int start_clock(void)
+/* Sampling needs the background thread, which calls sampler_tick(). */
+static int start_ticks(void)
 {
     background_wake();
     return background_is_running() ? 0 : background_set(true);
@@ -19,7 +19,7 @@ int kmem_set_profile(size_t mean_bytes)
 {
     runtime_init();
     int error = sampler_set_profile(mean_bytes);
-    if (!error && mean_bytes && (error = start_clock()))
+    if (!error && mean_bytes && (error = start_ticks()))
         sampler_set_profile(0);
     return error;
 }
@@ -34,7 +34,7 @@ int kmem_set_guard(uint64_t milliseconds)
 {
     runtime_init();
     int error = sampler_set_guard(milliseconds);
-    if (!error && milliseconds && (error = start_clock()))
+    if (!error && milliseconds && (error = start_ticks()))
         sampler_set_guard(0);
     return error;
 }

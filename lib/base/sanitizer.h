@@ -39,7 +39,7 @@ static inline char *pointer_reveal(hidden_pointer hidden)
 void sanitizer_forbid(const void *start, size_t bytes);
 void sanitizer_allow(const void *start, size_t bytes);
 
-/* A block changes hands between the library and the program. */
+/* These say that the program has allocated or freed a block. */
 void sanitizer_block_alloc(void *block, size_t bytes, bool initialised);
 void sanitizer_block_free(void *block, size_t bytes, bool stays_readable);
 
@@ -52,7 +52,7 @@ bool sanitizer_tracks_accesses(void);
 
 void sanitizer_edge(void *address, bool acquire);
 
-/* ThreadSanitizer sees none of the library's atomics: these say what they order. */
+/* ThreadSanitizer cannot see the library's atomics, so these tell it of the order they give. */
 static inline void sanitizer_acquire(void *address)
 {
     if (unlikely(sanitizer == SANITIZER_THREAD))

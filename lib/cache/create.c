@@ -15,7 +15,7 @@
 #include <stdio.h>
 #include <string.h>
 
-/* These make no difference to what a slab holds, once the stride is the same. */
+/* Caches with the same stride may merge even if they differ in these flags. */
 #define MERGE_IGNORES (SLAB_PANIC | SLAB_HWCACHE_ALIGN)
 
 /* The two arrays of nodes follow the cache. */

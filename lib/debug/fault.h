@@ -28,13 +28,13 @@ struct fault {
 /* `layout` is NULL if no cache is known. */
 void fault_report(struct layout *layout, const struct fault *fault);
 
-/* Aborts, unless on_error=continue. Under a lock it returns, so what follows must be safe. */
+/* Aborts, unless on_error=continue. Under a lock the abort comes later, so this may return. */
 void fault_stop(void);
 
 /* While it is set, the calling thread's faults do not abort. */
 void fault_tolerate(bool tolerate);
 
-/* Reports, then stops. */
+/* Calls fault_report() and fault_stop(). */
 __attribute__((cold)) void fault_raise(struct layout *layout, const struct fault *fault);
 
 __attribute__((cold)) void fault_double_free(struct layout *layout, const void *object);

@@ -18,14 +18,14 @@
 #define ALL_PATTERNS (SLAB_RED_ZONE | SLAB_POISON)
 #define CLAIM_SPINS 1000
 
-/* Unrolled, a loop over the table of areas turns into straight code. */
+/* Unrolling a loop over the areas lets the compiler do without the table. */
 #define UNROLLED _Pragma("GCC unroll 5")
 
 struct areas {
     struct area at[AREAS]; /* by rising address */
 };
 
-/* `flags` are the layout's. Where they are constant, so is most of the table. */
+/* `flags` are the layout's. A caller that passes a constant gets most of the table for free. */
 static ALWAYS_INLINE struct areas areas_of(const struct layout *layout, slab_flags_t flags,
                                            bool live, size_t requested)
 {
@@ -86,7 +86,7 @@ static ALWAYS_INLINE bool are_intact(const char *object, struct areas areas)
     return true;
 }
 
-/* Paints what the state in the record calls for. */
+/* Paints the patterns of a live or a free object, as its record says. */
 NOINLINE static void paint(const struct layout *layout, char *object)
 {
     const struct record *const record = record_of(layout, object);
@@ -97,7 +97,7 @@ NOINLINE static void paint(const struct layout *layout, char *object)
     tell_checker(layout, object, record, false);
 }
 
-/* Judges the object as if it were in the state of `record`. */
+/* Checks the object as if it were in the state of `record`. */
 static unsigned check_areas(struct layout *layout, char *object, const struct record *record)
 {
     const struct areas areas =
@@ -178,7 +178,7 @@ static bool passes(struct layout *layout, char *object, enum object_state expect
     return check(layout, object, expected) == 0 || set_aside(layout, object);
 }
 
-/* Nothing follows the link of an object in a sheaf, but damage to it is still a sign of a bug. */
+/* An object in a sheaf does not need its free pointer, but damage to that still shows a bug. */
 static inline bool has_plausible_link(const struct layout *layout, const void *object)
 {
     const uintptr_t link = (uintptr_t)freeptr_get(&layout->freeptr, object);
@@ -252,7 +252,7 @@ static enum verdict judge_free(struct layout *layout, void *object, const struct
     return VERDICT_FREED;
 }
 
-/* In the next two, a report waits for the end of the claim: its reader may want the object. */
+/* These two delay a report until the claim has ended, as a crash handler may use the object. */
 NOINLINE static bool alloc_carefully(struct layout *layout, void *object, size_t requested,
                                      const struct track *track)
 {
@@ -278,8 +278,8 @@ NOINLINE static enum verdict free_carefully(struct layout *layout, void *object,
 }
 
 /*
- * The next two are the common case: nothing is wrong, and nobody has to be told. They return false,
- * with nothing changed, if it is not that. The padding has been checked, so it needs no paint.
+ * These two handle the common case, in which there is nothing to report. Otherwise they change
+ * nothing and return false. They do not repaint the padding, which they have found intact.
  */
 static ALWAYS_INLINE bool alloc_quickly(const struct layout *layout, slab_flags_t flags,
                                         void *object, size_t requested, const struct track *track)
@@ -311,6 +311,7 @@ static ALWAYS_INLINE bool free_quickly(const struct layout *layout, slab_flags_t
     return true;
 }
 
+/* True if neither the log nor a memory checker has to hear of each call. */
 static inline bool is_quiet(const struct layout *layout)
 {
     return likely(!(layout->flags & SLAB_TRACE) && !sanitizer_checks_memory());

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The life of one object in an inspected cache: its patterns, its record, and what a memory
- * checker is told.
+ * Checking one object of a debugged cache, which is one that has a debugging flag or runs under a
+ * memory checker. This keeps the object's patterns and record, and informs the memory checker.
  *
- * There is no lock for the cache. Whoever reads or changes an object's record and patterns claims
- * that object first. Only its holder ever waits for a claim, and then for one object's check. A
- * walk passes over a claimed object, which its holder is checking at that moment anyway.
+ * There is no lock for the cache. A thread claims an object before it uses its record or patterns.
+ * An allocation or free waits for the claim, which lasts for one check. A walk over the cache skips
+ * a claimed object, because the thread that claimed it is checking it anyway.
  */
 #ifndef DEBUG_INSPECT_H
 #define DEBUG_INSPECT_H
@@ -54,9 +54,8 @@ void inspect_init(const struct layout *layout, void *object);
 unsigned inspect_check(struct layout *layout, void *object);
 
 /*
- * The next two end the claim, and only then report what they found.
- *
- * False if the object was damaged: it has been set aside, and must not be handed out.
+ * Ends the claim, and then reports any fault. Returns false if the object was damaged. It has then
+ * been set aside, and must not be handed out.
  */
 bool inspect_alloc(struct layout *layout, void *object, size_t requested,
                    const struct track *track);
@@ -67,6 +66,7 @@ enum verdict {
     VERDICT_NOT_HELD,  /* it was not the program's to free */
 };
 
+/* Ends the claim, and then reports any fault. */
 enum verdict inspect_free(struct layout *layout, void *object, const struct track *track);
 
 #endif

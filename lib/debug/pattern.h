@@ -26,7 +26,7 @@ typedef uint64_t __attribute__((may_alias, aligned(1))) pattern_word;
 
 #define PATTERN_WORD(pattern) ((pattern)*0x0101010101010101U)
 
-/* A red zone is two or three words long, which is too little for a call to pay. */
+/* A red zone is only two or three words long, so plain stores are faster than memset(). */
 static ALWAYS_INLINE void area_paint(char *object, const struct area *area)
 {
     char *const start = object + area->offset, *const end = start + area->length;

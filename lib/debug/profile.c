@@ -73,7 +73,7 @@ static struct sum sum_of(uint32_t stack)
     return sum.objects > 0 && sum.bytes > 0 ? sum : (struct sum){0, 0};
 }
 
-/* The format has room for all that was ever allocated too. That is not known, so this repeats. */
+/* The brackets are for all that was ever allocated. That is not counted, so they repeat the sum. */
 static void print_sum(struct text *text, struct sum sum)
 {
     text_printf(text, "%" PRId64 ": %" PRId64 " [%" PRId64 ": %" PRId64 "] @", sum.objects,

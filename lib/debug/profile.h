@@ -15,7 +15,7 @@ bool profile_prepare(void);
 /* With no lock held: counts `weight` objects of `size` bytes for the stack from `caller` on. */
 struct sample profile_add(const void *caller, uint32_t weight, size_t size);
 
-/* Takes it off again, and clears it. A weight of 0 is no sample. Async-signal-safe. */
+/* Removes the sample from the profile, if it has a weight, and clears it. Async-signal-safe. */
 void profile_remove(struct sample *sample, size_t size);
 
 /* Returns 0 or a negative errno. */

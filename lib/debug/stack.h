@@ -23,7 +23,7 @@ struct stack {
  */
 uint32_t stack_save(unwinder *take, const void *caller, size_t most);
 
-/* Any number is safe: an unknown one gives an empty stack. */
+/* Returns an empty stack for a number that is not known. */
 struct stack stack_find(uint32_t number);
 
 /* Every number so far is below this. */

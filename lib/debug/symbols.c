@@ -20,7 +20,7 @@ struct module {
     uintptr_t bias;
     const Elf64_Phdr *segments;
     size_t segment_count;
-    uint64_t unloads; /* by the process so far: after one, an address may be another's */
+    uint64_t unloads; /* in the process so far; after one, other code may have the same address */
 };
 
 struct function {
@@ -175,7 +175,7 @@ static struct function read_function(const struct module *module)
     return function;
 }
 
-/* Reports repeat the same few frames. Whoever finds the table in use does without it. */
+/* Names are cached, since reports repeat a few frames. A thread skips the cache if it is busy. */
 static struct function find_function(const struct module *module)
 {
     static struct function remembered[REMEMBERED];

@@ -25,13 +25,13 @@ static inline struct track *tracks_of(const struct layout *layout, const void *o
 /* Here and below, `tracks` may be NULL. */
 static inline void track_store(struct track *tracks, enum event event, const struct track *track)
 {
-    /* A deferred free has no stack of its own, and keeps that of the call that asked for it. */
+    /* The free that follows kfree_rcu() has no stack, so the track of that call is kept. */
     if (tracks && (event == EVENT_ALLOC || track->stack ||
                    tracks[EVENT_FREE].time_ns <= tracks[EVENT_ALLOC].time_ns))
         tracks[event] = *track;
 }
 
-/* Both with no lock held. */
+/* Call these two with no lock held. */
 void tracks_print_these(struct text *text, const struct track *tracks);
 
 static inline void tracks_print(struct text *text, const struct layout *layout, const void *object)

@@ -79,7 +79,7 @@ static void *take_from_class(struct request request, struct cache *cache)
     void *const block = request.batch.objects[0];
     if (map_get(block) & MAP_LARGE)
         return hand_over(block, gfp);
-    /* It is sampled, and the program gets a substitute that is no slab of its own. */
+    /* It is sampled, and the program gets a stand-in, which has no slab of its own. */
     return gfp & __GFP_ZERO ? memset(block, 0, layout_of(cache)->size) : block;
 }
 

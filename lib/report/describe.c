@@ -65,7 +65,7 @@ int kmem_describe(int fd, const void *address)
     struct extent extent;
     struct large_place place;
 
-    /* Any address may be asked about, so its descriptor may be going away: search under locks. */
+    /* Another thread may be releasing the slab, so it is found by a walk that holds the locks. */
     struct cache *const cache = slot && !guard_pool_has(address) ? cache_pin(slot) : NULL;
     if (guard_pool_has(address)) {
         guard_describe(&search.text, address);

@@ -5,7 +5,7 @@
 
 #include "cache/set.h"
 
-/* Whether a cache has a line in the reports. That of an anchor describes its whole set. */
+/* Whether a cache has a line in the reports. An anchor's line describes its whole set. */
 static inline bool cache_has_line(const struct cache *cache)
 {
     return !cache->set || cache_is_anchor(cache);

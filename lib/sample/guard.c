@@ -157,7 +157,7 @@ int guard_prepare(void)
     return guard_pool ? os_catch_bad_accesses(on_bad_access) : -ENOMEM;
 }
 
-/* A free object that keeps its contents may be read, and an inspected one is checked already. */
+/* Readers may look at a free object that keeps its contents. A debugged one is checked anyway. */
 bool guard_suits(struct cache *cache)
 {
     const struct layout *const layout = layout_of(cache);
@@ -177,7 +177,7 @@ static size_t cells_held_by(const struct cache *cache)
     return count;
 }
 
-/* The cell is busy. */
+/* Removes a busy cell from the page map. */
 static void disown(size_t index)
 {
     if (guard_pool->owners[index])
@@ -198,7 +198,7 @@ static size_t take_cell(uint64_t *turn)
     return CELLS;
 }
 
-/* What is open beside the object, on the left or on the right. */
+/* The accessible bytes on one side of the object, which serve as a red zone. */
 static struct area margin_of(size_t index, bool right)
 {
     const struct cell *const cell = &guard_pool->cells[index];
@@ -217,7 +217,7 @@ static void fill_cell(size_t index, struct cache *cache, unsigned node, bool at_
 
     cell->layout.size = layout->size;
     memcpy(cell->layout.name, layout->name, sizeof(layout->name));
-    /* A merged cache has types of any alignment that its stride allows, and its size is that. */
+    /* The size of a merged cache is its stride, so this suits the alignment of all its types. */
     const size_t room = (open_bytes(cell) - layout->size) & ~(layout->align - 1);
     cell->object = pages_of(index) + (at_the_end ? room : 0);
     cell->slab = (struct slab){.cache = slabs_of(cache),
@@ -322,7 +322,7 @@ void guard_note_free(const void *object, const void *caller)
         guard_pool->cells[index].tracks[EVENT_FREE] = track_take(unwind, caller);
 }
 
-/* A cell that another thread has made busy is being disowned by that thread. */
+/* A cell that is busy is skipped, because the thread that took it will disown it. */
 void guard_forget(const struct cache *cache)
 {
     for (size_t index = 0; guard_pool && index < CELLS; index++) {

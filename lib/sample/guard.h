@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Guarded objects. Each has pages of its own in a bounded pool, between pages that may not be
- * touched, and lies against one of those. Its pages are closed too when it is freed.
+ * The guard pool. Each of its cells holds one stand-in, in pages of its own between inaccessible
+ * ones. The object touches one of those, and its own pages become inaccessible when it is freed.
  *
- * The pool has no lock. A cell changes hands by a cmpxchg on its state, and all else in it belongs
- * to the thread that made it busy. Everything but guard_prepare() and guard_alloc() is
+ * The pool has no lock. A thread takes a cell by a cmpxchg that makes its state busy, and may then
+ * change the rest of it. Everything but guard_prepare() and guard_alloc() is
  * async-signal-safe if `caller` is NULL.
  */
 #ifndef SAMPLE_GUARD_H
@@ -13,7 +13,7 @@
 #include "base/text.h"
 #include "cache/cache.h"
 #include "os/protect.h"
-#include "sample/note.h"
+#include "sample/stand_in.h"
 
 /* Makes the pool and installs the signal handler, once. Returns 0 or a negative errno. */
 int guard_prepare(void);
@@ -21,12 +21,12 @@ int guard_prepare(void);
 /* Whether objects of this cache may be guarded. */
 bool guard_suits(struct cache *cache);
 
-/* A substitute for `note->real`, or NULL if the pool has no room for one. */
+/* A stand-in for `note->real`, or NULL if the pool has no room for one. */
 void *guard_alloc(struct cache *cache, const struct note *note, const void *caller);
 
 bool guard_pool_has(const void *address);
 
-/* For any pointer into the pool. False if it was a fault that leaves nothing to free. */
+/* Takes any pointer into the pool. Reports an invalid free, and then returns false. */
 bool guard_free(struct cache *cache, void *pointer, const void *caller, struct note *note);
 
 /*
@@ -35,10 +35,10 @@ bool guard_free(struct cache *cache, void *pointer, const void *caller, struct n
  */
 bool guard_report(const void *address, enum access_kind kind);
 
-/* Notes who asked for a free that will come later. */
+/* Records the caller of kfree_rcu() as the one who freed the object. */
 void guard_note_free(const void *object, const void *caller);
 
-/* For a cache that is being destroyed. Its freed objects stay guarded. */
+/* Drops all references to a cache that is being destroyed. Its freed objects stay guarded. */
 void guard_forget(const struct cache *cache);
 
 /* Writes nothing if no object is near the address. */

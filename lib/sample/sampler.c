@@ -9,19 +9,22 @@
 #include "thread/census.h"
 #include "thread/drain.h"
 
-/* A mark on the busiest entry of a sheaf makes every allocation a sample, but for no longer. */
+/*
+ * Threads choose anew this often which entries of their sheaves are samples. A loop may reuse one
+ * entry all the time, and while that entry is chosen, each of its allocations is a sample.
+ */
 #define REDRAW_MS 100
-/* With very many threads and caches it happens less often, to take no more of one processor. */
+/* With many threads and caches they do so less often, so that it takes 1/500 of a processor. */
 #define REDRAW_SHARE 500
-/* The first allocation after a pause is always the same one of a request, so some are let by. */
+/* Up to this many allocations are skipped, or an idle server would always guard the same one. */
 #define MAX_GUARD_COUNTDOWN 32
 
 static atomic_uint profile_epoch; /* counts the changes of the rate */
 static _Atomic uint64_t guard_ms, tosses;
 
-/* When each is next due, and where the guard's round has got to. One thread at a time ticks. */
+/* Only the thread that calls sampler_tick() uses these. */
 static uint64_t redraw_due_ms, guard_due_ms;
-static size_t guard_slot;
+static size_t guard_slot; /* of the cache whose turn is next */
 
 static uint64_t next_random(void)
 {
@@ -33,7 +36,7 @@ bool sampler_toss(uint32_t period)
     return period && next_random() % period == 0;
 }
 
-/* The samples that were taken since the start now stand for all that the program holds. */
+/* True once the samples since the profile started account for all that the program holds. */
 static bool has_caught_up(struct cache *cache, uint32_t period)
 {
     struct census census;
@@ -42,7 +45,7 @@ static bool has_caught_up(struct cache *cache, uint32_t period)
     return (long)census.held <= peek(&cache->depot.watch.covered) + (long)period;
 }
 
-/* Each thread takes the locked path at its next call, and draws its marks anew there. */
+/* Closes the slots, so that each thread chooses its samples anew at its next call. */
 static void redraw(struct cache *cache)
 {
     struct watch *const watch = &cache->depot.watch;
@@ -128,8 +131,8 @@ static bool start_countdown(struct cache *cache)
 }
 
 /*
- * The caches take turns, so that a rare type is not drowned by a common one. One that is idle keeps
- * its countdown, and is passed over until that has run out.
+ * The caches take turns, so that a rare type is not drowned by a common one. An idle cache keeps
+ * its countdown, and gets no new turn until that has run out.
  */
 static bool start_next_countdown(size_t from)
 {

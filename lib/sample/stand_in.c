@@ -5,7 +5,7 @@
 #include "cache/create.h"
 #include "debug/fault.h"
 
-/* The real objects count against the budget, and show in the leak report. */
+/* SLAB_ACCOUNT is left out, because the budget counts the real objects. */
 #define INHERITED_FLAGS                                                                            \
     (SLAB_TYPESAFE_BY_RCU | SLAB_NO_SHEAVES | SLAB_MEM_SPREAD | SLAB_RECLAIM_ACCOUNT)
 
@@ -24,7 +24,7 @@ NOINLINE static void create_stand_ins(struct cache *cache)
         .name = buffer,
         .size = layout->size,
         .flags = (layout->flags & INHERITED_FLAGS) | SLAB_NOLEAKTRACE,
-        /* A type may join a merged cache that needs all the alignment that its stride gives. */
+        /* A type that merges later may need all the alignment that the stride gives. */
         .args = {.align = layout->flags & SLAB_MERGEABLE
                               ? min_size(layout->stride & -layout->stride, KMEM_MAX_ALIGN)
                               : layout->align,
