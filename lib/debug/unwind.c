@@ -154,15 +154,16 @@ UNCHECKED static bool next_step_is_safe(struct _Unwind_Context *context, uintptr
 {
     const uintptr_t signal_code_bytes = 8;
     const struct frame_rule rule = cfi_rule_at(pc);
-    struct registers at = {.pc = pc, .sp = _Unwind_GetCFA(context)};
+    struct registers at = {.pc = pc, .sp = _Unwind_GetCFA(context), .readable = (uintptr_t)context};
 
     if (rule.kind == FRAME_UNUSUAL)
         return true;
     if (rule.kind == FRAME_FROM_FP)
         at.fp = _Unwind_GetGR(context, REGISTER_FP);
-    return step_out(&at, rule) && os_is_readable(at.pc) &&
-           (at.pc % SMALLEST_PAGE + signal_code_bytes < SMALLEST_PAGE ||
-            os_is_readable(at.pc + signal_code_bytes));
+    if (!step_out(&at, rule))
+        return false;
+    return loader_never_unloads(at.pc) ||
+           (os_is_readable(at.pc) && os_is_readable(at.pc + signal_code_bytes));
 }
 
 struct walk {

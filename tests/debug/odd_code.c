@@ -62,7 +62,7 @@ static void allocate_in_plugin(void)
     plugin_call(allocate);
 }
 
-/* Returns a page that lies between two inaccessible ones. */
+/* Returns pages that lie between two inaccessible ones. */
 static char *lone_pages(size_t bytes, int protection)
 {
     char *const pages = mmap(NULL, bytes + 8192, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -87,12 +87,18 @@ void call_on_stack(callback *function, void *top);
 __asm__(".text; call_on_stack: .cfi_startproc; push %rbx; .cfi_def_cfa_offset 16;"
         "mov %rsp, %rbx; mov %rsi, %rsp; call *%rdi; mov %rbx, %rsp; pop %rbx; ret; .cfi_endproc");
 
+/* It tells the unwinder to use its frame pointer, and then clears that. */
+void call_without_frame(callback *function);
+__asm__(".text; call_without_frame: .cfi_startproc; push %rbp; .cfi_def_cfa %rbp, 16;"
+        "xor %ebp, %ebp; call *%rdi; pop %rbp; ret; .cfi_endproc");
+
 static void call_from_odd_places(callback *function)
 {
     const size_t bytes = 1 << 18;
     char *const top = lone_pages(bytes, PROT_READ | PROT_WRITE) + bytes;
 
     call_from_generated_code(function);
+    call_without_frame(function);
     call_on_stack(function, top); /* its return address would lie above the stack */
     call_on_stack(function, memset(top - 64, 0x11, 64)); /* its return address is nonsense */
 }
