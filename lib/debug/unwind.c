@@ -145,16 +145,27 @@ UNCHECKED size_t unwind_quickly(uintptr_t *frames, size_t most, const void *call
     return depth;
 }
 
+/* On aarch64 a signal frame keeps the stack pointer as it does any other register. */
+static uintptr_t stack_pointer_of(struct _Unwind_Context *context, bool interrupted)
+{
+#ifdef __aarch64__
+    if (interrupted)
+        return _Unwind_GetGR(context, REGISTER_SP);
+#endif
+    (void)interrupted;
+    return _Unwind_GetCFA(context);
+}
+
 /*
  * The compiler's unwinder trusts the stack. It loads each return address without a check, and if it
  * has no rule for that address it reads the code there, in search of a signal frame. So this takes
  * the next step first, and checks both reads.
  */
-UNCHECKED static bool next_step_is_safe(struct _Unwind_Context *context, uintptr_t pc)
+UNCHECKED static bool next_step_is_safe(struct _Unwind_Context *context, uintptr_t pc, uintptr_t sp)
 {
     const uintptr_t signal_code_bytes = 8;
     const struct frame_rule rule = cfi_rule_at(pc);
-    struct registers at = {.pc = pc, .sp = _Unwind_GetCFA(context), .readable = (uintptr_t)context};
+    struct registers at = {.pc = pc, .sp = sp, .readable = (uintptr_t)context};
 
     if (rule.kind == FRAME_UNUSUAL)
         return true;
@@ -190,7 +201,9 @@ static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argu
     const bool wants_more =
         walk->depth < walk->most || (walk->caller && walk->steps < MAX_SKIPPED_FRAMES);
     walk->steps++;
-    return wants_more && next_step_is_safe(context, address) ? _URC_NO_REASON : _URC_END_OF_STACK;
+    if (wants_more && next_step_is_safe(context, address, stack_pointer_of(context, interrupted)))
+        return _URC_NO_REASON;
+    return _URC_END_OF_STACK;
 }
 
 /* backtrace() would load the unwinder on first use, and that allocates. */
