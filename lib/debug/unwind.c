@@ -6,6 +6,7 @@
 #include "os/loader.h"
 #include "os/protect.h"
 
+#include <signal.h>
 #include <unwind.h>
 
 #define KNOWN_RULES 4096
@@ -145,6 +146,23 @@ UNCHECKED size_t unwind_quickly(uintptr_t *frames, size_t most, const void *call
     return depth;
 }
 
+/* The code that a signal handler returns to, and the interrupted address in the frame there. */
+#ifdef __x86_64__
+#define SIGNAL_RETURN_CODE 0x0f0000000fc0c748U
+#define INTERRUPTED_PC(sp) ((const ucontext_t *)(sp))->uc_mcontext.gregs[REG_RIP]
+#else
+#define SIGNAL_RETURN_CODE 0xd4000001d2801168U
+#define INTERRUPTED_PC(sp) ((const ucontext_t *)((sp) + sizeof(siginfo_t)))->uc_mcontext.pc
+#endif
+
+typedef uint64_t __attribute__((may_alias, aligned(1))) code_word;
+
+static bool code_is_readable(uintptr_t pc)
+{
+    return loader_never_unloads(pc) ||
+           (os_is_readable(pc) && os_is_readable(pc + sizeof(code_word)));
+}
+
 /* On aarch64 a signal frame keeps the stack pointer as it does any other register. */
 static uintptr_t stack_pointer_of(struct _Unwind_Context *context, bool interrupted)
 {
@@ -163,18 +181,15 @@ static uintptr_t stack_pointer_of(struct _Unwind_Context *context, bool interrup
  */
 UNCHECKED static bool next_step_is_safe(struct _Unwind_Context *context, uintptr_t pc, uintptr_t sp)
 {
-    const uintptr_t signal_code_bytes = 8;
     const struct frame_rule rule = cfi_rule_at(pc);
     struct registers at = {.pc = pc, .sp = sp, .readable = (uintptr_t)context};
 
-    if (rule.kind == FRAME_UNUSUAL)
-        return true;
+    if (rule.kind == FRAME_UNUSUAL) /* a signal may have come from a jump to nowhere */
+        return !code_is_readable(pc) || *(const code_word *)pc != SIGNAL_RETURN_CODE ||
+               code_is_readable((uintptr_t)INTERRUPTED_PC(sp));
     if (rule.kind == FRAME_FROM_FP)
         at.fp = _Unwind_GetGR(context, REGISTER_FP);
-    if (!step_out(&at, rule))
-        return false;
-    return loader_never_unloads(at.pc) ||
-           (os_is_readable(at.pc) && os_is_readable(at.pc + signal_code_bytes));
+    return step_out(&at, rule) && code_is_readable(at.pc);
 }
 
 struct walk {

@@ -28,6 +28,8 @@ void call_back(callback *function)
 #include "../support/require.h"
 
 #include <dlfcn.h>
+#include <setjmp.h>
+#include <signal.h>
 #include <slub/slub.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -38,12 +40,29 @@ typedef void caller(callback *function);
 static struct kmem_cache *cache;
 static caller *plugin_call;
 static void *object;
+static sigjmp_buf escape;
 
 static void allocate(void)
 {
     kmem_cache_free(cache, object);
     object = kmem_cache_alloc(cache, GFP_KERNEL);
     require(object);
+}
+
+static void allocate_and_escape(int number)
+{
+    allocate();
+    siglongjmp(escape, number);
+}
+
+static void allocate_after_a_wild_jump(void)
+{
+    callback *volatile nowhere = (callback *)0x1230;
+
+    sigaction(SIGSEGV, &(struct sigaction){.sa_handler = allocate_and_escape}, NULL);
+    if (!sigsetjmp(escape, 1))
+        nowhere();
+    signal(SIGSEGV, SIG_DFL);
 }
 
 static void *load(const char *path)
@@ -109,6 +128,7 @@ int main(int argc, char **argv)
 {
     require(argc == 3);
     cache = kmem_cache_create("test", 40, 0, SLAB_PANIC, NULL);
+    allocate_after_a_wild_jump();
     for (int turn = 0; turn < 4; turn++) {
         void *const plugin = load(argv[1 + turn % 2]);
 
