@@ -59,7 +59,7 @@ library_sources = \
 	lib/page/chunk.h \
 	lib/page/extent.c lib/page/extent.h \
 	lib/page/map.c lib/page/map.h \
-	lib/page/mapping.c lib/page/mapping.h \
+	lib/page/kept.c lib/page/kept.h \
 	lib/page/meta.c lib/page/meta.h \
 	lib/page/pages.c lib/page/pages.h \
 	lib/page/purge.c lib/page/purge.h \

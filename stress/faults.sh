@@ -267,6 +267,10 @@ fault 'an extent grows without a charge'
 edit lib/kmalloc/extents.c extents_resize 's/while (after > before &&/while (false \&\&/'
 by_stress optimised buckets 'over its limit'
 
+fault 'a block that moves at the limit does not claim its gain'
+edit lib/kmalloc/block.c take_on_credit 's/const size_t gain = .*/const size_t gain = bytes * 0;/'
+by_pause 'a block that moves at the limit' 'over its limit'
+
 fault 'a failed mapping is not noticed'
 edit lib/report/snapshot.c snapshot_take 's/if (!snapshot->caches)/if (false)/'
 caught_by optimised 'killed by SIGSEGV' slub-mappings 1

@@ -149,6 +149,15 @@ static enum shortage take_from_nearest(struct request *request, unsigned first)
     return shortage;
 }
 
+/* Takes one object uncharged, and then charges for it whatever the limit. */
+static enum shortage take_overdrawn(struct request *request, unsigned node)
+{
+    request->batch.charged_last = true;
+    const enum shortage shortage = take_from_nearest(request, node);
+    depot_refund(&request->cache->depot, -request->batch.taken);
+    return shortage;
+}
+
 /* Everything short of reclaim: the thread's own share, the nodes by distance, the reserve. */
 static enum shortage take(struct request *request)
 {
@@ -167,6 +176,8 @@ static enum shortage take(struct request *request)
     }
     if (!is_filled(request) && !is_final(shortage))
         shortage = take_from_nearest(request, any_node ? home : request->node);
+    if (shortage == SHORT_OF_LIMIT && request->overdraws)
+        return take_overdrawn(request, any_node ? home : request->node);
     if (!shortage || shortage == SHORT_OF_LIMIT || !(request->gfp & __GFP_HIGH))
         return shortage;
     const enum shortage in_reserve = reserve_take(

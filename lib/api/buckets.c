@@ -46,7 +46,7 @@ struct kmem_buckets *kmem_buckets_create(const char *name, slab_flags_t flags)
     return buckets;
 }
 
-/* With the sheaves bypassed and drained, no block is counted as cached that is held. */
+/* The sheaves are bypassed and drained first, so that the count of held blocks is exact. */
 static size_t count_held(struct cache_set *set)
 {
     size_t held = set->extents;
@@ -113,17 +113,19 @@ NOINLINE static void *alloc_missed(struct kmem_buckets *buckets, size_t size, gf
 
 void *kmem_buckets_alloc(struct kmem_buckets *buckets, size_t size, gfp_t gfp)
 {
+    const uintptr_t place = kmem_thread_known_place(); /* so that this path saves no register */
     void *block;
 
-    if (likely(size - 1 < KMEM_BUCKETS_INLINE_SIZE && kmem_gfp_is_plain(gfp))) {
+    if (unlikely(!place || !kmem_gfp_is_plain(gfp)))
+        return alloc_missed(buckets, size, gfp, CALLER());
+    if (size - 1 < KMEM_BUCKETS_INLINE_SIZE) {
         /* Pairs with the thread that made the cache. */
         const size_t offset =
             __atomic_load_n(&buckets->head.slot_offsets[kmem_buckets_step(size)], __ATOMIC_ACQUIRE);
 
-        if (kmem_slot_pop(kmem_slot_at(offset), &block))
+        if (kmem_slot_pop(kmem_slot_in(place, offset), &block))
             return block;
-    } else if (size - 1 < MAX_LARGE_CLASS && kmem_gfp_is_plain(gfp) &&
-               large_pop(buckets, size, &block)) {
+    } else if (size - 1 < MAX_LARGE_CLASS && large_pop(place, buckets, size, &block)) {
         return block;
     }
     return alloc_missed(buckets, size, gfp, CALLER());

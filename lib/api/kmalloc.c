@@ -27,31 +27,36 @@ NOINLINE static void *alloc_placed(size_t size, size_t align, gfp_t gfp, int os_
                                                .caller = caller});
 }
 
-static ALWAYS_INLINE bool pop(size_t size, void **block)
+static ALWAYS_INLINE bool pop(uintptr_t place, size_t size, void **block)
 {
     if (likely(size - 1 < KMALLOC_MAX_CACHE_SIZE))
-        return kmem_slot_pop(kmem_slot_at(kmem_size_class(size) * sizeof(struct kmem_slot)), block);
-    return size - 1 < MAX_LARGE_CLASS && large_pop(&kmalloc_sets[FAMILY_PLAIN], size, block);
+        return kmem_slot_pop(kmem_slot_in(place, kmem_size_class(size) * sizeof(struct kmem_slot)),
+                             block);
+    return size - 1 < MAX_LARGE_CLASS && large_pop(place, &kmalloc_sets[FAMILY_PLAIN], size, block);
 }
 
 /* Zeroing clears the whole class, so that krealloc() can grow a block in place. */
 NOINLINE static void *alloc(size_t size, gfp_t gfp, const void *caller)
 {
+    const uintptr_t place = kmem_thread_place();
     void *block;
 
-    if (kmem_gfp_is_plain(gfp) && pop(size, &block))
+    if (kmem_gfp_is_plain(gfp) && pop(place, size, &block))
         return block;
     if (size - 1 < KMALLOC_MAX_CACHE_SIZE && (gfp & __GFP_ZERO) &&
-        kmem_gfp_is_plain(gfp & ~__GFP_ZERO) && pop(size, &block))
+        kmem_gfp_is_plain(gfp & ~__GFP_ZERO) && pop(place, size, &block))
         return memset(block, 0, class_size(kmem_size_class(size)));
     return alloc_placed(size, 0, gfp, NUMA_NO_NODE, caller);
 }
 
 void *kmalloc(size_t size, gfp_t gfp)
 {
+    const uintptr_t place = kmem_thread_known_place(); /* so that this path saves no register */
     void *block;
 
-    return kmem_gfp_is_plain(gfp) && pop(size, &block) ? block : alloc(size, gfp, CALLER());
+    if (likely(place && kmem_gfp_is_plain(gfp) && pop(place, size, &block)))
+        return block;
+    return alloc(size, gfp, CALLER());
 }
 
 void *kzalloc(size_t size, gfp_t gfp)
@@ -84,7 +89,7 @@ size_t kmalloc_size_roundup(size_t size)
     return block_size_for(&kmalloc_sets[FAMILY_PLAIN], size);
 }
 
-/* What overflows becomes a size that cannot be had. */
+/* A product that overflows becomes SIZE_MAX, which no allocation can have. */
 static size_t product(size_t count, size_t size)
 {
     size_t bytes;
@@ -177,7 +182,7 @@ void kfree_bulk(size_t count, void **blocks)
 
 size_t ksize(const void *block)
 {
-    return ZERO_OR_NULL_PTR(block) ? 0 : ksize_of_block(block);
+    return ksize_of_block(block);
 }
 
 void kfree_sensitive(const void *block)

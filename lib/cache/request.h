@@ -18,6 +18,7 @@ struct request {
     struct batch batch;
 
     struct cache_set *set; /* of a block; NULL for an object of the program's own cache */
+    bool overdraws;        /* the set's limit does not refuse it, since it replaces another block */
 
     unsigned node; /* the library's number for `os_node`, or NO_NODE if any will do */
 

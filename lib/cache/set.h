@@ -33,6 +33,13 @@ static inline bool cache_is_anchor(const struct cache *cache)
     return cache->set && cache->set->anchor == cache;
 }
 
+static inline bool set_is_over_limit(const struct cache_set *set)
+{
+    const long limit = set->quota.limit;
+
+    return limit && set->quota.charged > limit;
+}
+
 /* The member whose objects have this size, or NULL. */
 static inline struct cache *set_find(const struct cache_set *set, size_t size)
 {
@@ -43,7 +50,7 @@ static inline struct cache *set_find(const struct cache_set *set, size_t size)
     return NULL;
 }
 
-/* With the registry's lock held. The new member starts loose, even if the others are tight. */
+/* With the registry's lock held. The new member uses its sheaves, even if the others do not. */
 static inline void set_join(struct cache_set *set, struct cache *cache)
 {
     if (!set->members && !set->of_kmalloc)

@@ -4,6 +4,7 @@
 #include "alloc/alloc.h"
 #include "base/log.h"
 #include "cache/registry.h"
+#include "kmalloc/extents.h"
 #include "kmalloc/large.h"
 #include "reclaim/retry.h"
 
@@ -94,11 +95,51 @@ static void *take_at_hand(const struct block_request *wanted, size_t size)
     return wanted->gfp & __GFP_ZERO ? memset(block, 0, usable) : block;
 }
 
-/* Every class is aligned to the powers of two that divide a size which it serves. */
+/* A class is aligned to each power of two that divides a size it serves, so padding aligns a block.
+ */
 static size_t padded_size(const struct block_request *wanted)
 {
     return wanted->align && wanted->size <= MIB ? align_up(wanted->size, wanted->align)
                                                 : wanted->size;
+}
+
+/* `request->cache` is set if the size is small. */
+static void *take(const struct block_request *wanted, struct request *request)
+{
+    if (!request->cache)
+        return large_alloc(wanted, request);
+    return cache_alloc(request) ? request->batch.objects[0] : NULL;
+}
+
+/* Does what a refusal at the limit does, so that freed blocks are refunded and not cached. */
+static void stop_caching(struct cache_set *set)
+{
+    retry_after(&(struct request){.set = set, .gfp = GFP_NOWAIT, .size = 1}, SHORT_OF_LIMIT, 1);
+}
+
+/*
+ * A block that replaces another needs room only for what it gains. That room is claimed first, and
+ * then the block may overdraw the limit until the caller has freed the old one. The old one must
+ * not stay in a sheaf then, or it could be allocated again beyond the limit.
+ */
+static void *take_on_credit(const struct block_request *wanted, struct request *request)
+{
+    if (request->cache && wanted->size <= wanted->credit &&
+        layout_of(request->cache)->size > wanted->credit)
+        request->cache = buckets_tightest_cache(wanted->buckets, wanted->size) ?: request->cache;
+    const size_t bytes =
+        request->cache ? layout_of(request->cache)->size : extents_bytes_for(wanted);
+    const size_t gain = bytes - min_size(bytes, wanted->credit);
+
+    if ((gain || wanted->growing) && !extents_claim_room(request, gain, bytes))
+        return NULL;
+    PAUSE(PAUSE_CHARGE);
+    request->overdraws = true;
+    void *const block = take(wanted, request);
+    quota_refund(&request->set->quota, gain);
+    if (set_is_over_limit(request->set))
+        stop_caching(request->set);
+    return block;
 }
 
 NOINLINE static void *alloc_slowly(const struct block_request *wanted)
@@ -112,10 +153,11 @@ NOINLINE static void *alloc_slowly(const struct block_request *wanted)
     if (size == 0)
         return ZERO_SIZE_PTR;
     request.batch = (struct batch){.objects = &block, .wanted = 1};
-    if (size > max_small_size(wanted->buckets))
-        return large_alloc(wanted, &request);
-    request.cache = block_small_cache(wanted->buckets, size, &request);
-    return request.cache && cache_alloc(&request) ? block : NULL;
+    if (size <= max_small_size(wanted->buckets) &&
+        !(request.cache = block_small_cache(wanted->buckets, size, &request)))
+        return NULL;
+    return wanted->credit && size <= MAX_EXTENT_BYTES ? take_on_credit(wanted, &request)
+                                                      : take(wanted, &request);
 }
 
 void *block_alloc(const struct block_request *wanted)

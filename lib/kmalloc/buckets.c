@@ -129,6 +129,15 @@ struct cache *buckets_small_cache(struct kmem_buckets *buckets, size_t size)
     return cache;
 }
 
+struct cache *buckets_tightest_cache(struct kmem_buckets *buckets, size_t size)
+{
+    struct cache *const cache = find_or_create(&buckets->set, step_size(size), false);
+
+    if (cache)
+        sanitizer_acquire(cache);
+    return cache;
+}
+
 struct cache *buckets_large_cache(struct kmem_buckets *buckets, size_t size)
 {
     struct cache *_Atomic *const place = &buckets->large[large_class(size)];

@@ -29,7 +29,7 @@ static inline struct kmem_buckets *buckets_of(struct cache_set *set)
     return container_of(set, struct kmem_buckets, set);
 }
 
-/* The width of the classes around a size: eight for each doubling, but none under `least`. */
+/* The log2 of the width of classes at a size: an eighth of its doubling, but at least `least`. */
 static inline unsigned class_shift(size_t size, size_t least)
 {
     return (unsigned)(63 ^ __builtin_clzll((size - 1) | 8 * least)) - 3;
@@ -62,8 +62,9 @@ static inline size_t bucket_align(size_t size)
 /* Makes the anchor of a new set. Returns 0 or a negative errno, with a message. */
 int buckets_init(struct kmem_buckets *buckets, const char *name, slab_flags_t flags);
 
-/* The cache for a size, or NULL if it is missing and there is no memory to make it. */
+/* The cache for a size, or NULL if it is missing and cannot be made. */
 struct cache *buckets_small_cache(struct kmem_buckets *buckets, size_t size);
+struct cache *buckets_tightest_cache(struct kmem_buckets *buckets, size_t size);
 struct cache *buckets_large_cache(struct kmem_buckets *buckets, size_t size);
 
 #endif

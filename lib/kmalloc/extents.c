@@ -6,6 +6,7 @@
 #include "debug/track.h"
 #include "options/options.h"
 #include "os/process.h"
+#include "page/kept.h"
 #include "reclaim/decay.h"
 #include "reclaim/growth.h"
 #include "reclaim/retry.h"
@@ -17,10 +18,9 @@ static slab_flags_t flags_of(const struct cache_set *set)
     return set->flags | options_debug_flags(&options, set->name);
 }
 
-bool set_wants_extents(const struct cache_set *set)
+bool set_is_debugged(const struct cache_set *set)
 {
-    return (flags_of(set) & (INSPECT_FLAGS | SLAB_FAILSLAB | SLAB_CACHE_DMA)) ||
-           sanitizer_checks_memory();
+    return (flags_of(set) & (INSPECT_FLAGS | SLAB_FAILSLAB)) || sanitizer_checks_memory();
 }
 
 /* An inspected block is the only object of a layout of its own. */
@@ -29,26 +29,35 @@ static bool is_inspected(const struct cache_set *set, size_t size, struct layout
     return layout_init_large(layout, set->name, size, flags_of(set));
 }
 
-static enum shortage charge(struct cache_set *set, size_t bytes)
+static bool charge_limit(const struct request *request, size_t bytes)
 {
-    if (!set->of_kmalloc && !quota_charge(&set->quota, bytes, 1, 1))
-        return SHORT_OF_LIMIT;
-    if (!(set->flags & SLAB_ACCOUNT) || slab_charge_budget(bytes))
-        return SHORT_OF_NOTHING;
+    struct cache_set *const set = request->set;
+
+    if (request->overdraws)
+        quota_refund(&set->quota, -bytes);
+    return set->of_kmalloc || request->overdraws || quota_charge(&set->quota, bytes, 1, 1);
+}
+
+/* The set's limit counts the block as it would be without debugging, and the budget its `pages`. */
+static void refund(struct cache_set *set, size_t bytes, size_t pages)
+{
+    if (set->flags & SLAB_ACCOUNT)
+        slab_refund_budget(pages);
     if (!set->of_kmalloc)
         quota_refund(&set->quota, bytes);
+}
+
+static enum shortage charge(const struct request *request, size_t bytes, size_t pages)
+{
+    if (!charge_limit(request, bytes))
+        return SHORT_OF_LIMIT;
+    if (!(request->set->flags & SLAB_ACCOUNT) || slab_charge_budget(pages))
+        return SHORT_OF_NOTHING;
+    refund(request->set, bytes, 0);
     return SHORT_OF_BUDGET;
 }
 
-static void refund(struct cache_set *set, size_t bytes)
-{
-    if (set->flags & SLAB_ACCOUNT)
-        slab_refund_budget(bytes);
-    if (!set->of_kmalloc)
-        quota_refund(&set->quota, bytes);
-}
-
-/* The anchor stands for the whole set. kmalloc's large blocks have none, and never fail so. */
+/* SLAB_FAILSLAB counts the calls of a whole set in its anchor. kmalloc's large blocks have none. */
 static bool fails_on_purpose(struct request *request)
 {
     struct cache *const anchor = request->set->anchor;
@@ -60,7 +69,8 @@ static bool fails_on_purpose(struct request *request)
     return true;
 }
 
-/* Nothing is evicted, or waited for, where no amount of free memory would do. */
+/* If the block is larger than the whole bound, evicting or waiting cannot help, so it fails at
+ * once. */
 static bool may_retry(struct request *request, enum shortage shortage, size_t bytes)
 {
     const size_t most = shortage == SHORT_OF_LIMIT    ? (size_t)request->set->quota.limit
@@ -71,6 +81,15 @@ static bool may_retry(struct request *request, enum shortage shortage, size_t by
         return true;
     retry_give_up(request, shortage);
     return false;
+}
+
+bool extents_claim_room(struct request *request, size_t gain, size_t bytes)
+{
+    while (gain ? !charge_limit(request, gain) : set_is_over_limit(request->set)) {
+        if (!may_retry(request, SHORT_OF_LIMIT, bytes))
+            return false;
+    }
+    return true;
 }
 
 static unsigned first_node(const struct request *request)
@@ -85,10 +104,10 @@ static unsigned first_node(const struct request *request)
 }
 
 static enum shortage take_from_nearest(const struct request *request, struct extent_spec *spec,
-                                       unsigned first, struct extent **extent)
+                                       size_t charged, unsigned first, struct extent **extent)
 {
     const unsigned ranks = request->gfp & __GFP_THISNODE ? 1 : node_count;
-    enum shortage shortage = charge(request->set, spec->bytes);
+    enum shortage shortage = charge(request, charged, spec->bytes);
 
     if (shortage)
         return shortage;
@@ -97,7 +116,7 @@ static enum shortage take_from_nearest(const struct request *request, struct ext
         shortage = extent_alloc(spec, extent);
     }
     if (shortage)
-        refund(request->set, spec->bytes);
+        refund(request->set, charged, spec->bytes);
     return shortage;
 }
 
@@ -114,20 +133,23 @@ static void begin_inspection(struct layout *layout, struct extent *extent,
         extent_track(extent, track.stack);
 }
 
-/* A block that stands in for one of a class has that size, as kmalloc_size_roundup() promises. */
-static size_t bytes_for(const struct block_request *wanted)
+/* An extent in place of a class's block has the size of the class, as kmalloc_size_roundup() says.
+ */
+size_t extents_bytes_for(const struct block_request *wanted)
 {
-    return wanted->size <= MAX_LARGE_CLASS && !wanted->growing ? large_class_size(wanted->size)
-                                                               : align_up(wanted->size, page_size);
+    return wanted->size <= MAX_LARGE_CLASS && !block_is_resized(wanted)
+               ? large_class_size(wanted->size)
+               : align_up(wanted->size, page_size);
 }
 
-/* A size that cannot be had pays nothing, and neither does one that a kept mapping can serve. */
+/* Takes back unused memory for the new pages, unless kept ones will do or the size cannot be had.
+ */
 static void pay_for(const struct extent_spec *spec, unsigned node)
 {
     if (!extent_wants_mapping(spec))
         growth_pay(ARENA_OF(node, (spec->gfp & GFP_DMA) != 0) + (spec->away ? ARENA_AWAY : 0),
                    spec->bytes, spec->gfp);
-    else if (extent_usage(node).kept_bytes < spec->bytes && spec->bytes <= os_memory_bytes())
+    else if (!kept_has(node, spec->bytes, spec->align) && spec->bytes <= os_memory_bytes())
         growth_pay(NO_ARENA, spec->bytes, spec->gfp);
 }
 
@@ -143,24 +165,28 @@ void *extents_alloc(const struct block_request *wanted, struct request *request)
         return NULL;
     }
     const bool inspected = is_inspected(set, wanted->size, &layout);
+    const size_t charged = extents_bytes_for(wanted);
     struct extent_spec spec = {
         .set = set,
-        .bytes = inspected ? align_up(layout.stride, page_size) : bytes_for(wanted),
+        .bytes = inspected ? align_up(layout.stride, page_size) : charged,
         .align = max_size(wanted->align, extent_align(wanted->size)),
         .gfp = request->gfp | family_gfp(set->flags),
-        .growing = wanted->growing && !set_wants_extents(set),
+        .growing = wanted->growing && !set_is_debugged(set),
         .of_kmalloc = set->of_kmalloc,
         .away = inspected,
     };
     const unsigned node = first_node(request);
     if (request_may_map(request))
         pay_for(&spec, node);
-    while ((shortage = take_from_nearest(request, &spec, node, &extent))) {
-        if (!may_retry(request, shortage,
-                       shortage == SHORT_OF_MEMORY ? max_size(spec.bytes, spec.align) : spec.bytes))
+    while ((shortage = take_from_nearest(request, &spec, charged, node, &extent))) {
+        const size_t space =
+            shortage == SHORT_OF_MEMORY ? max_size(spec.bytes, spec.align) : spec.bytes;
+
+        if (!may_retry(request, shortage, shortage == SHORT_OF_LIMIT ? charged : space))
             return NULL;
     }
-    tally(&set->extent_bytes, spec.bytes);
+    extent->charged = charged;
+    tally(&set->extent_bytes, charged);
     tally(&set->extents, 1);
     if (inspected)
         begin_inspection(&layout, extent, request);
@@ -177,7 +203,7 @@ void *extents_resize(struct extent *extent, struct request *request, bool *must_
     enum shortage shortage;
 
     *must_copy = false;
-    while (after > before && (shortage = charge(set, after - before))) {
+    while (after > before && (shortage = charge(request, after - before, after - before))) {
         if (!may_retry(request, shortage, after))
             return NULL;
     }
@@ -192,7 +218,8 @@ void *extents_resize(struct extent *extent, struct request *request, bool *must_
         growth_pay(NO_ARENA, extent->held - max_size(before, touched), request->gfp);
     const size_t charged = max_size(before, after);
     if (charged != extent->held)
-        refund(set, charged - extent->held);
+        refund(set, charged - extent->held, charged - extent->held);
+    extent->charged = extent->held;
     tally(&set->extent_bytes, extent->held - before);
     return *must_copy ? NULL : extent_start(extent);
 }
@@ -200,7 +227,7 @@ void *extents_resize(struct extent *extent, struct request *request, bool *must_
 void extents_free(struct extent *extent, const void *caller)
 {
     struct cache_set *const set = extent->set;
-    const size_t bytes = extent->held;
+    const size_t bytes = extent->charged, pages = extent->held;
     struct layout layout;
 
     if (is_inspected(set, extent->usable, &layout)) {
@@ -211,7 +238,7 @@ void extents_free(struct extent *extent, const void *caller)
     }
     profile_remove(&extent->sample, extent->usable);
     extent_free(extent);
-    refund(set, bytes);
+    refund(set, bytes, pages);
     untally(&set->extent_bytes, bytes);
     sanitizer_release(set);
     set->extents--; /* last: at zero the set may be destroyed */

@@ -19,8 +19,10 @@ static size_t refuse_pointer(const void *pointer, bool in_large_block)
     return 0;
 }
 
-size_t ksize_of_block(const void *block)
+size_t ksize_slowly(const void *block)
 {
+    if (ZERO_OR_NULL_PTR(block))
+        return 0;
     const struct slab *const slab = slab_of(block);
     const struct extent *const extent = extent_of(block);
 
@@ -52,7 +54,7 @@ void kfree_block(void *block, const void *caller)
 
     if (slab && kfree_accepts(slab, block))
         cache_free(cache_of(slab), &block, 1, caller);
-    else if (!slab && ksize_of_block(block))
+    else if (!slab && ksize_slowly(block))
         extents_free(extent_of(block), caller);
     errno = saved_errno;
 }

@@ -3,6 +3,7 @@
 #ifndef KMALLOC_KFREE_H
 #define KMALLOC_KFREE_H
 
+#include "cache/registry.h"
 #include "kmalloc/large.h"
 
 /* The kernel's interface frees through a const pointer. */
@@ -11,21 +12,39 @@ static inline void *writable(const void *block)
     return (void *)(uintptr_t)block;
 }
 
-/* What the program may use of it. Anything but the start of one is a fault, and gives 0. */
-size_t ksize_of_block(const void *block);
+size_t ksize_slowly(const void *block);
 
-/* The step before a block goes to its cache. False, after a fault, if it must not go there. */
+/*
+ * The usable size of a block, and 0 for NULL and ZERO_SIZE_PTR. Any other pointer that is not the
+ * start of a block is a fault, and gives 0. The size comes from the registry and not from the slab,
+ * so the caller can go on while the processor is still fetching the slab's descriptor for the
+ * check.
+ */
+static ALWAYS_INLINE size_t ksize_of_block(const void *block)
+{
+    const uint64_t entry = map_get(block);
+    struct cache *const cache = peek(&registry[map_slot(entry)]);
+
+    if (likely(cache && !(entry & MAP_LARGE) && !layout_of(cache)->record &&
+               slab_has_object(map_descriptor(entry), block)))
+        return layout_of(cache)->size;
+    return ksize_slowly(block);
+}
+
+/* Checks a block of a large class and marks it free. False, after a fault, if it must not be freed.
+ */
 bool kfree_accepts(struct slab *slab, const void *block);
 
+/* A whole free, without the thread's slot. */
 void kfree_block(void *block, const void *caller);
 
-/* What is left of kfree_at_once(). */
+/* The rest of kfree_at_once(), when the main sheaf has not taken the block. */
 void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller);
 
 /* kfree_at_once() in the cases that need a call, so that the common one saves no register. */
 void kfree_with_calls(const void *block, const void *caller);
 
-/* Whatever is in no slab has slot 0, which is always closed. */
+/* A pointer that is in no slab has slot 0, which is always closed. */
 static ALWAYS_INLINE void kfree_to_slot(const void *block, uint64_t entry, uintptr_t place,
                                         const void *caller)
 {

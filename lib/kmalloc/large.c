@@ -33,7 +33,7 @@ static bool fits_a_class(const struct block_request *wanted)
 {
     const size_t size = wanted->size;
 
-    return size <= (wanted->growing ? GROWING_EXTENT_BYTES : MAX_LARGE_CLASS) &&
+    return size <= (block_is_resized(wanted) ? GROWING_EXTENT_BYTES : MAX_LARGE_CLASS) &&
            size > max_small_size(wanted->buckets) &&
            (!wanted->align || wanted->align <= bucket_align(large_class_size(size)));
 }
@@ -42,12 +42,13 @@ void *large_take_at_hand(const struct block_request *wanted)
 {
     void *block;
 
-    if (!fits_a_class(wanted) || !large_pop_unmarked(wanted->buckets, wanted->size, &block))
+    if (!fits_a_class(wanted) ||
+        !large_pop_unmarked(kmem_thread_place(), wanted->buckets, wanted->size, &block))
         return NULL;
     return hand_over(block, wanted->gfp);
 }
 
-/* A size that is asked for only once is worth no cache, and its pages can then serve anything. */
+/* The first block of a class is an extent, so that a size which is used once makes no cache. */
 static bool is_first_of_its_class(struct kmem_buckets *buckets, size_t size)
 {
     const uint64_t bit = (uint64_t)1 << large_class(size);

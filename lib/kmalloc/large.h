@@ -1,13 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Large blocks, which are whole pages. Up to MAX_LARGE_CLASS they come from the large classes of
- * a set, and so pass through sheaves like any object. The others are extents: those that are larger
- * still, or are growing, pinned, debugged or aligned to more than their class, and the very
- * first block of each class.
+ * Large blocks are whole pages. Up to MAX_LARGE_CLASS they come from the large classes of a set,
+ * and so pass through sheaves like any object. A block is an extent instead if it is larger still,
+ * is growing, pinned or debugged, needs more alignment than its class has, or is the first of its
+ * class.
  *
- * The page map marks the slabs of large classes, so that each free checks the block's address, and
- * such a slab records whether the program holds its block. That catches interior pointers and
- * double frees.
+ * The page map marks the slabs of large classes, and such a slab records whether the program holds
+ * its block. So each free can catch an interior pointer or a double free.
  */
 #ifndef KMALLOC_LARGE_H
 #define KMALLOC_LARGE_H
@@ -46,21 +45,21 @@ struct large_place {
     unsigned node;
 };
 
-/* For an address that another thread may be freeing. False unless it is in a held block of a class.
- */
+/* Whether the program holds a block of a large class there. Another thread may be freeing it. */
 bool large_find(const void *address, struct large_place *place);
 
 /* Takes a block from the main sheaf of its class. It is not the program's until it is marked. */
-static ALWAYS_INLINE bool large_pop_unmarked(struct kmem_buckets *buckets, size_t size,
-                                             void **block)
+static ALWAYS_INLINE bool large_pop_unmarked(uintptr_t place, struct kmem_buckets *buckets,
+                                             size_t size, void **block)
 {
-    return kmem_slot_pop(kmem_slot_at(buckets->large_offsets[large_class(size)]), block);
+    return kmem_slot_pop(kmem_slot_in(place, buckets->large_offsets[large_class(size)]), block);
 }
 
 /* The fast path of a large class, for plain flags. It takes no lock and makes no call. */
-static ALWAYS_INLINE bool large_pop(struct kmem_buckets *buckets, size_t size, void **block)
+static ALWAYS_INLINE bool large_pop(uintptr_t place, struct kmem_buckets *buckets, size_t size,
+                                    void **block)
 {
-    if (!large_pop_unmarked(buckets, size, block))
+    if (!large_pop_unmarked(place, buckets, size, block))
         return false;
     poke(&large_slab_of(*block)->holder, HOLDER_PROGRAM);
     return true;

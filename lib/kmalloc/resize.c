@@ -11,7 +11,8 @@
 /* The block as it is. One of `cache` and `extent` is NULL, and both are if there is no block. */
 struct old_block {
     char *start;
-    size_t usable;
+    size_t usable, charged;
+    unsigned node;
     struct cache *cache;
     struct extent *extent;
     struct cache_set *set;
@@ -28,20 +29,23 @@ static bool look_up(const void *block, struct old_block *old)
     old->extent = extent_of(block);
     if (old->extent) {
         old->set = old->extent->set;
+        old->node = old->extent->node;
+        old->charged = old->extent->charged;
         return true;
     }
     old->cache = cache_of(slab_of(block));
     if (old->cache->depot.watch.original) /* a stand-in counts as what it replaces */
         old->cache = old->cache->depot.watch.original;
     old->set = old->cache->set;
+    old->node = slab_node_of(block);
+    old->charged = layout_of(old->cache)->size;
     return true;
 }
 
 /* An inspected block always moves, so that a pointer to the old one is caught. */
 static bool may_stay(const struct old_block *old, const struct block_request *wanted)
 {
-    if (!old->cache || layout_of(old->cache)->record || wanted->size - 1 >= old->usable ||
-        !any_block_will_do(wanted->buckets, wanted->gfp))
+    if (!old->cache || layout_of(old->cache)->record || wanted->size - 1 >= old->usable)
         return false;
     if (wanted->buckets->set.of_kmalloc && wanted->size <= KMALLOC_MAX_CACHE_SIZE)
         return slabs_of(old->cache)->slot == class_slot(kmem_size_class(wanted->size), wanted->gfp);
@@ -67,9 +71,8 @@ static void *stay(char *start, size_t usable, const struct block_request *wanted
 
 static bool may_resize_extent(const struct old_block *old, const struct block_request *wanted)
 {
-    return old->extent && old->set == &wanted->buckets->set &&
-           wanted->size - 1 < MAX_EXTENT_BYTES && any_block_will_do(wanted->buckets, wanted->gfp) &&
-           !set_wants_extents(old->set);
+    return old->set == &wanted->buckets->set && wanted->size - 1 < MAX_EXTENT_BYTES &&
+           !set_is_debugged(old->set);
 }
 
 /* A large class has no room to grow into, so a growing block takes a larger class than it needs. */
@@ -90,6 +93,8 @@ static void *move(const struct old_block *old, struct block_request wanted)
     const size_t kept = min_size(wanted.size, old->usable);
 
     wanted.growing = old->usable && wanted.size > old->usable;
+    if (old->set == &wanted.buckets->set && old->set->quota.limit)
+        wanted.credit = old->charged;
     wanted.size = size_with_room(old, &wanted);
     void *const moved = block_alloc(&wanted);
     if (moved && old->usable) {
@@ -100,7 +105,7 @@ static void *move(const struct old_block *old, struct block_request wanted)
     return moved;
 }
 
-/* For a block that can do without the move: nothing is reclaimed for it, or logged. */
+/* For a block that could also stay. It does not reclaim memory, wait or log a failure. */
 static void *move_if_easy(const struct old_block *old, struct block_request wanted)
 {
     wanted.gfp &= ~(__GFP_NOFAIL | __GFP_RETRY_MAYFAIL);
@@ -116,7 +121,8 @@ static void *resize_in_cache(const struct old_block *old, const struct block_req
     return moved ? moved : stay(old->start, old->usable, wanted);
 }
 
-/* A small size belongs in a class. Only a set lets an extent stand in for one, at its limit. */
+/* A small size belongs in a class. If a set cannot get a block of it, the extent shrinks instead.
+ */
 static void *resize_extent(const struct old_block *old, const struct block_request *wanted)
 {
     const bool small = wanted->size <= max_small_size(wanted->buckets);
@@ -147,5 +153,13 @@ void *block_resize(struct kmem_buckets *buckets, const void *block, size_t size,
         buckets = old.set && !old.set->of_kmalloc ? buckets_of(old.set) : kmalloc_set(gfp);
     const struct block_request wanted = {
         .buckets = buckets, .size = size, .gfp = gfp, .os_node = NUMA_NO_NODE, .caller = caller};
+    if (!any_block_will_do(buckets, gfp)) {
+        struct request request;
+
+        if (!block_check(&wanted, &request))
+            return NULL;
+        if (request.node != NO_NODE && request.node != old.node)
+            return move(&old, wanted);
+    }
     return old.extent ? resize_extent(&old, &wanted) : resize_in_cache(&old, &wanted);
 }

@@ -48,7 +48,7 @@ static char *map_aligned(size_t bytes, size_t align)
     return start + before;
 }
 
-void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint)
+void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint, bool small_pages)
 {
     if (MAP_FAILS(site))
         return NULL;
@@ -58,7 +58,7 @@ void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint)
         os_unmap(start, bytes);
         start = map_aligned(bytes, align);
     }
-    if (start)
+    if (start && small_pages)
         os_use_huge_pages(start, bytes, false);
     return start;
 }

@@ -14,8 +14,10 @@ void os_init(void);
  * Zeroed memory on small pages, at `hint` if that is free. NULL when the address space or the
  * commit limit is used up.
  */
-#define os_map(bytes, align, hint) os_map_for(__func__, bytes, align, hint)
-void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint);
+#define os_map(bytes, align, hint) os_map_for(__func__, bytes, align, hint, true)
+/* The same on whatever pages the system gives to memory that has no advice. */
+#define os_map_unadvised(bytes, align) os_map_for(__func__, bytes, align, 0, false)
+void *os_map_for(const char *site, size_t bytes, size_t align, uintptr_t hint, bool small_pages);
 void os_unmap(void *start, size_t bytes);
 /*
  * Gives a mapping a new size, in place if `target` is NULL, and otherwise by moving its pages over

@@ -1,11 +1,15 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/extent.h"
 
-#include "page/mapping.h"
+#include "options/options.h"
+#include "page/kept.h"
 #include "page/meta.h"
 #include "page/pages.h"
+#include "page/zone.h"
 
 #include <string.h>
+
+#define HUGE_PAGE_BYTES (2 * MIB)
 
 /* From this size on a growing extent has a mapping of its own, so it is never copied again. */
 #define GROWING_MAPPING_BYTES MIB
@@ -22,10 +26,21 @@ static size_t with_room(size_t bytes)
     return align_up(bytes + bytes / 4, page_size);
 }
 
-/* At this alignment, no size that fits in a mapping makes it move. */
-static size_t align_for_growth(size_t bytes)
+/*
+ * Extents of mixed sizes leave gaps between them, which later ones fit into. So the kept extents
+ * are surplus only beyond a third of what is in use. With a smaller share, a program that replaces
+ * its buffers at random faults many of their pages again: for 16 of 5 to 25 MiB, 11% with a
+ * quarter, and 2% with a third.
+ */
+size_t extent_give_back(size_t bytes)
 {
-    return (size_t)1 << ceil_log2(bytes);
+    size_t kept = 0, used = 0;
+
+    for (unsigned node = 0; node < node_count; node++) {
+        kept += kept_bytes(node);
+        used += peek(&usage[node].bytes);
+    }
+    return kept > used / 3 ? kept_give_back(min_size(bytes, kept - used / 3)) : 0;
 }
 
 static bool take_run(struct extent *extent, size_t bytes, size_t align)
@@ -40,19 +55,37 @@ static bool take_run(struct extent *extent, size_t bytes, size_t align)
     return pages.start != NULL;
 }
 
+/* The kernel makes a huge page only where all of it lies inside a mapping. */
+static bool map_pages(struct extent *extent, size_t bytes, size_t align)
+{
+    if (options.huge_pages_always && bytes >= HUGE_PAGE_BYTES) {
+        bytes = align_up(bytes, HUGE_PAGE_BYTES);
+        align = max_size(align, HUGE_PAGE_BYTES);
+    }
+    char *const start = zone_map(extent->node, bytes, align, PLACE_EXTENT);
+    extent->start = pointer_hide(start);
+    extent->bytes = bytes;
+    return start != NULL;
+}
+
 static bool take_mapping(struct extent *extent, const struct extent_spec *spec)
 {
+    char *const reused = kept_take(spec->node, spec->bytes, spec->align, spec->growing);
     const size_t roomy = with_room(spec->bytes);
 
-    if (mapping_reuse(extent, spec->bytes, spec->align, spec->growing)) {
-        if ((spec->gfp & __GFP_ZERO) && os_purge(extent_start(extent), extent->bytes))
-            extent->touched = 0;
+    if (reused) {
+        extent->start = pointer_hide(reused);
+        extent->bytes = spec->bytes;
+        extent->touched =
+            (spec->gfp & __GFP_ZERO) && os_purge(reused, spec->bytes) ? 0 : spec->bytes;
         return true;
     }
     if (spec->gfp & GFP_NOWAIT)
         return false;
-    return (spec->growing && mapping_create(extent, roomy, align_for_growth(roomy))) ||
-           mapping_create(extent, spec->bytes, spec->align);
+    extent_give_back(spec->bytes);
+    /* Aligned like this, a growing extent need not move for any size that fits in its room. */
+    return (spec->growing && map_pages(extent, roomy, (size_t)1 << ceil_log2(roomy))) ||
+           map_pages(extent, spec->bytes, spec->align);
 }
 
 static bool fits_chunk(const struct extent_spec *spec)
@@ -62,7 +95,9 @@ static bool fits_chunk(const struct extent_spec *spec)
 
 bool extent_wants_mapping(const struct extent_spec *spec)
 {
-    return !fits_chunk(spec) || (spec->growing && spec->bytes >= GROWING_MAPPING_BYTES);
+    const size_t least = spec->growing ? GROWING_MAPPING_BYTES : HUGE_PAGE_BYTES;
+
+    return !fits_chunk(spec) || (spec->bytes >= least && !spec->away);
 }
 
 static bool take_pages(struct extent *extent, const struct extent_spec *spec)
@@ -82,14 +117,14 @@ static bool take_pages(struct extent *extent, const struct extent_spec *spec)
 static void give_back(struct extent *extent)
 {
     if (extent->own_mapping || sanitizer_checks_memory()) {
-        mapping_keep(extent);
+        kept_add(extent);
         return;
     }
     pages_free(extent_start(extent), extent->bytes, false);
     meta_free(extent, sizeof(*extent));
 }
 
-/* Both are changes, which may be negative numbers as a size_t. */
+/* `blocks` and `bytes` are changes. A decrease is a negative number, cast to size_t. */
 static void count(const struct extent *extent, size_t blocks, size_t bytes)
 {
     tally(&usage[extent->node].bytes, bytes);
@@ -144,9 +179,9 @@ enum shortage extent_alloc(const struct extent_spec *spec, struct extent **creat
 void extent_free(struct extent *extent)
 {
     if (extent->tracked) {
-        lock_acquire(&kept_lock);
+        lock_acquire(&extents_lock);
         list_remove(&extent->link);
-        lock_release(&kept_lock);
+        lock_release(&extents_lock);
     }
     sanitizer_forbid(extent_start(extent), extent->bytes);
     map_set(extent_start(extent), extent->bytes, NULL, 0);
@@ -170,18 +205,37 @@ static bool extend_run(struct extent *extent, size_t bytes)
     return true;
 }
 
-static bool grow_mapping(struct extent *extent, size_t bytes, size_t align, gfp_t gfp)
+static bool remap(struct extent *extent, size_t bytes, size_t align)
 {
-    const size_t roomy = max_size(with_room(bytes), extent->bytes);
-    const bool may_stay = (uintptr_t)extent_start(extent) % align == 0;
+    char *const start = zone_remap(extent->node, extent_start(extent), extent->bytes, bytes, align);
 
-    if (may_stay && mapping_absorb(extent, bytes, roomy))
-        return true;
-    return !(gfp & GFP_NOWAIT) && (mapping_grow(extent, roomy, align) ||
-                                   mapping_grow(extent, max_size(bytes, extent->bytes), align));
+    if (start) {
+        extent->start = pointer_hide(start);
+        extent->bytes = bytes;
+    }
+    return start != NULL;
 }
 
-/* A run that is copied to a mapping early has cost less than one that outgrows its chunk. */
+/* A pinned extent is not remapped, because the kernel would pin its room too. */
+static bool grow_mapping(struct extent *extent, size_t bytes, size_t align, gfp_t gfp)
+{
+    const size_t had = extent->bytes, roomy = max_size(with_room(bytes), had);
+
+    if ((uintptr_t)extent_start(extent) % align == 0) {
+        extent->bytes +=
+            kept_take_at(extent->node, extent_start(extent) + had, bytes - had, roomy - had);
+        if (extent->bytes > had) {
+            extent->touched = extent->bytes;
+            return true;
+        }
+    }
+    if ((gfp & GFP_NOWAIT) || (extent->gfp & GFP_DMA))
+        return false;
+    extent_give_back(roomy - had);
+    return remap(extent, roomy, align) || remap(extent, max_size(bytes, had), align);
+}
+
+/* A run that keeps growing is refused early, while the copy to a mapping is still cheap. */
 static bool grow(struct extent *extent, size_t bytes, size_t align, gfp_t gfp)
 {
     if (extent->own_mapping)
@@ -194,12 +248,22 @@ static bool grow(struct extent *extent, size_t bytes, size_t align, gfp_t gfp)
 
 static void trim(struct extent *extent, size_t bytes)
 {
-    if (extent->own_mapping) {
-        mapping_trim(extent, bytes);
-        return;
-    }
-    pages_free(extent_start(extent) + bytes, extent->bytes - bytes, false);
+    if (extent->own_mapping)
+        zone_trim(extent->node, extent_start(extent), extent->bytes, bytes);
+    else
+        pages_free(extent_start(extent) + bytes, extent->bytes - bytes, false);
     extent->bytes = bytes;
+}
+
+/* The held pages of a GFP_DMA extent are pinned, and its room is not. */
+static bool repin(const struct extent *extent, size_t bytes)
+{
+    if (!(extent->gfp & GFP_DMA) || bytes == extent->held)
+        return true;
+    if (bytes > extent->held)
+        return os_pin(extent_start(extent) + extent->held, bytes - extent->held);
+    os_unpin(extent_start(extent) + bytes, extent->held - bytes);
+    return true;
 }
 
 bool extent_resize(struct extent *extent, size_t size, gfp_t gfp)
@@ -207,16 +271,15 @@ bool extent_resize(struct extent *extent, size_t size, gfp_t gfp)
     const size_t bytes = align_up(size, page_size), align = extent_align(size);
     const bool must_grow = bytes > extent->bytes || (uintptr_t)extent_start(extent) % align != 0;
     const bool should_trim = bytes < extent->held && extent->bytes > with_room(bytes);
-    bool done = true;
 
-    if (must_grow || should_trim) {
-        /* First, because another thread may get these addresses as soon as they are given up. */
+    /* First, because another thread may get these addresses as soon as they are given up. */
+    if (must_grow || should_trim)
         map_set(extent_start(extent), extent->bytes, NULL, 0);
-        done = !must_grow || grow(extent, bytes, align, gfp);
-        if (done && should_trim)
-            trim(extent, bytes);
+    const bool done = (!must_grow || grow(extent, bytes, align, gfp)) && repin(extent, bytes);
+    if (done && should_trim)
+        trim(extent, bytes);
+    if (must_grow || should_trim)
         map_set(extent_start(extent), extent->bytes, extent, 0);
-    }
     if (done && bytes != extent->held)
         hold(extent, bytes, gfp);
     return done;
@@ -237,27 +300,27 @@ void extent_track(struct extent *extent, uint32_t stack)
 {
     extent->stack = stack;
     extent->tracked = true;
-    lock_acquire(&kept_lock);
+    lock_acquire(&extents_lock);
     list_add(&tracked, &extent->link);
-    lock_release(&kept_lock);
+    lock_release(&extents_lock);
 }
 
 void extent_each_tracked(void (*visit)(const struct extent *extent, void *context), void *context)
 {
-    lock_acquire(&kept_lock);
+    lock_acquire(&extents_lock);
     list_for_each (extent, &tracked, struct extent, link)
         visit(extent, context);
-    lock_release(&kept_lock);
+    lock_release(&extents_lock);
 }
 
 struct extent_usage extent_usage(unsigned node)
 {
     return (struct extent_usage){peek(&usage[node].bytes), peek(&usage[node].reclaimable_bytes),
-                                 mapping_kept_bytes(node), peek(&usage[node].kmalloc_blocks),
+                                 kept_bytes(node), peek(&usage[node].kmalloc_blocks),
                                  peek(&usage[node].kmalloc_bytes)};
 }
 
 void extent_each_lock(lock_action *action)
 {
-    action(&kept_lock);
+    action(&extents_lock);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * An extent is the pages of one large block that belongs to no cache. It is a run of pages, or has
- * a mapping of its own, which is kept for reuse until it decays.
+ * An extent is the pages of one large block that belongs to no cache. A small extent is a run of
+ * pages in a chunk. One that is large enough for a huge page has a mapping of its own.
  */
 #ifndef PAGE_EXTENT_H
 #define PAGE_EXTENT_H
@@ -23,11 +23,13 @@ struct cache_set;
 struct extent {
     hidden_pointer start;
     size_t bytes;   /* of its pages, with the room that it has to grow */
-    size_t held;    /* the pages that count as in use */
+    size_t held;    /* of the pages that count as in use */
     size_t usable;  /* the same, unless the block is followed by a trailer for debugging */
-    size_t touched; /* from here on the pages are known to be clear */
+    size_t charged; /* to its set: what `held` would be without debugging */
+    size_t touched; /* the pages from this offset on are known to be clear */
     struct cache_set *set;
-    struct list link; /* among the kept mappings, or the tracked extents */
+    struct list link;       /* among the tracked extents, or the kept ones by age */
+    struct list by_address; /* among the kept extents */
     uint64_t freed_ms;
     struct sample sample;
     gfp_t gfp;
@@ -41,7 +43,7 @@ static inline char *extent_start(const struct extent *extent)
     return pointer_reveal(extent->start);
 }
 
-/* What a large block of this size is promised. */
+/* The alignment that a large block of this size is promised. */
 static inline size_t extent_align(size_t size)
 {
     return is_power_of_two(size) ? max_size(size, page_size) : page_size;
@@ -65,7 +67,7 @@ struct extent_spec {
     unsigned node;
     bool growing; /* give it room, and a place where it can get more */
     bool of_kmalloc;
-    bool away; /* it is inspected, so a run of pages lies away from home */
+    bool away; /* it is inspected, so it should lie away from home */
 };
 
 /* Whether it is to have a mapping of its own, rather than a run of pages. */
@@ -75,7 +77,7 @@ enum shortage extent_alloc(const struct extent_spec *spec, struct extent **creat
 void extent_free(struct extent *extent);
 
 /*
- * Makes an extent that is neither pinned nor inspected hold `size` bytes, without copying them. Its
+ * Makes an extent that is not inspected hold `size` bytes, without copying them. Its
  * start may change. False, with the block as it was, if that cannot be done.
  */
 bool extent_resize(struct extent *extent, size_t size, gfp_t gfp);
@@ -87,7 +89,7 @@ void extent_each_tracked(void (*visit)(const struct extent *extent, void *contex
 /* Unmaps what has been kept for `decay_ms`, and returns the bytes. */
 size_t extent_decay(uint64_t now_ms, uint64_t decay_ms);
 
-/* Unmaps at least `bytes` of the oldest kept mappings, or all there is. Returns the bytes. */
+/* In exchange for `bytes` of new pages, unmaps kept extents that are surplus. Returns the bytes. */
 size_t extent_give_back(size_t bytes);
 
 struct extent_usage {

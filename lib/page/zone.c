@@ -2,6 +2,7 @@
 #include "page/zone.h"
 
 #include "base/sanitizer.h"
+#include "options/options.h"
 #include "os/memory.h"
 #include "os/process.h"
 #include "os/protect.h"
@@ -32,8 +33,8 @@ static bool try_away(uintptr_t start, uintptr_t span)
 }
 
 /*
- * Mappings grow downward from the shared libraries, so the zone lies far below those, and home is
- * above it. ThreadSanitizer allows that only in the lowest 512 GiB. Under Valgrind mappings grow
+ * Mappings grow downward from the shared libraries, so the away zone lies far below those, and home
+ * is above it. ThreadSanitizer allows that only in the lowest 512 GiB. Under Valgrind mappings grow
  * upward from a low address, and the two change places.
  */
 static void place_away_zone(uintptr_t libraries)
@@ -85,7 +86,7 @@ static struct claim claim_next(struct zone zone, atomic_size_t *zone_used, size_
                           offset + bytes <= zone.span ? zone.start + offset : 0};
 }
 
-/* Failures must not use a zone up. */
+/* Gives a claim back if it is still the last, so that failed mappings do not use the zone up. */
 static void withdraw(struct claim claim)
 {
     size_t after = claim.offset + claim.bytes;
@@ -102,7 +103,9 @@ char *zone_map(unsigned node, size_t bytes, size_t align, enum placement placeme
         claim = claim_next(away_zone, &used_away, bytes);
     else if (placement == PLACE_AT_HOME && zones_end)
         claim = claim_next(zone_of(node), &used[node], bytes);
-    char *const start = os_map(bytes, align, claim.hint);
+    const bool may_be_huge = placement == PLACE_EXTENT && options.huge_pages;
+    char *const start =
+        may_be_huge ? os_map_unadvised(bytes, align) : os_map(bytes, align, claim.hint);
     if (!start) {
         withdraw(claim);
         return NULL;
@@ -111,6 +114,8 @@ char *zone_map(unsigned node, size_t bytes, size_t align, enum placement placeme
         os_unmap(start, bytes);
         return NULL;
     }
+    if (may_be_huge && options.huge_pages_always)
+        os_use_huge_pages(start, bytes, true);
     topology_bind_memory(start, bytes, node);
     sanitizer_set_roots(start, bytes, true);
     sanitizer_forbid(start, bytes);
@@ -144,15 +149,15 @@ char *zone_reserve_away(size_t bytes)
 static void note_resize(unsigned node, const char *start, size_t bytes, size_t new_bytes)
 {
     tally(&mapped[node], new_bytes - bytes);
-    sanitizer_set_roots(start, bytes, PLACE_ANYWHERE);
+    sanitizer_set_roots(start, bytes, false);
     if (new_bytes)
         sanitizer_set_roots(start, new_bytes, true);
 }
 
-/* A move is charged for its growth while its target is still mapped. */
+/* The kernel counts the growth of a move against RLIMIT_AS while the target is still mapped. */
 static bool has_space_for(unsigned node, size_t bytes)
 {
-    char *const probe = bytes ? zone_map(node, bytes, page_size, PLACE_ANYWHERE) : NULL;
+    char *const probe = bytes ? zone_map(node, bytes, page_size, PLACE_EXTENT) : NULL;
 
     if (probe)
         zone_unmap(node, probe, bytes);
@@ -175,9 +180,8 @@ char *zone_remap(unsigned node, char *start, size_t bytes, size_t new_bytes, siz
     }
     if (error && error != -ENOMEM)
         return NULL;
-    char *const target =
-        zone_map(node, new_bytes, (size_t)1 << ceil_log2(new_bytes), PLACE_ANYWHERE)
-            ?: zone_map(node, new_bytes, align, PLACE_ANYWHERE);
+    char *const target = zone_map(node, new_bytes, (size_t)1 << ceil_log2(new_bytes), PLACE_EXTENT)
+                             ?: zone_map(node, new_bytes, align, PLACE_EXTENT);
     if (!target)
         return NULL;
     if (!has_space_for(node, new_bytes - bytes)) {

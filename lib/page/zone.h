@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Address space for objects. The inline free takes an object only if it lies in the calling
- * thread's home range. With several nodes each maps its memory in a zone of its own, which is the
- * home of its threads. Memory that the kernel places elsewhere only loses the inline path.
+ * thread's home range. With several nodes, each maps its chunks in a zone of its own, which is the
+ * home of its threads. If the kernel places a chunk elsewhere, its objects are freed out of line.
  *
  * One more zone is away from every home. Debugged and sampled objects live there, so the library
- * sees each free of them, into whichever cache, and other objects pay nothing for that.
+ * sees every free of them, even one into the wrong cache, and other objects pay nothing for that.
  */
 #ifndef PAGE_ZONE_H
 #define PAGE_ZONE_H
@@ -26,11 +26,11 @@ static inline bool zone_is_away(const void *address)
 
 void zones_init(void);
 
-/* The home of a node's threads. With one node, it is all on one side of the zone that is away. */
+/* The home of a node's threads. With one node, it is everything on one side of the away zone. */
 struct zone zone_of(unsigned node);
 
 enum placement {
-    PLACE_ANYWHERE,
+    PLACE_EXTENT, /* anywhere, and with huge pages if the system and the options allow */
     PLACE_AT_HOME,
     PLACE_AWAY
 };
@@ -39,7 +39,7 @@ enum placement {
 char *zone_map(unsigned node, size_t bytes, size_t align, enum placement placement);
 void zone_unmap(unsigned node, char *start, size_t bytes);
 
-/* These two take a mapping that is not for slabs. The first may move it, and is NULL on failure. */
+/* These two resize the mapping of an extent. The first may move it, and gives NULL on failure. */
 char *zone_remap(unsigned node, char *start, size_t bytes, size_t new_bytes, size_t align);
 void zone_trim(unsigned node, char *start, size_t bytes, size_t new_bytes);
 

@@ -78,7 +78,26 @@ static void large_pop_against_drain(void)
     close_set();
 }
 
+static void fail_to_take_a_unit(void)
+{
+    expect(!kmem_buckets_alloc(set, UNIT, __GFP_NOWARN), "a set is over its limit");
+}
+
+/* The block has claimed its gain, which is all the room there is, and has not moved yet. */
+static void moving_block_against_allocation(void)
+{
+    set = kmem_buckets_create("set", SLAB_PANIC);
+    must(kmem_buckets_set_limit(set, 2 * UNIT));
+    held = take_units(1);
+    pause_at(PAUSE_CHARGE, PARTNER, fail_to_take_a_unit);
+    held = krealloc(held, 2 * UNIT, GFP_KERNEL);
+    expect(held, "a block could not grow to the limit of its set");
+    expect_outcome(RAN_THROUGH);
+    close_set();
+}
+
 const struct test quota_tests[] = {
+    {"a block that moves at the limit against an allocation", 0, moving_block_against_allocation},
     {"draining a set against a new class", 0, drain_against_new_class},
     {"pop of a large block against the limit of its set", 0, large_pop_against_drain},
     {0},

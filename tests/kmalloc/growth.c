@@ -46,6 +46,47 @@ TEST(growth, appending_moves_a_linear_amount)
         assert_count(append(10 * MIB, round % 2 ? __GFP_ZERO : 0, round / 2), <, 70 * MIB);
 }
 
+TEST(growth, appending_on_a_demanded_node_moves_a_linear_amount)
+{
+    use_nodes(2);
+    assert_count(append(3 * MIB, __GFP_THISNODE, false), <, 21 * MIB);
+    assert_count(append(3 * MIB, __GFP_HARDWALL, true), <, 21 * MIB);
+}
+
+TEST(growth, a_block_of_another_node_moves_to_the_demanded_one)
+{
+    use_nodes(2);
+    for (size_t size = 100; size < 20 * MIB; size *= 10) {
+        void *const block = krealloc(kmalloc_node(size, GFP_KERNEL, 1), size, __GFP_THISNODE);
+
+        cr_assert(kmem_object_node(block) == 0, "%zu", size);
+    }
+}
+
+static size_t locked_bytes(void)
+{
+    return proc_number("/proc/self/status", "VmLck:") * KIB;
+}
+
+TEST(growth, a_pinned_block_grows_linearly_and_only_its_size_is_pinned)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_MEMLOCK, &limit) != 0 || limit.rlim_cur < 8 * MIB)
+        cr_skip_test("RLIMIT_MEMLOCK is below 8 MiB");
+    assert_count(append(3 * MIB, GFP_DMA, false), <, 30 * MIB);
+    const size_t before = locked_bytes();
+    void *block = NULL;
+    for (size_t step = 1; step < 40; step++) {
+        const size_t size = (step < 20 ? step : 40 - step) * 128 * KIB;
+
+        block = krealloc(block, size, GFP_DMA);
+        assert_count(locked_bytes(), ==, before + size);
+    }
+    kfree(block);
+    assert_count(locked_bytes(), ==, before);
+}
+
 TEST(growth, appending_again_reuses_the_pages)
 {
     kmem_set_decay(KMEM_DECAY_NEVER);

@@ -3,6 +3,7 @@
 #include "kmalloc/classes.h"
 
 #include <sys/resource.h>
+#include <unistd.h>
 
 static const size_t sizes[] = {8193, 100000, MIB, 3 * MIB + 1, 20 * MIB + 5, 64 * MIB};
 
@@ -72,6 +73,111 @@ TEST(large, are_reused_while_still_resident)
         }
         assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, ==, mapped);
     }
+}
+
+TEST(large, of_mixed_sizes_reuse_each_others_pages)
+{
+    char *blocks[16] = {0};
+    size_t pages = 0, faulted = 0;
+    uint64_t seed = 1;
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (size_t round = 0; round < 2000; round++) {
+        char **const block = &blocks[random_below(&seed, ARRAY_SIZE(blocks))];
+        const size_t size = 5 * MIB + random_below(&seed, 20 * MIB);
+
+        kfree(*block);
+        *block = kmalloc(size, GFP_KERNEL);
+        /* The pages at multiples of 2 MiB stand for all, which keeps the test quick. */
+        for (size_t at = -(uintptr_t)*block % (2 * MIB); at < size; at += 2 * MIB, pages++) {
+            faulted += !(*block)[at];
+            (*block)[at] = 1;
+        }
+    }
+    assert_count(faulted, <, pages / 10);
+    assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, <, 450 * MIB);
+}
+
+TEST(large, the_unused_part_of_a_freed_one_decays_while_the_rest_is_reused)
+{
+    kmem_set_decay(50);
+    kfree(kmalloc(200 * MIB, GFP_KERNEL));
+    cr_assert(eventually((kfree(kmalloc(10 * MIB, GFP_KERNEL)), kmem_reap(),
+                          totals_of(NUMA_NO_NODE).mapped_bytes <= 10 * MIB)));
+}
+
+TEST(large, an_aligned_one_is_cut_from_the_middle_of_a_freed_one)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    char *const freed = kmalloc(32 * MIB, GFP_KERNEL);
+    const uintptr_t start = (uintptr_t)freed;
+
+    kfree(freed);
+    cr_assert((uintptr_t)kmalloc(3 * MIB, GFP_NOWAIT) == start);
+    cr_assert((uintptr_t)kmalloc(16 * MIB, GFP_NOWAIT) == start + 16 * MIB);
+    cr_assert((uintptr_t)kmalloc(13 * MIB, GFP_NOWAIT) == start + 3 * MIB);
+    assert_count(totals_of(NUMA_NO_NODE).dirty_bytes, ==, 0);
+}
+
+TEST(large, only_so_many_freed_ones_are_kept)
+{
+    static void *blocks[1500];
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (size_t i = 0; i < ARRAY_SIZE(blocks); i++)
+        blocks[i] = kmalloc(2 * MIB, GFP_KERNEL);
+    kfree_bulk(ARRAY_SIZE(blocks), blocks);
+    assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, ==, 2 * MIB * 1024);
+}
+
+/* Whether the mapping of a block has a flag: "hg" asks for huge pages, and "nh" forbids them. */
+static bool has_advice(const void *block, const char *flag)
+{
+    FILE *const maps = fopen("/proc/self/smaps", "r");
+    bool inside = false, found = false;
+    char line[1024], *rest;
+
+    require(maps);
+    while (fgets(line, sizeof(line), maps)) {
+        const uintptr_t start = strtoul(line, &rest, 16);
+
+        if (*rest == '-')
+            inside = start <= (uintptr_t)block && (uintptr_t)block < strtoul(rest + 1, NULL, 16);
+        else if (inside && strncmp(line, "VmFlags:", 8) == 0)
+            found = strstr(line, flag);
+    }
+    require(fclose(maps) == 0);
+    return found;
+}
+
+static void check_advice(const char *options, bool asks, bool forbids)
+{
+    if (access("/sys/kernel/mm/transparent_hugepage/enabled", F_OK) != 0 ||
+        run_shell("grep -F '[never]' /sys/kernel/mm/transparent_hugepage/enabled")->status == 0)
+        cr_skip_test("this host has no transparent huge pages");
+    setenv("SLUB_OPTIONS", options, 1);
+    for (size_t size = 2 * MIB; size < 100 * MIB; size = size * 3 + 1) {
+        void *const block = kmalloc(size, GFP_KERNEL);
+        void *const grown = krealloc(kmalloc(size, GFP_KERNEL), 2 * size, GFP_KERNEL);
+
+        cr_assert(has_advice(block, " hg") == asks && has_advice(block, " nh") == forbids);
+        cr_assert(has_advice(grown, " hg") == asks && has_advice(grown, " nh") == forbids);
+    }
+}
+
+TEST(large, get_huge_pages_as_the_system_decides)
+{
+    check_advice("", false, false);
+}
+
+TEST(large, ask_for_huge_pages_with_the_option_always)
+{
+    check_advice("huge_pages=always", true, false);
+}
+
+TEST(large, get_no_huge_pages_with_the_option_off)
+{
+    check_advice("huge_pages=off", false, true);
 }
 
 TEST(large, decay_after_the_delay)

@@ -94,6 +94,93 @@ TEST(quota, a_block_shrinks_even_at_the_limit)
     }
 }
 
+static const slab_flags_t kinds_of_set[] = {0, SLAB_NO_SHEAVES, SLAB_RED_ZONE | SLAB_STORE_USER};
+
+/* Of several neighbours, some start at an address that the smaller size cannot keep. */
+static void check_shrink(slab_flags_t flags, size_t size, size_t smaller)
+{
+    struct kmem_buckets *const set = make_set("full", flags);
+    void *blocks[4];
+
+    for (size_t i = 0; i < ARRAY_SIZE(blocks); i++)
+        blocks[i] = memset(kmem_buckets_alloc(set, size, GFP_KERNEL), 9, size);
+    for (size_t i = 0; i < ARRAY_SIZE(blocks); i++) {
+        const size_t limit = line_of("full").active_bytes;
+
+        cr_assert(kmem_buckets_set_limit(set, limit) == 0);
+        blocks[i] = krealloc(blocks[i], smaller, GFP_KERNEL);
+        cr_assert(blocks[i], "%zu to %zu, flags %#x", size, smaller, flags);
+        cr_assert(is_aligned_in_set(blocks[i], smaller) && is_filled(blocks[i], 9, smaller));
+        assert_count(line_of("full").active_bytes, <=, limit);
+    }
+    kfree_bulk(ARRAY_SIZE(blocks), blocks);
+    cr_assert(kmem_buckets_destroy(set) == 0);
+}
+
+TEST(quota, a_block_shrinks_at_the_limit_to_a_stricter_alignment)
+{
+    static const size_t sizes[][2] = {
+        {48, 32},       {1100, 1024},       {4608, 4096}, {36000, 32768}, {140 * KIB, 128 * KIB},
+        {MIB + 1, MIB}, {3 * MIB, 2 * MIB}, {MIB, 100}};
+
+    for (size_t kind = 0; kind < ARRAY_SIZE(kinds_of_set); kind++) {
+        for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
+            check_shrink(kinds_of_set[kind], sizes[i][0], sizes[i][1]);
+    }
+    check_shrink(SLAB_CACHE_DMA, 36000, 32768);
+}
+
+TEST(quota, the_block_that_a_resize_frees_at_the_limit_is_not_handed_out_again)
+{
+    struct kmem_buckets *const set = make_set("reached", 0);
+
+    cr_assert(kmem_buckets_set_limit(set, 8 * KIB) == 0);
+    void *const block = kmem_buckets_alloc(set, 6 * KIB, GFP_KERNEL);
+    cr_assert_not_null(krealloc(block, 7 * KIB, GFP_KERNEL));
+    assert_fails(kmem_buckets_alloc(set, 6 * KIB, __GFP_NOWARN), ENOMEM);
+}
+
+TEST(quota, a_block_of_a_tighter_class_shrinks_at_the_limit)
+{
+    struct kmem_buckets *const set = make_set("tight", 0);
+    void *block;
+
+    do
+        block = kmem_buckets_alloc(set, 4368, GFP_KERNEL);
+    while (ksize(block) != 4480 || (uintptr_t)block % 256 == 0);
+    cr_assert(kmem_buckets_set_limit(set, line_of("tight").active_bytes) == 0);
+    assert_count(ksize(krealloc(block, 4352, GFP_KERNEL)), ==, 4352);
+}
+
+TEST(quota, debugging_does_not_change_how_many_blocks_fit)
+{
+    for (size_t size = 4 * KIB; size <= LIMIT; size *= 4) {
+        for (size_t kind = 0; kind < ARRAY_SIZE(kinds_of_set); kind++) {
+            struct kmem_buckets *const set = make_limited(kinds_of_set[kind]);
+            size_t count = 0;
+
+            while (kmem_buckets_alloc(set, size, __GFP_NOWARN))
+                count++;
+            assert_count(count, ==, LIMIT / size);
+        }
+    }
+}
+
+TEST(quota, a_block_that_is_copied_needs_room_only_for_its_gain)
+{
+    for (size_t kind = 0; kind < ARRAY_SIZE(kinds_of_set); kind++) {
+        struct kmem_buckets *const set = make_set("growing", kinds_of_set[kind]);
+        void *block = NULL;
+
+        for (size_t size = 16; size <= 4 * MIB; size *= 2) {
+            cr_assert(kmem_buckets_set_limit(set, size) == 0);
+            block = kmem_buckets_realloc(set, block, size, GFP_KERNEL);
+            cr_assert(block, "%zu", size);
+            assert_fails(krealloc(block, size + 1, __GFP_NOWARN), ENOMEM);
+        }
+    }
+}
+
 TEST(quota, nofail_gives_up_on_a_block_that_can_never_fit)
 {
     struct kmem_buckets *const set = make_set("tiny", 0);
