@@ -114,7 +114,7 @@ check-faults: stress-build-optimised stress-build-tsan-gcc stress-build-tsan-cla
 check-coverage:
 	@MAKE='$(MAKE)' $(stress_script)/coverage.sh $(COVERAGE_TESTS)
 
-soak: stress/slub-stress stress-build-optimised stress-build-tsan-gcc stress-build-tsan-clang
+soak: soak-model stress/slub-stress stress-build-optimised stress-build-tsan-gcc stress-build-tsan-clang
 	stress/slub-stress $(SOAK_FLAGS) --operations $(SOAK_OPERATIONS)
 	stress/build/optimised/slub-stress $(SOAK_FLAGS) --operations $(SOAK_OPERATIONS)
 	stress/build/tsan-gcc/slub-stress $(SOAK_FLAGS) --operations $(SOAK_TSAN_OPERATIONS)
@@ -125,4 +125,4 @@ clean-local: clean-stress
 clean-stress:
 	rm -rf stress/build
 
-.PHONY: check-stress check-faults check-coverage soak clean-stress
+.PHONY: check-stress check-faults check-coverage soak soak-model clean-stress

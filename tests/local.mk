@@ -40,6 +40,7 @@ EXTRA_DIST += \
 	tests/kmalloc/misuse.c \
 	tests/kmalloc/sized.c \
 	tests/kmalloc/warned.c \
+	tests/model/.clang-tidy \
 	tests/os/odd.xml \
 	tests/sample/.clang-tidy \
 	tests/sample/server.tap \
@@ -50,7 +51,7 @@ EXTRA_DIST += \
 if BUILD_TESTS
 unit_tests = \
 	tests/options.test tests/os.test tests/rcu.test tests/debug.test tests/slab.test \
-	tests/thread.test \
+	tests/thread.test tests/model.test \
 	tests/cache.test tests/check.test tests/reclaim.test tests/alloc.test tests/kmalloc.test \
 	tests/report.test tests/runtime.test tests/api.test tests/sample.test
 check_PROGRAMS += $(unit_tests)
@@ -197,6 +198,26 @@ tests_kmalloc_test_SOURCES = \
 tests_kmalloc_test_CPPFLAGS = $(test_cppflags)
 tests_kmalloc_test_LDFLAGS = $(test_ldflags)
 tests_kmalloc_test_LDADD = $(test_libs) $(TEST_FLAVORS_LIBS)
+
+tests_model_test_SOURCES = \
+	tests/model/calls.c \
+	tests/model/items.c \
+	tests/model/model.h \
+	tests/model/rest.c \
+	tests/model/runs.c \
+	tests/model/sources.c
+tests_model_test_CPPFLAGS = $(test_cppflags)
+tests_model_test_LDFLAGS = $(test_ldflags)
+tests_model_test_LDADD = $(test_libs)
+
+SOAK_MODEL_SEEDS = 20
+SOAK_MODEL_ROUNDS = 2000
+
+soak-model: tests/model.test
+	for seed in $$(seq $(SOAK_MODEL_SEEDS)); do \
+	    echo "model, seed $$seed"; \
+	    SLUB_TEST_SEED=$$seed SLUB_TEST_ROUNDS=$(SOAK_MODEL_ROUNDS) tests/model.test || exit 1; \
+	done
 
 tests_report_test_SOURCES = \
 	tests/report/counts.c \
