@@ -8,8 +8,7 @@
 /* Slot 0 is nobody's. The next ones are kmalloc's, at numbers that the inline path knows. */
 #define FIRST_FREE_SLOT 64
 
-/* The most caches of each purpose. A set needs up to 72 classes, so 1,024 sets can have them all.
- */
+/* The most caches of each purpose. A set needs up to 72 classes, so 1,024 sets fit. */
 #define MAX_PROGRAM_CACHES 32704
 #define MAX_SIZE_CACHES (1024 * 72)
 #define MAX_TUNING_CACHES (MAX_CACHES - FIRST_FREE_SLOT - MAX_PROGRAM_CACHES - MAX_SIZE_CACHES)

@@ -31,15 +31,11 @@ size_t block_size_for(struct kmem_buckets *buckets, size_t size)
         return large_class_size(size);
     if (buckets->set.of_kmalloc)
         return class_size(kmem_size_class(size));
-    struct cache *const cache = buckets->small[kmem_buckets_step(size)];
-    if (!cache)
-        return small_class_size(size);
-    sanitizer_acquire(cache);
-    return layout_of(cache)->size;
+    struct cache *const cache = class_acquire(buckets->small[kmem_buckets_step(size)]);
+    return cache ? layout_of(cache)->size : small_class_size(size);
 }
 
-/* Reclaim frees no slot. Only the destruction of a set does, and only __GFP_NOFAIL waits for that.
- */
+/* Only the destruction of a set frees a slot, so only __GFP_NOFAIL goes on trying. */
 static bool is_refused_a_class(const struct request *request)
 {
     static _Atomic uint64_t warned_ms;
@@ -95,8 +91,7 @@ static void *take_at_hand(const struct block_request *wanted, size_t size)
     return wanted->gfp & __GFP_ZERO ? memset(block, 0, usable) : block;
 }
 
-/* A class is aligned to each power of two that divides a size it serves, so padding aligns a block.
- */
+/* Padding aligns a block, since a class is aligned to each power of two that divides its sizes. */
 static size_t padded_size(const struct block_request *wanted)
 {
     return wanted->align && wanted->size <= MIB ? align_up(wanted->size, wanted->align)

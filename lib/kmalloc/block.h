@@ -41,8 +41,7 @@ static inline bool any_block_will_do(const struct kmem_buckets *buckets, gfp_t g
     return request_is_plain(gfp & ~harmless);
 }
 
-/* The usable size of a new block, without debugging. A size too large to round up stays as it is.
- */
+/* The usable size of a new block, without debugging; or `size` if rounding would overflow. */
 size_t block_size_for(struct kmem_buckets *buckets, size_t size);
 
 /* Starts the request for a block, and checks it. On failure it says why and sets errno. */

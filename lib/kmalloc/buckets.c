@@ -124,18 +124,12 @@ struct cache *buckets_small_cache(struct kmem_buckets *buckets, size_t size)
         better = find_or_create(&buckets->set, step_size(size), false);
     if (better)
         publish(buckets, step, cache = better);
-    if (cache)
-        sanitizer_acquire(cache);
-    return cache;
+    return class_acquire(cache);
 }
 
 struct cache *buckets_tightest_cache(struct kmem_buckets *buckets, size_t size)
 {
-    struct cache *const cache = find_or_create(&buckets->set, step_size(size), false);
-
-    if (cache)
-        sanitizer_acquire(cache);
-    return cache;
+    return class_acquire(find_or_create(&buckets->set, step_size(size), false));
 }
 
 struct cache *buckets_large_cache(struct kmem_buckets *buckets, size_t size)
@@ -147,7 +141,5 @@ struct cache *buckets_large_cache(struct kmem_buckets *buckets, size_t size)
         buckets->large_offsets[large_class(size)] = slot_offset(cache);
         *place = cache;
     }
-    if (cache)
-        sanitizer_acquire(cache);
-    return cache;
+    return class_acquire(cache);
 }

@@ -59,6 +59,14 @@ static inline size_t bucket_align(size_t size)
     return is_power_of_two(size) ? size : min_size(size & -size, 4 * KIB);
 }
 
+/* Tells ThreadSanitizer that a class which another thread has made is complete. It may be NULL. */
+static inline struct cache *class_acquire(struct cache *cache)
+{
+    if (cache)
+        sanitizer_acquire(cache);
+    return cache;
+}
+
 /* Makes the anchor of a new set. Returns 0 or a negative errno, with a message. */
 int buckets_init(struct kmem_buckets *buckets, const char *name, slab_flags_t flags);
 

@@ -52,8 +52,5 @@ struct cache *class_cache(size_t class, gfp_t gfp)
 
     if (unlikely(!*place))
         create_class(class, gfp);
-    struct cache *const cache = *place;
-    if (cache)
-        sanitizer_acquire(cache);
-    return cache;
+    return class_acquire(*place);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * kmalloc's four families. Each has thirteen size classes, which are made on first use, and a set
- * for its large blocks.
+ * The flags choose one of kmalloc's four families. Each family has thirteen fixed size classes,
+ * which are made on first use, and a set for its large blocks.
  */
 #ifndef KMALLOC_CLASSES_H
 #define KMALLOC_CLASSES_H

@@ -133,8 +133,7 @@ static void begin_inspection(struct layout *layout, struct extent *extent,
         extent_track(extent, track.stack);
 }
 
-/* An extent in place of a class's block has the size of the class, as kmalloc_size_roundup() says.
- */
+/* An extent in place of a class's block has that size, as kmalloc_size_roundup() promises. */
 size_t extents_bytes_for(const struct block_request *wanted)
 {
     return wanted->size <= MAX_LARGE_CLASS && !block_is_resized(wanted)
@@ -142,8 +141,7 @@ size_t extents_bytes_for(const struct block_request *wanted)
                : align_up(wanted->size, page_size);
 }
 
-/* Takes back unused memory for the new pages, unless kept ones will do or the size cannot be had.
- */
+/* Takes back unused memory in exchange for new pages, if the extent is going to map any. */
 static void pay_for(const struct extent_spec *spec, unsigned node)
 {
     if (!extent_wants_mapping(spec))

@@ -31,8 +31,7 @@ static ALWAYS_INLINE size_t ksize_of_block(const void *block)
     return ksize_slowly(block);
 }
 
-/* Checks a block of a large class and marks it free. False, after a fault, if it must not be freed.
- */
+/* Checks a block of a large class and marks it free. False if that has raised a fault. */
 bool kfree_accepts(struct slab *slab, const void *block);
 
 /* A whole free, without the thread's slot. */

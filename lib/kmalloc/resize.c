@@ -121,8 +121,7 @@ static void *resize_in_cache(const struct old_block *old, const struct block_req
     return moved ? moved : stay(old->start, old->usable, wanted);
 }
 
-/* A small size belongs in a class. If a set cannot get a block of it, the extent shrinks instead.
- */
+/* A small size belongs in a class. If a set cannot get such a block, the extent shrinks. */
 static void *resize_extent(const struct old_block *old, const struct block_request *wanted)
 {
     const bool small = wanted->size <= max_small_size(wanted->buckets);

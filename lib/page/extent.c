@@ -43,16 +43,25 @@ size_t extent_give_back(size_t bytes)
     return kept > used / 3 ? kept_give_back(min_size(bytes, kept - used / 3)) : 0;
 }
 
+/* False, with the extent as it was, if `start` is NULL. */
+static bool place(struct extent *extent, char *start, size_t bytes)
+{
+    if (start) {
+        extent->start = pointer_hide(start);
+        extent->bytes = bytes;
+    }
+    return start != NULL;
+}
+
 static bool take_run(struct extent *extent, size_t bytes, size_t align)
 {
     const struct pages pages = pages_alloc(
         ARENA_OF(extent->node, (extent->gfp & GFP_DMA) != 0) + (extent->away ? ARENA_AWAY : 0),
         bytes, align, extent->gfp & GFP_NOWAIT ? 0 : PAGES_MAY_MAP);
 
-    extent->start = pointer_hide(pages.start);
-    extent->bytes = bytes;
+    extent->own_mapping = !pages.start;
     extent->touched = pages.zeroed ? 0 : bytes;
-    return pages.start != NULL;
+    return place(extent, pages.start, bytes);
 }
 
 /* The kernel makes a huge page only where all of it lies inside a mapping. */
@@ -62,24 +71,23 @@ static bool map_pages(struct extent *extent, size_t bytes, size_t align)
         bytes = align_up(bytes, HUGE_PAGE_BYTES);
         align = max_size(align, HUGE_PAGE_BYTES);
     }
-    char *const start = zone_map(extent->node, bytes, align, PLACE_EXTENT);
-    extent->start = pointer_hide(start);
-    extent->bytes = bytes;
-    return start != NULL;
+    return place(extent, zone_map(extent->node, bytes, align, PLACE_EXTENT), bytes);
 }
 
-static bool take_mapping(struct extent *extent, const struct extent_spec *spec)
+static bool take_kept(struct extent *extent, const struct extent_spec *spec)
 {
-    char *const reused = kept_take(spec->node, spec->bytes, spec->align, spec->growing);
+    char *const start = kept_take(spec->node, spec->bytes, spec->align, spec->growing);
+
+    if (start)
+        extent->touched =
+            (spec->gfp & __GFP_ZERO) && os_purge(start, spec->bytes) ? 0 : spec->bytes;
+    return place(extent, start, spec->bytes);
+}
+
+static bool take_new_mapping(struct extent *extent, const struct extent_spec *spec)
+{
     const size_t roomy = with_room(spec->bytes);
 
-    if (reused) {
-        extent->start = pointer_hide(reused);
-        extent->bytes = spec->bytes;
-        extent->touched =
-            (spec->gfp & __GFP_ZERO) && os_purge(reused, spec->bytes) ? 0 : spec->bytes;
-        return true;
-    }
     if (spec->gfp & GFP_NOWAIT)
         return false;
     extent_give_back(spec->bytes);
@@ -100,17 +108,17 @@ bool extent_wants_mapping(const struct extent_spec *spec)
     return !fits_chunk(spec) || (spec->bytes >= least && !spec->away);
 }
 
+/* If the preferred kind of pages cannot be had, the other kind will do. */
 static bool take_pages(struct extent *extent, const struct extent_spec *spec)
 {
-    extent->own_mapping = extent_wants_mapping(spec);
-    if (extent->own_mapping && take_mapping(extent, spec))
+    const bool wants_mapping = extent_wants_mapping(spec);
+
+    if (wants_mapping && (take_kept(extent, spec) || take_new_mapping(extent, spec)))
         return true;
-    if (!fits_chunk(spec))
-        return false;
-    extent->own_mapping = false;
-    return (spec->growing && spec->bytes < GROWING_MAPPING_BYTES &&
-            take_run(extent, with_room(spec->bytes), spec->align)) ||
-           take_run(extent, spec->bytes, spec->align);
+    if (!wants_mapping && spec->growing && take_run(extent, with_room(spec->bytes), spec->align))
+        return true;
+    return (fits_chunk(spec) && take_run(extent, spec->bytes, spec->align)) ||
+           take_kept(extent, spec);
 }
 
 /* Under a memory checker every extent waits, since reuse would hide a use after free. */
@@ -158,6 +166,7 @@ enum shortage extent_alloc(const struct extent_spec *spec, struct extent **creat
     *extent = (struct extent){.set = spec->set,
                               .gfp = spec->gfp,
                               .node = spec->node,
+                              .own_mapping = true, /* unless it gets a run */
                               .growing = spec->growing,
                               .of_kmalloc = spec->of_kmalloc,
                               .away = spec->away};
@@ -207,13 +216,8 @@ static bool extend_run(struct extent *extent, size_t bytes)
 
 static bool remap(struct extent *extent, size_t bytes, size_t align)
 {
-    char *const start = zone_remap(extent->node, extent_start(extent), extent->bytes, bytes, align);
-
-    if (start) {
-        extent->start = pointer_hide(start);
-        extent->bytes = bytes;
-    }
-    return start != NULL;
+    return place(
+        extent, zone_remap(extent->node, extent_start(extent), extent->bytes, bytes, align), bytes);
 }
 
 /* A pinned extent is not remapped, because the kernel would pin its room too. */

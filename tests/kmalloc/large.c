@@ -214,6 +214,14 @@ TEST(large, nowait_takes_only_what_is_mapped)
     cr_assert_not_null(kmalloc(64 * MIB, GFP_NOWAIT));
 }
 
+TEST(large, nowait_cuts_a_smaller_block_from_a_freed_one)
+{
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    kfree(kmalloc(4 * MIB, GFP_KERNEL));
+    for (size_t size = 16 * KIB; size <= MIB; size *= 4)
+        cr_assert(kmalloc(size, GFP_NOWAIT), "%zu", size);
+}
+
 TEST(large, kept_mappings_yield_when_address_space_is_short)
 {
     kmem_set_decay(KMEM_DECAY_NEVER);
@@ -249,6 +257,48 @@ static void churn_mixed_sizes(void *next_seed)
     }
     for (size_t i = 0; i < SLOTS; i++)
         kfree(blocks[i]);
+}
+
+/* It looks at each multiple of 1 MiB. Those of free memory are 0, so an overlap shows. */
+static void check_and_stamp(char *block, size_t size, int expected, int stamp)
+{
+    for (size_t at = -(uintptr_t)block % MIB; at < size; at += MIB) {
+        require(block[at] == expected);
+        block[at] = (char)stamp;
+    }
+}
+
+static void churn_extents(void *next_seed)
+{
+    const int own = (int)__atomic_add_fetch((uint64_t *)next_seed, 1, __ATOMIC_RELAXED) * 8;
+    uint64_t seed = (uint64_t)own;
+    char *blocks[8] = {0};
+    size_t sizes_held[8] = {0};
+
+    for (size_t round = 0; round < 600; round++) {
+        const size_t i = random_below(&seed, 8), size = (2 + random_below(&seed, 15)) * MIB;
+
+        check_and_stamp(blocks[i], sizes_held[i], own + (int)i, 0);
+        if (round % 3) {
+            kfree(blocks[i]);
+            blocks[i] = NULL;
+        }
+        blocks[i] = krealloc(blocks[i], sizes_held[i] = size, GFP_KERNEL);
+        require(blocks[i] && is_aligned_for(blocks[i], size));
+        check_and_stamp(blocks[i], size, 0, own + (int)i);
+    }
+    for (size_t i = 0; i < 8; i++) {
+        check_and_stamp(blocks[i], sizes_held[i], own + (int)i, 0);
+        kfree(blocks[i]);
+    }
+}
+
+TEST(large, are_cut_from_freed_ones_by_many_threads_while_those_decay)
+{
+    kmem_set_decay(1);
+    run_threads(4, churn_extents, &(uint64_t){0});
+    kmem_cache_shrink(NULL);
+    assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, ==, 0);
 }
 
 TEST(large, mix_with_small_ones_in_many_threads)
