@@ -165,20 +165,24 @@ static bool has_space_for(unsigned node, size_t bytes)
 }
 
 /*
- * A move that fails may have unmapped its target, which another thread may own by then. So the
- * target is then left alone, and a move is tried only if it is all but sure to succeed.
+ * A move that fails may have unmapped its target, which another thread may own by then. The target
+ * must then be abandoned, so a move is tried only if it is all but sure to succeed. The attempt to
+ * grow in place finds that out: it fails with another error than ENOMEM if the host refuses
+ * mremap(), or if the extent was cut from several of the kernel's mappings.
  */
 char *zone_remap(unsigned node, char *start, size_t bytes, size_t new_bytes, size_t align)
 {
     const bool may_stay = (uintptr_t)start % align == 0 && !sanitizer_tracks_accesses() &&
                           map_prepare(start, new_bytes);
-    const int error = os_remap(start, bytes, may_stay ? new_bytes : bytes, NULL);
+    const int error = os_remap(start, bytes, may_stay ? new_bytes : bytes + page_size, NULL);
 
     if (may_stay && !error) {
         note_resize(node, start, bytes, new_bytes);
         return start;
     }
-    if (error && error != -ENOMEM)
+    if (!error)
+        os_unmap(start + bytes, page_size);
+    else if (error != -ENOMEM)
         return NULL;
     char *const target = zone_map(node, new_bytes, (size_t)1 << ceil_log2(new_bytes), PLACE_EXTENT)
                              ?: zone_map(node, new_bytes, align, PLACE_EXTENT);

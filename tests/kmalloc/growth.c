@@ -4,6 +4,7 @@
 
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -118,6 +119,30 @@ TEST(growth, the_largest_blocks_move_without_a_copy)
     kfree(block);
     kmem_cache_shrink(NULL);
     assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, ==, 0);
+}
+
+/* The advice splits the block's mapping, and the new size needs an alignment that it lacks. */
+static void move_a_split_block(void)
+{
+    kfree(kmalloc(64 * MIB, GFP_KERNEL));
+    char *const before = kmalloc(3 * MIB, GFP_KERNEL), *block = kmalloc(20 * MIB, GFP_KERNEL);
+
+    require(madvise(block, MIB, MADV_DONTDUMP) == 0);
+    *block = 7;
+    block = krealloc(block, 32 * MIB, GFP_KERNEL);
+    require(block && *block == 7 && is_aligned_for(block, 32 * MIB));
+    kfree(block);
+    kfree(before);
+    kmem_cache_shrink(NULL);
+}
+
+TEST(growth, a_block_that_lies_in_several_mappings_moves_and_leaks_no_address_space)
+{
+    move_a_split_block();
+    const size_t before = proc_number("/proc/self/status", "VmSize:") * KIB;
+    for (int round = 0; round < 4; round++)
+        move_a_split_block();
+    assert_count(proc_number("/proc/self/status", "VmSize:") * KIB, <, before + 16 * MIB);
 }
 
 TEST(growth, shrinking_gives_pages_back)
