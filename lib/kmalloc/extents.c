@@ -69,8 +69,7 @@ static bool fails_on_purpose(struct request *request)
     return true;
 }
 
-/* If the block is larger than the whole bound, evicting or waiting cannot help, so it fails at
- * once. */
+/* A block that is larger than the whole bound fails at once, since no reclaim could help. */
 static bool may_retry(struct request *request, enum shortage shortage, size_t bytes)
 {
     const size_t most = shortage == SHORT_OF_LIMIT    ? (size_t)request->set->quota.limit

@@ -55,8 +55,7 @@ struct table {
     struct table_block *block;
 };
 
-/* The caller holds the lock of the threads. All slots of a new table, or of a freed one, are
- * closed. */
+/* With the threads' lock held. All slots of a new table, or of a freed one, are closed. */
 struct table table_alloc(unsigned tier, bool may_map);
 void table_free(struct table table);
 

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The model's books: what the program holds, what it has written there, and when a call may fail.
- */
+/* What the program holds, what it has written there, and when a call may fail. */
 #include "model/model.h"
 
 /* Of the budget, new slabs may take this much beyond the pages that objects lie on. */
@@ -109,8 +108,7 @@ static void check_place(const struct attempt *attempt, void *start)
     require((source->flags & SLAB_MERGEABLE) || kmem_check_usercopy(start, attempt->size) == 0);
 }
 
-/* Under debugging ksize() does not tell the size of the class, so the model knows only its bounds.
- */
+/* Under debugging ksize() is not the size of the class, so the model knows only its bounds. */
 void attempt_admit(const struct attempt *attempt, struct holding *held, void *start)
 {
     struct source *const source = attempt->source;

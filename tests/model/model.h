@@ -38,8 +38,7 @@ enum kind {
     KMALLOC
 };
 
-/* Where items come from. A cache's limit is in objects and a set's in bytes: these are its units.
- */
+/* Where items come from. The unit of its limit is an object for a cache, and a byte for a set. */
 struct source {
     const char *name;
     enum kind kind;
@@ -116,8 +115,7 @@ void contents_write(struct holding *held);
 void contents_check(const struct holding *held, const unsigned char *start, size_t size);
 void zeros_check(const unsigned char *start, size_t from, size_t size);
 
-/* An allocation is announced, and then either its results are admitted or its refusal is checked.
- */
+/* An allocation is announced, and then its results are admitted or its refusal is checked. */
 struct attempt {
     struct source *source;
     size_t size, count;

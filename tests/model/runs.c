@@ -19,8 +19,7 @@ static void take_turn(void *seed)
         take_step();
 }
 
-/* The items that other threads had claimed at the fork stay claimed, so the child leaves them
- * alone. */
+/* Items that other threads had claimed at the fork stay claimed, and so are left alone. */
 static void work_in_child(void *seed)
 {
     run.forked = true;
