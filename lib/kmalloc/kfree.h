@@ -5,6 +5,7 @@
 
 #include "cache/registry.h"
 #include "kmalloc/large.h"
+#include "page/zone.h"
 
 /* The kernel's interface frees through a const pointer. */
 static inline void *writable(const void *block)
@@ -25,7 +26,7 @@ static ALWAYS_INLINE size_t ksize_of_block(const void *block)
     const uint64_t entry = map_get(block);
     struct cache *const cache = peek(&registry[map_slot(entry)]);
 
-    if (likely(cache && !(entry & MAP_LARGE) && !layout_of(cache)->record &&
+    if (likely(cache && !(entry & MAP_LARGE) && !layout_of(cache)->record && !zone_is_away(block) &&
                slab_has_object(map_descriptor(entry), block)))
         return layout_of(cache)->size;
     return ksize_slowly(block);
