@@ -22,6 +22,8 @@ slubinclude_HEADERS = \
 
 # By layer, from the ground up.
 library_sources = \
+	lib/base/assert.c lib/base/assert.h \
+	lib/base/bits.h \
 	lib/base/clock.c lib/base/clock.h \
 	lib/base/list.h \
 	lib/base/lock.c lib/base/lock.h \
@@ -39,6 +41,7 @@ library_sources = \
 	lib/options/options.c lib/options/options.h \
 	lib/options/rules.c lib/options/rules.h \
 	lib/options/words.c lib/options/words.h \
+	lib/os/cpus.c lib/os/cpus.h \
 	lib/os/fence.c lib/os/fence.h \
 	lib/os/loader.c lib/os/loader.h \
 	lib/os/machine.c lib/os/machine.h \
@@ -55,6 +58,9 @@ library_sources = \
 	lib/rcu/ready.c lib/rcu/ready.h \
 	lib/rcu/work.h \
 	lib/rcu/worker.c lib/rcu/worker.h \
+	lib/policy/bound.h \
+	lib/policy/numbers.h \
+	lib/policy/sweep.h \
 	lib/page/bitmap.c lib/page/bitmap.h \
 	lib/page/chunk.h \
 	lib/page/extent.c lib/page/extent.h \
@@ -64,7 +70,6 @@ library_sources = \
 	lib/page/pages.c lib/page/pages.h \
 	lib/page/purge.c lib/page/purge.h \
 	lib/page/shortage.h \
-	lib/page/sweep.h \
 	lib/page/zone.c lib/page/zone.h \
 	lib/object/freeptr.h \
 	lib/object/layout.c lib/object/layout.h \
@@ -78,22 +83,22 @@ library_sources = \
 	lib/debug/symbols.c lib/debug/symbols.h \
 	lib/debug/track.c lib/debug/track.h \
 	lib/debug/unwind.c lib/debug/unwind.h \
-	lib/slab/flush.c lib/slab/flush.h \
+	lib/slab/batch.c lib/slab/batch.h \
+	lib/slab/budget.h \
 	lib/slab/life.c lib/slab/life.h \
 	lib/slab/node.c lib/slab/node.h \
 	lib/slab/order.c lib/slab/order.h \
-	lib/slab/parts.h \
+	lib/slab/parts.c lib/slab/parts.h \
 	lib/slab/slab.c lib/slab/slab.h \
-	lib/slab/trim.c lib/slab/trim.h \
+	lib/slab/sweep.c lib/slab/sweep.h \
 	lib/thread/barn.c lib/thread/barn.h \
 	lib/thread/census.c lib/thread/census.h \
 	lib/thread/cpu.c lib/thread/cpu.h \
 	lib/thread/depot.c lib/thread/depot.h \
 	lib/thread/drain.c lib/thread/drain.h \
 	lib/thread/marks.c lib/thread/marks.h \
-	lib/thread/quota.h \
 	lib/thread/share.c lib/thread/share.h \
-	lib/thread/sheaf.h \
+	lib/thread/sheaf.c lib/thread/sheaf.h \
 	lib/thread/table.c lib/thread/table.h \
 	lib/thread/thread.c lib/thread/thread.h \
 	lib/cache/cache.h \
@@ -107,7 +112,7 @@ library_sources = \
 	lib/cache/settings.c lib/cache/settings.h \
 	lib/cache/spec.c lib/cache/spec.h \
 	lib/cache/tunables.c lib/cache/tunables.h \
-	lib/check/hooks.c lib/check/hooks.h \
+	lib/check/debugged.c lib/check/debugged.h \
 	lib/check/quarantine.c lib/check/quarantine.h \
 	lib/check/sites.c lib/check/sites.h \
 	lib/check/validate.c \
@@ -115,16 +120,16 @@ library_sources = \
 	lib/sample/guard.c lib/sample/guard.h \
 	lib/sample/sampler.c lib/sample/sampler.h \
 	lib/sample/stand_in.c lib/sample/stand_in.h \
-	lib/reclaim/cache_sweep.c lib/reclaim/cache_sweep.h \
 	lib/reclaim/decay.c lib/reclaim/decay.h \
 	lib/reclaim/deferred.c lib/reclaim/deferred.h \
 	lib/reclaim/growth.c lib/reclaim/growth.h \
 	lib/reclaim/limit.c lib/reclaim/limit.h \
-	lib/reclaim/quota.c lib/reclaim/quota.h \
+	lib/reclaim/pass.c lib/reclaim/pass.h \
 	lib/reclaim/reserve.c lib/reclaim/reserve.h \
 	lib/reclaim/retry.c lib/reclaim/retry.h \
 	lib/reclaim/shrink.c lib/reclaim/shrink.h \
 	lib/reclaim/shrinker.c lib/reclaim/shrinker.h \
+	lib/reclaim/vanished.c lib/reclaim/vanished.h \
 	lib/alloc/alloc.c lib/alloc/alloc.h \
 	lib/alloc/free.c lib/alloc/free.h \
 	lib/alloc/nolock.c \

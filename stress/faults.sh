@@ -285,7 +285,7 @@ by_pause 'putting a mark against a drain' "$stamp|objects in use|double free"
 
 fault 'a watched pop ignores a closed slot'
 edit lib/thread/marks.h marks_pop 's/marks_are_open(marks, slot)/marks/'
-by_pause 'inspected pop against a drain' "$stamp|objects in use|not free"
+by_pause 'debugged pop against a drain' "$stamp|objects in use|not free"
 
 fault 'a walk ignores the claim on an object'
 edit lib/check/walk.h visit_objects 's/inspect_try_claim(layout, object)/true/'

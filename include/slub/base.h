@@ -35,16 +35,17 @@ struct kmem_cache;
 /* Properties of a cache, fixed when it is made. */
 typedef unsigned int slab_flags_t;
 
-#define SLAB_HWCACHE_ALIGN 0x00001U   /* no object shares a cache line with another */
-#define SLAB_TYPESAFE_BY_RCU 0x00002U /* slabs keep their type for a grace period */
-#define SLAB_NO_SHEAVES 0x00004U      /* every call is one cmpxchg on {freelist, tid} */
-#define SLAB_PANIC 0x00008U           /* abort if the cache cannot be made */
-#define SLAB_MEM_SPREAD 0x00010U      /* interleave slabs over the NUMA nodes */
-#define SLAB_RECLAIM_ACCOUNT 0x00020U /* may have shrinkers; reported as reclaimable */
-#define SLAB_ACCOUNT 0x00040U         /* slabs count against kmem_set_budget() */
-#define SLAB_CACHE_DMA 0x00080U       /* slabs are locked in RAM until the cache is destroyed */
-#define SLAB_MERGEABLE 0x00100U       /* may share slabs with a compatible cache */
-#define SLAB_FREELIST_RANDOM 0x00200U /* a new slab hands out objects in random order */
+#define SLAB_HWCACHE_ALIGN 0x00001U     /* no object shares a cache line with another */
+#define SLAB_TYPESAFE_BY_RCU 0x00002U   /* slabs keep their type for a grace period */
+#define SLAB_NO_SHEAVES 0x00004U        /* every call is one cmpxchg on {freelist, tid} */
+#define SLAB_PANIC 0x00008U             /* abort if the cache cannot be made */
+#define SLAB_MEM_SPREAD 0x00010U        /* interleave slabs over the NUMA nodes */
+#define SLAB_RECLAIM_ACCOUNT 0x00020U   /* may have shrinkers; reported as reclaimable */
+#define SLAB_ACCOUNT 0x00040U           /* slabs count against kmem_set_budget() */
+#define SLAB_CACHE_DMA 0x00080U         /* slabs are locked in RAM until the cache is destroyed */
+#define SLAB_MERGEABLE 0x00100U         /* may share slabs with a compatible cache */
+#define SLAB_FREELIST_RANDOM 0x00200U   /* a new slab hands out objects in random order */
+#define SLAB_DESTRUCT_ANYWHERE 0x00400U /* the destructor may run inside any allocation */
 
 #define SLAB_CONSISTENCY_CHECKS 0x01000U /* F: check every pointer that is freed */
 #define SLAB_RED_ZONE 0x02000U           /* Z: guard bytes on both sides of an object */

@@ -2,11 +2,11 @@
 /*
  * The way of an allocation. It goes down these steps until it has its objects.
  *
- *    1. The main sheaf, with no lock:           kmem_slot_pop(), inline in the program
+ *    1. The thread's sheaf, with no lock:       kmem_slot_pop(), inline in the program
  *    2. With no sheaves, the same for the
  *       thread's kmem_cache_cpu:                alloc_lock_free()
- *    3. The spare sheaf, the barn, the thread's
- *       slabs, its node's, and then a new one:  take_from_share()
+ *    3. The barns, the slabs of the thread and
+ *       of its node, and then a new one:        take_from_share()
  *    4. Other nodes, the nearest first:         take_from_nearest()
  *    5. The reserve, for __GFP_HIGH:            reserve_take()
  *    6. Making room, and back to step 3:        retry_after()
@@ -22,14 +22,13 @@
 #include "alloc/watched.h"
 #include "cache/copies.h"
 #include "cache/set.h"
-#include "check/hooks.h"
+#include "check/debugged.h"
 #include "os/topology.h"
 #include "reclaim/growth.h"
 #include "reclaim/limit.h"
 #include "reclaim/reserve.h"
 #include "reclaim/retry.h"
-#include "reclaim/shrinker.h"
-#include "slab/flush.h"
+#include "slab/batch.h"
 
 #include <string.h>
 
@@ -42,7 +41,7 @@ void *alloc_lock_free(const struct kmem_slot *slot)
         object = share_count(share, slot, 1) ? cpu_pop(&share->cpu) : NULL;
         if (!object)
             share_uncount(share, 1);
-    } else if (slot_allows(slot, CPU_CHARGED) && depot_has_room(share->depot, 1)) {
+    } else if (slot_allows(slot, CPU_CHARGED) && bound_has_room(&share->depot->objects, 1)) {
         object = cpu_pop(&share->cpu);
         if (object && !depot_charge(share->depot, 1, 1)) {
             cpu_free(&share->depot->slabs, &share->cpu, object);
@@ -72,7 +71,7 @@ static void return_strays(struct request *request, size_t from, unsigned node)
         if (slab_node_of(batch->objects[i]) == node) {
             i++;
         } else {
-            slab_put_objects(slabs_of(request->cache), &batch->objects[i], 1);
+            slabs_put(slabs_of(request->cache), &batch->objects[i], 1);
             depot_refund(&request->cache->depot, !batch->charged_last);
             batch->objects[i] = batch->objects[--batch->taken];
         }
@@ -90,49 +89,48 @@ static enum shortage take_from_share(struct request *request, struct share *shar
             return shortage;
         const unsigned node =
             slabs->spreads ? topology_spread_node(slabs->spread_turn++) : share->cpu.node;
-        shortage = cache_grow(request->cache, share_source(share), node, request->gfp);
+        shortage = cache_grow(request->cache, node, request->gfp);
         if (shortage)
             return shortage;
     }
 }
 
-/* The node's threads free into its barn, whoever allocated. */
-static void take_from_barn(struct request *request, unsigned node)
+/* The node's threads free into its barns, whoever allocated. */
+static void take_from_barns(struct request *request, unsigned node)
 {
     struct depot *const depot = &request->cache->depot;
     struct batch *const batch = &request->batch;
     size_t count = 1;
 
-    /* The barn of a spread cache has all nodes' objects: the others go back to their slabs. */
+    if (batch->charged_last) /* so that a drain waits until these are refunded */
+        lock_acquire(&depot->lock);
+    /* The barns of a spread cache have all nodes' objects: the others go back to their slabs. */
     for (size_t tries = KMEM_MAX_SHEAF_CAPACITY; count && tries && !is_filled(request); tries--) {
         const size_t from = batch->taken;
 
-        count = barn_take_objects(depot_barn(depot, node), batch->objects + from,
-                                  batch->wanted - from, true);
+        count =
+            depot_take_from_barns(depot, node, batch->objects + from, batch->wanted - from, true);
         depot_add_to_batch(depot, batch, count);
         if (request->node != NO_NODE)
             return_strays(request, from, node);
     }
+    if (batch->charged_last)
+        lock_release(&depot->lock);
 }
 
-static enum shortage take_from_node(struct request *request, unsigned node, enum reach reach)
+static enum shortage take_from_node(struct request *request, unsigned node, unsigned take_flags)
 {
-    struct depot *const depot = &request->cache->depot;
-    struct kmem_cache_cpu *const cpu = &depot->nodes[node].common;
     struct batch *const batch = &request->batch;
-    const unsigned flags = request_may_map(request) ? 0 : TAKE_NO_GROWTH;
     enum shortage shortage = SHORT_OF_NOTHING;
 
     while (!shortage && !is_filled(request)) {
-        lock_acquire(&cpu->lock);
-        cpu->used = moment_now();
-        if (reach != REACH_OWN)
-            take_from_barn(request, node);
+        if (!(take_flags & TAKE_CURRENT))
+            take_from_barns(request, node);
         if (!is_filled(request))
-            shortage = depot_take(depot, cpu, batch, batch->wanted - batch->taken, reach, flags);
-        lock_release(&cpu->lock);
+            shortage = depot_take(&request->cache->depot, NULL, node, batch,
+                                  batch->wanted - batch->taken, take_flags);
         if (shortage == SHORT_OF_SLABS && request_may_map(request))
-            shortage = cache_grow(request->cache, cpu, node, request->gfp);
+            shortage = cache_grow(request->cache, node, request->gfp);
     }
     return shortage;
 }
@@ -140,9 +138,8 @@ static enum shortage take_from_node(struct request *request, unsigned node, enum
 static enum shortage take_from_nearest(struct request *request, unsigned first)
 {
     const unsigned ranks = request->gfp & __GFP_THISNODE ? 1 : node_count;
-    const enum reach remote =
-        peek(&slabs_of(request->cache)->defrag_ratio) ? REACH_NODE : REACH_OWN;
-    enum shortage shortage = take_from_node(request, first, REACH_NODE);
+    const unsigned remote = peek(&slabs_of(request->cache)->defrag_ratio) ? 0 : TAKE_CURRENT;
+    enum shortage shortage = take_from_node(request, first, 0);
 
     for (unsigned rank = 1; shortage && !is_final(shortage) && rank < ranks; rank++)
         shortage = take_from_node(request, topology_neighbour(first, rank), remote);
@@ -192,8 +189,7 @@ static enum shortage take_within_limit(struct request *request, size_t *missing)
     struct batch *const batch = &request->batch;
     const size_t from = batch->taken;
 
-    request->tried.limit_token = limit_token(cache);
-    if (request->tried.limit_token && !depot_has_room(&cache->depot, *missing))
+    if (request->tried.token && !bound_has_room(&cache->depot.objects, *missing))
         return SHORT_OF_LIMIT;
     const enum shortage shortage = take(request);
     PAUSE(PAUSE_CHARGE);
@@ -214,7 +210,7 @@ static void run_hooks(struct request *request, size_t from)
     for (size_t i = from; i < batch->taken;) {
         sanitizer_acquire(batch->objects[i]);
         if (!layout_of(request->cache)->record ||
-            hook_alloc(request->cache, batch->objects[i], request->size, request->caller))
+            debugged_alloc(request->cache, batch->objects[i], request->size, request->caller))
             i++;
         else
             batch->objects[i] = batch->objects[--batch->taken];
@@ -226,7 +222,7 @@ static void give_back(struct request *request)
     struct batch *const batch = &request->batch;
 
     if (batch->taken && (layout_of(request->cache)->record ||
-                         (request->cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE))))
+                         (request->cache->depot.bypass & (BYPASS_TOOLS | BYPASS_RESERVE))))
         cache_put(request->cache, batch->objects, batch->taken, request->caller);
     else /* not into a sheaf, which might have to be mapped */
         depot_put(&request->cache->depot, batch->objects, batch->taken);
@@ -234,38 +230,21 @@ static void give_back(struct request *request)
         batch->objects[--batch->taken] = NULL;
 }
 
-/* A cache that lives at the budget evicts, and finds that object on top of the main sheaf. */
-static enum shortage take_within_budget(struct request *request)
-{
-    struct cache *const cache = request->cache;
-    struct batch *const batch = &request->batch;
-
-    if (!cache_has_shrinkers(cache) || batch->wanted > 1 || request->node != NO_NODE ||
-        cache_is_watched(cache))
-        return take(request);
-    if (kmem_slot_pop(kmem_slot_at(slabs_of(cache)->slot * sizeof(struct kmem_slot)),
-                      batch->objects)) {
-        batch->taken = 1;
-        return SHORT_OF_NOTHING;
-    }
-    return retry_is_certain(request) ? SHORT_OF_BUDGET : take(request);
-}
-
 static enum shortage fill(struct request *request)
 {
     struct depot *const depot = &request->cache->depot;
     struct batch *const batch = &request->batch;
 
+    retry_begin_try(request);
     while (!is_filled(request)) {
-        const size_t limit = (size_t)peek(&depot->limit), from = batch->taken;
+        const size_t limit = (size_t)peek(&depot->objects.limit), from = batch->taken;
         size_t missing = batch->wanted - from;
 
         if (limit && batch->wanted > limit) /* no shrinker can help */
             return SHORT_OF_LIMIT;
         batch->charged_last = limit != 0;
-        const enum shortage shortage =
-            limit ? take_within_limit(request, &missing) : take_within_budget(request);
-        if (unlikely(depot->slabs.layout.record || (peek(&depot->bypass) & BYPASS_HOOKS)))
+        const enum shortage shortage = limit ? take_within_limit(request, &missing) : take(request);
+        if (unlikely(depot->slabs.layout.record || (peek(&depot->bypass) & BYPASS_TOOLS)))
             run_hooks(request, from);
         if (!shortage)
             continue;
@@ -301,7 +280,7 @@ bool cache_alloc(struct request *request)
     for (size_t i = 0; (request->gfp & __GFP_ZERO) && i < request->batch.taken; i++)
         memset(request->batch.objects[i], 0, zeroed);
     if (!was_at_hand && request_may_map(request))
-        cache_housekeep(cache, !(request->gfp & __GFP_NORETRY));
+        cache_housekeep(cache, destructors_for(request->gfp));
     if (shortage)
         retry_give_up(request, shortage);
     return !shortage;
@@ -333,7 +312,7 @@ NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
     const struct layout *const layout = layout_of(handle->cache);
 
     if (unlikely(layout->record) && kmem_gfp_is_plain(gfp))
-        return watched_take_inspected(handle->cache, slot, handle->size, caller)
+        return watched_take_debugged(handle->cache, slot, handle->size, caller)
                    ?: alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
     const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) | family_gfp(layout->flags);
     void *const object = request_is_plain(gfp & ~harmless) ? take_at_hand(slot) : NULL;
@@ -379,7 +358,7 @@ void *kmem_cache_alloc_node(struct kmem_cache *handle, gfp_t gfp, int os_node)
             if (node_count == 1 || os_node == NUMA_NO_NODE || slab_node_of(object) == node)
                 return object;
             depot_put(share->depot, &object, 1);
-            if (!share->main)
+            if (!share->sheaf)
                 break;
         }
     }

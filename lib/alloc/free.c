@@ -2,14 +2,14 @@
 /*
  * The way of a free. An object stops at the first step that takes it.
  *
- *    1. The main sheaf, with no lock:           kmem_slot_push(), inline in the program
+ *    1. The thread's sheaf, with no lock:       kmem_slot_push(), inline in the program
  *    2. With no sheaves, the same for the
  *       thread's kmem_cache_cpu and the slab:   free_lock_free()
  *    3. An allocation at the limit, whose
  *       shrinker is freeing the object:         limit_hand_over()
  *    4. Sanitizers' hooks and the reserve,
- *       where the cache has them:               free_watched()
- *    5. The spare sheaf and the barn:           share_free()
+ *       where the cache has them:               free_past_sheaves()
+ *    5. A larger sheaf, a barn, slabs:          share_free()
  *    6. The kmem_cache_cpu and the slab:        free_to_slabs()
  *
  * Under debugging or sampling, and for an object that lives away from home, watched_put() comes
@@ -21,12 +21,13 @@
 
 #include "alloc/watched.h"
 #include "cache/copies.h"
-#include "check/hooks.h"
+#include "check/debugged.h"
 #include "reclaim/decay.h"
 #include "reclaim/deferred.h"
+#include "reclaim/growth.h"
 #include "reclaim/limit.h"
 #include "reclaim/reserve.h"
-#include "slab/life.h"
+#include "slab/sweep.h"
 
 bool free_lock_free(const struct kmem_slot *slot, void *object)
 {
@@ -42,15 +43,16 @@ bool free_lock_free(const struct kmem_slot *slot, void *object)
     struct cache *const cache = container_of(share->depot, struct cache, depot);
     const bool freed = cpu_free(slabs_of(cache), &share->cpu, object);
     if (counted && !freed)
-        cache->depot.charged++;
+        cache->depot.objects.charged++;
     else if (!counted && freed)
         depot_refund(&cache->depot, 1);
-    if (peek(&slabs_of(cache)->retired))
-        cache_housekeep(cache, false);
+    if (peek(&slabs_of(cache)->has_surplus))
+        cache_housekeep(cache, DESTRUCT_OWN);
     return true;
 }
 
-static void free_watched(struct cache *cache, struct share *share, void *object, const void *caller)
+static void free_past_sheaves(struct cache *cache, struct share *share, void *object,
+                              const void *caller)
 {
     struct slab *const slab = object ? slab_for_free(slabs_of(cache), object) : NULL;
     bool was_held;
@@ -59,16 +61,16 @@ static void free_watched(struct cache *cache, struct share *share, void *object,
         return;
     sanitizer_release(object);
     sanitizer_release(slab);
-    if (!layout_of(cache)->record || !(cache->depot.bypass & BYPASS_HOOKS))
+    if (!layout_of(cache)->record || !(cache->depot.bypass & BYPASS_TOOLS))
         depot_refund(&cache->depot, reserve_or_free(cache, share, object));
-    else if ((object = hook_free(cache, object, caller, &was_held)))
+    else if ((object = debugged_free(cache, object, caller, &was_held)))
         reserve_or_free(cache, share, object);
 }
 
 static void free_to_slabs(struct cache *cache, struct share *share, void *const *objects,
                           size_t count)
 {
-    if (count > 1)
+    if (count > 1 || !peek(&share->cpu.keeps_slabs))
         depot_put(&cache->depot, objects, count);
     else if (objects[0] && cpu_free(slabs_of(cache), &share->cpu, objects[0]))
         depot_refund(&cache->depot, 1);
@@ -79,9 +81,9 @@ void cache_put_unwatched(struct cache *cache, void *const *objects, size_t count
 {
     struct share *const share = cache_share(cache, true);
 
-    if (!share || (cache->depot.bypass & (BYPASS_HOOKS | BYPASS_RESERVE))) {
+    if (!share || (cache->depot.bypass & (BYPASS_TOOLS | BYPASS_RESERVE))) {
         for (size_t i = 0; i < count; i++)
-            free_watched(cache, share, objects[i], caller);
+            free_past_sheaves(cache, share, objects[i], caller);
     } else if (!share_free(share, objects, count)) {
         free_to_slabs(cache, share, objects, count);
     }
@@ -96,14 +98,18 @@ void cache_put(struct cache *cache, void *const *objects, size_t count, const vo
         cache_put_unwatched(cache, objects, count, caller);
 }
 
-void cache_housekeep(struct cache *cache, bool may_destruct)
+void cache_housekeep(struct cache *cache, enum destructors destructors)
 {
     const int saved_errno = errno;
 
     deferred_finish(cache);
-    if (peek(&slabs_of(cache)->retired) && cache->shrinking <= 0)
-        slab_release_retired(slabs_of(cache));
-    decay_if_due(cache, may_destruct);
+    if (peek(&slabs_of(cache)->has_surplus)) {
+        struct sweep sweep = sweep_step(DESTRUCT_OWN, slabs_of(cache));
+
+        slabs_release_surplus(slabs_of(cache), &sweep);
+    }
+    growth_pay_debt(cache, destructors);
+    decay_if_due(cache, destructors);
     errno = saved_errno;
 }
 
@@ -117,7 +123,7 @@ void cache_free(struct cache *cache, void *const *objects, size_t count, const v
     if (!is_watched)
         cache_put_unwatched(cache, objects, count, caller);
     if (!is_watched || watched_put(cache, objects, count, caller))
-        cache_housekeep(cache, false);
+        cache_housekeep(cache, DESTRUCT_OWN);
     errno = saved_errno;
 }
 
@@ -127,7 +133,7 @@ NOINLINE static void free_missed(const struct kmem_cache *handle, void *object,
 {
     handle_check(handle);
     if (object && unlikely(layout_of(handle->cache)->record))
-        watched_free_inspected(handle->cache, object, caller);
+        watched_free_debugged(handle->cache, object, caller);
     else if (object && !free_lock_free(slot, object))
         cache_free(handle->cache, &object, 1, caller);
 }

@@ -10,9 +10,10 @@
 #include "debug/inspect.h"
 #include "debug/track.h"
 #include "os/topology.h"
-#include "slab/node.h"
+#include "slab/batch.h"
 #include "thread/census.h"
 #include "thread/drain.h"
+#include "thread/sheaf.h"
 
 #include <errno.h>
 
@@ -31,11 +32,11 @@ static bool defer(struct cache *cache, struct llist *list, void *object)
 
 static bool tops_sheaf(struct share *share, const void *object)
 {
-    if (!share->main || !lock_try_in_handler(&share->cpu.lock))
+    if (!share->sheaf || !lock_try_in_handler(&share->thread->lock))
         return false;
-    const size_t count = share_main_count(share);
-    const bool tops = count && share->main->objects[share->stolen + count - 1] == object;
-    lock_release(&share->cpu.lock);
+    const size_t count = share_sheaf_count(share);
+    const bool tops = count && share->sheaf->objects[share->stolen + count - 1] == object;
+    lock_release(&share->thread->lock);
     return tops;
 }
 
@@ -59,26 +60,28 @@ static bool put_back(struct cache *cache, struct slab *slab, void *object)
     return result == PUT_WOULD_WAIT ? defer(cache, &cache->deferred, object) : result == PUT_DONE;
 }
 
-static void *try_cpu(struct cache *cache, struct kmem_cache_cpu *cpu)
+static void *try_slabs(struct cache *cache, unsigned node, struct share *share)
 {
-    void *object = cpu_pop(cpu);
+    void *object = share ? cpu_pop(&share->cpu) : NULL;
 
-    if (!object && lock_try_in_handler(&cpu->lock)) {
-        cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, TAKE_NO_WAIT | TAKE_NO_GROWTH);
-        lock_release(&cpu->lock);
+    if (!object && share && lock_try_in_handler(&share->thread->lock)) {
+        cpu_take(slabs_of(cache), &share->cpu, &object, 1, TAKE_NO_WAIT, false);
+        lock_release(&share->thread->lock);
     }
+    if (!object)
+        slabs_take(slabs_of(cache), node, &object, 1, TAKE_NO_WAIT);
     return object;
 }
 
-/* What lies in sheaves is charged already. */
-static void *try_sheaves(struct share *share, struct barn *barn)
+/* What lies in barns and sheaves is charged already. */
+static void *try_cached(struct depot *depot, unsigned node, struct share *share)
 {
     void *object = NULL;
 
-    if (!barn_take_objects(barn, &object, 1, false) && share &&
-        lock_try_in_handler(&share->cpu.lock)) {
+    if (!depot_take_from_barns(depot, node, &object, 1, false) && share &&
+        lock_try_in_handler(&share->thread->lock)) {
         object = share_steal_own(share);
-        lock_release(&share->cpu.lock);
+        lock_release(&share->thread->lock);
     }
     return object;
 }
@@ -87,19 +90,16 @@ static void *try_sheaves(struct share *share, struct barn *barn)
 static void *take_on(struct cache *cache, unsigned node, struct share *share, int *error)
 {
     struct depot *const depot = &cache->depot;
-    bool has_room = depot_has_room(depot, 1);
-    void *object =
-        has_room && share && !peek(&share->cpu.is_light) ? try_cpu(cache, &share->cpu) : NULL;
+    bool has_room = bound_has_room(&depot->objects, 1);
+    void *object = has_room ? try_slabs(cache, node, share) : NULL;
 
-    if (has_room && !object)
-        object = try_cpu(cache, &depot->nodes[node].common);
     if (object && !(has_room = depot_charge(depot, 1, 1))) {
         put_back(cache, slab_of(object), object);
         object = NULL;
     }
     if (!has_room)
         *error = ENOMEM;
-    return object ? object : try_sheaves(share, depot_barn(depot, node));
+    return object ? object : try_cached(depot, node, share);
 }
 
 static void *take(struct cache *cache, int *error)
@@ -117,13 +117,13 @@ static void *take(struct cache *cache, int *error)
     if (object)
         sanitizer_acquire(object);
     else if (*error == ENOMEM &&
-             (peek(&cache->uninspected.top) || depot_may_have_cached(&cache->depot) ||
-              depot_has_room(&cache->depot, 1)))
+             (peek(&cache->unchecked.top) || depot_may_have_cached(&cache->depot) ||
+              bound_has_room(&cache->depot.objects, 1)))
         *error = EAGAIN; /* the program is below its limit, but only a drain could show that */
     return object;
 }
 
-static void *take_inspected(struct kmem_cache *handle, int *error)
+static void *take_debugged(struct kmem_cache *handle, int *error)
 {
     struct cache *const cache = handle->cache;
     const struct track track = track_now(layout_of(cache), NULL);
@@ -152,7 +152,7 @@ void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
     if (cache_has(cache, SLAB_FAILSLAB) && failslab_strikes(&cache->failslab))
         error = ENOMEM;
     else
-        object = layout_of(cache)->record ? take_inspected(handle, &error) : take(cache, &error);
+        object = layout_of(cache)->record ? take_debugged(handle, &error) : take(cache, &error);
     if (!object) {
         tally(&slabs_of(cache)->counters[KMEM_COUNT_ALLOC_FAIL], 1);
         errno = error;
@@ -160,12 +160,12 @@ void *kmem_cache_alloc_nolock(struct kmem_cache *handle)
     return object;
 }
 
-static void free_inspected(struct cache *cache, struct slab *slab, void *object)
+static void free_debugged(struct cache *cache, struct slab *slab, void *object)
 {
     const struct track track = track_now(layout_of(cache), NULL);
 
     if (!inspect_try_claim(layout_of(cache), object)) {
-        defer(cache, &cache->uninspected, object);
+        defer(cache, &cache->unchecked, object);
         return;
     }
     const enum verdict verdict = inspect_free(layout_of(cache), object, &track);
@@ -186,7 +186,7 @@ void kmem_cache_free_nolock(struct kmem_cache *handle, void *object)
     sanitizer_release(object);
     sanitizer_release(slab);
     if (layout_of(cache)->record)
-        free_inspected(cache, slab, object);
+        free_debugged(cache, slab, object);
     else
         depot_refund(&cache->depot, put_back(cache, slab, object));
 }

@@ -2,7 +2,7 @@
 /* Moving an object out of a sparse slab, so that its pages can go back. */
 #include "alloc/free.h"
 #include "page/zone.h"
-#include "slab/flush.h"
+#include "slab/batch.h"
 #include "thread/drain.h"
 
 #include <slub/reclaim.h>
@@ -18,9 +18,10 @@ static bool may_move(const struct layout *layout)
 /* The objects in barns are free, but make their slabs look full. */
 static void empty_barns(struct cache *cache)
 {
-    struct sweep sweep = sweep_all(HAND_SHRINK);
+    struct sweep sweep = sweep_all();
 
-    depot_sweep_barns(&cache->depot, &sweep);
+    if (depot_in_barns(&cache->depot))
+        depot_sweep_barns(&cache->depot, &sweep);
 }
 
 /* The program holds one object throughout, so nothing is charged or refunded. */
@@ -34,14 +35,14 @@ void *kmem_relocate(void *object)
     struct cache *const cache = cache_of(source);
     const int saved_errno = errno;
     empty_barns(cache);
-    void *const copy = node_take_from_fuller(source);
+    void *const copy = slabs_take_from_fuller(source);
     if (copy) {
         sanitizer_acquire(copy);
         memcpy(copy, object, layout_of(cache)->size);
         sanitizer_release(object);
         sanitizer_release(source);
-        slab_put_objects(slabs_of(cache), &object, 1);
-        cache_housekeep(cache, false);
+        slabs_put(slabs_of(cache), &object, 1);
+        cache_housekeep(cache, DESTRUCT_OWN);
     }
     errno = saved_errno;
     return copy ? copy : object;

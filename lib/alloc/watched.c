@@ -5,7 +5,7 @@
 
 #include "alloc/alloc.h"
 #include "alloc/free.h"
-#include "check/hooks.h"
+#include "check/debugged.h"
 #include "debug/profile.h"
 #include "reclaim/limit.h"
 #include "sample/guard.h"
@@ -123,21 +123,21 @@ static inline void *pop(struct request *request, struct share *share, struct kme
     return NULL;
 }
 
-void *watched_take_inspected(struct cache *cache, struct kmem_slot *slot, size_t size,
-                             const void *caller)
+void *watched_take_debugged(struct cache *cache, struct kmem_slot *slot, size_t size,
+                            const void *caller)
 {
     struct share *const share = slot_owner(slot);
     void *const object =
         share && marks_stock(&share->marks, slot) ? marks_pop(&share->marks, slot) : NULL;
 
-    if (!object || !hook_alloc(cache, object, size, caller))
+    if (!object || !debugged_alloc(cache, object, size, caller))
         return NULL;
     if (unlikely(share->marks.period) && marks_draw(&share->marks))
         sample_in_place(layout_of(cache), object, share->marks.period, caller);
     return object;
 }
 
-static bool take_inspected(struct request *request, struct share *share, struct kmem_slot *slot)
+static bool take_debugged(struct request *request, struct share *share, struct kmem_slot *slot)
 {
     struct batch *const batch = &request->batch;
 
@@ -146,7 +146,7 @@ static bool take_inspected(struct request *request, struct share *share, struct 
 
         if (!object)
             return false;
-        if (hook_alloc(request->cache, object, request->size, request->caller))
+        if (debugged_alloc(request->cache, object, request->size, request->caller))
             batch->objects[batch->taken++] = object;
     }
     if (share->marks.period)
@@ -184,7 +184,7 @@ bool watched_take(struct request *request)
     if (request->node != NO_NODE && (request->node != share->cpu.node || slabs_of(cache)->spreads))
         return false;
     if (layout_of(cache)->record)
-        return take_inspected(request, share, slot);
+        return take_debugged(request, share, slot);
     /* While a guarded object is due there are no marks, and the locked path takes the sample. */
     return marks_are_drawn(&share->marks) && take_marked(request, share, slot);
 }
@@ -218,18 +218,18 @@ static ALWAYS_INLINE bool put_real(struct cache *cache, void *object, uint32_t w
 }
 
 /* Under a memory checker or SLAB_FAILSLAB, a cache does not use its sheaves. */
-static ALWAYS_INLINE bool put_inspected(struct cache *cache, void *object, const void *caller)
+static ALWAYS_INLINE bool put_debugged(struct cache *cache, void *object, const void *caller)
 {
-    if (peek(&cache->depot.bypass) & BYPASS_HOOKS)
+    if (peek(&cache->depot.bypass) & BYPASS_TOOLS)
         return put_past_sheaf(cache, object, caller);
-    return slab_for_free(slabs_of(cache), object) && hook_free_charged(cache, object, caller) &&
+    return slab_for_free(slabs_of(cache), object) && debugged_free_charged(cache, object, caller) &&
            put_real(cache, object, 0, caller);
 }
 
-void watched_free_inspected(struct cache *cache, void *object, const void *caller)
+void watched_free_debugged(struct cache *cache, void *object, const void *caller)
 {
-    if (put_inspected(cache, object, caller))
-        cache_housekeep(cache, false);
+    if (put_debugged(cache, object, caller))
+        cache_housekeep(cache, DESTRUCT_OWN);
 }
 
 /* What lies behind an object of the away zone. */
@@ -281,7 +281,7 @@ bool watched_put(struct cache *cache, void *const *objects, size_t count, const 
         if (!objects[i])
             continue;
         if (layout_of(cache)->record)
-            took_lock |= put_inspected(cache, objects[i], caller);
+            took_lock |= put_debugged(cache, objects[i], caller);
         else if (zone_is_away(objects[i]))
             took_lock |= put_away(cache, objects[i], caller);
         else

@@ -16,14 +16,14 @@ static inline bool cache_is_watched(struct cache *cache)
 }
 
 /*
- * Serves a checked request from the main sheaf, without a lock, and takes any samples that are due.
+ * Serves a checked request from the sheaf, without a lock, and takes any samples that are due.
  * Returns false if it could not fill the whole batch.
  */
 bool watched_take(struct request *request);
 
 /* A shortcut for one object of a debugged cache, with plain flags. NULL if the sheaf has none. */
-void *watched_take_inspected(struct cache *cache, struct kmem_slot *slot, size_t size,
-                             const void *caller);
+void *watched_take_debugged(struct cache *cache, struct kmem_slot *slot, size_t size,
+                            const void *caller);
 
 /* Takes any samples that are due, for a request that watched_take() did not fill. */
 void watched_sample(struct request *request);
@@ -42,7 +42,7 @@ static inline bool watched_has_part_in(struct cache *cache, void *const *objects
 bool watched_put(struct cache *cache, void *const *objects, size_t count, const void *caller);
 
 /* A shortcut for one object of a debugged cache. It does the housekeeping too. */
-void watched_free_inspected(struct cache *cache, void *object, const void *caller);
+void watched_free_debugged(struct cache *cache, void *object, const void *caller);
 
 /*
  * For a free in a signal handler. If the object is a stand-in, this frees it and returns the real

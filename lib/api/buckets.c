@@ -6,8 +6,9 @@
 #include "check/sites.h"
 #include "kmalloc/large.h"
 #include "kmalloc/resize.h"
+#include "page/meta.h"
 #include "reclaim/deferred.h"
-#include "reclaim/quota.h"
+#include "reclaim/limit.h"
 #include "report/snapshot.h"
 #include "runtime/init.h"
 #include "thread/census.h"
@@ -57,7 +58,7 @@ static size_t count_held(struct cache_set *set)
 
         member->depot.bypass |= BYPASS_DESTROY;
         deferred_flush(member);
-        depot_drain_sheaves(&member->depot);
+        depot_drain(&member->depot);
         depot_census(&member->depot, &census);
         member->depot.bypass &= ~(unsigned)BYPASS_DESTROY;
         held += census.held;
@@ -143,7 +144,7 @@ int kmem_buckets_set_limit(struct kmem_buckets *buckets, size_t bytes)
 {
     if (!buckets)
         return refuse(EINVAL, NULL, "kmem_buckets_set_limit() was given no set");
-    quota_set_limit(&buckets->set, bytes);
+    limit_set_bytes(&buckets->set, bytes);
     return 0;
 }
 

@@ -6,13 +6,11 @@
 #include "cache/registry.h"
 #include "check/quarantine.h"
 #include "check/sites.h"
-#include "os/topology.h"
 #include "reclaim/deferred.h"
 #include "reclaim/reserve.h"
 #include "reclaim/shrinker.h"
 #include "sample/guard.h"
-#include "slab/life.h"
-#include "slab/node.h"
+#include "slab/sweep.h"
 #include "thread/census.h"
 #include "thread/drain.h"
 
@@ -54,7 +52,7 @@ static size_t count_held(struct cache *cache)
     struct census census;
 
     deferred_flush(cache);
-    depot_drain_sheaves(&cache->depot);
+    depot_drain(&cache->depot);
     depot_census(&cache->depot, &census);
     return census.held;
 }
@@ -85,9 +83,7 @@ static bool release_slabs(struct cache *cache)
     if (slabs_of(cache)->trims_waiting &&
         (!rcu_finish_own(slabs_of(cache)) || slabs_of(cache)->trims_waiting))
         return false;
-    for (unsigned node = 0; node < node_count; node++)
-        node_retire_all(slabs_of(cache), node);
-    slab_release_retired(slabs_of(cache));
+    slabs_release_all(slabs_of(cache));
     if (slabs_of(cache)->retired_count && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
         rcu_finish_own(slabs_of(cache));
     return slabs_of(cache)->retired_count == 0;

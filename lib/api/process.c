@@ -10,8 +10,10 @@
 #include "reclaim/shrink.h"
 #include "runtime/background.h"
 #include "runtime/init.h"
+#include "slab/budget.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <slub/numa.h>
 #include <slub/reclaim.h>
 
@@ -43,14 +45,13 @@ size_t kmem_reclaim(size_t bytes)
 void kmem_set_budget(size_t bytes)
 {
     runtime_init();
-    options.budget = bytes;
+    budget.limit = (long)min_size(bytes, LONG_MAX);
 }
 
 void kmem_set_decay(uint64_t milliseconds)
 {
     runtime_init();
     options.decay_ms = milliseconds;
-    options.decay_is_set = true;
     decay_reschedule();
     background_wake();
 }

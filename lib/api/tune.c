@@ -43,7 +43,7 @@ int kmem_cache_set_tunable(struct kmem_cache *handle, enum kmem_tunable which, s
         return error;
     if (which == KMEM_TUNE_CPU_PARTIAL && value < before) {
         depot_drain(&handle->cache->depot);
-        cache_housekeep(handle->cache, false);
+        cache_housekeep(handle->cache, DESTRUCT_OWN);
     }
     return 0;
 }
@@ -63,7 +63,7 @@ int kmem_cache_reserve(struct kmem_cache *handle, size_t objects)
         return error;
     while ((shortage = reserve_resize(cache, objects)) && retry_after(&request, shortage, objects))
         continue;
-    cache_housekeep(cache, false);
+    cache_housekeep(cache, DESTRUCT_OWN);
     if (shortage)
         retry_give_up(&request, shortage);
     return shortage ? -ENOMEM : 0;

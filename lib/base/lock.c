@@ -86,6 +86,11 @@ bool lock_try(struct lock *lock)
     return true;
 }
 
+bool lock_is_held(const struct lock *lock)
+{
+    return peek(&lock->state) != LOCK_FREE && (!lock->holder || lock->holder == this_holder());
+}
+
 bool lock_try_in_handler(struct lock *lock)
 {
     if (!try_once(lock))

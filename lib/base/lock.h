@@ -25,11 +25,10 @@ enum lock_rank {
     RANK_CACHE,    /* the reserve, and turning a limit tight or loose */
     RANK_DEPOT,    /* the list of shares, and one step of a drain */
     RANK_ARRIVALS, /* shares that are not in that list yet */
-    RANK_SHARE,    /* a thread's sheaves and slabs */
-    RANK_COMMON,   /* the slabs of a node's common kmem_cache_cpu */
-    RANK_BARN,     /* a node's sheaves */
-    RANK_NODE,     /* a node's lists of slabs */
-    RANK_THREADS,  /* the threads' records and tables */
+    RANK_THREADS,  /* the list of threads, and their tables */
+    RANK_SHARES,   /* the sheaves and slabs of one thread */
+    RANK_BARN,     /* the objects that a few CPUs keep for each other */
+    RANK_NODE,     /* a node's slabs: their lists and their bitmaps */
     RANK_STACKS,   /* saved call stacks */
     RANK_EXTENTS,  /* large mappings kept for reuse */
     RANK_META,     /* one size of the library's own blocks */
@@ -77,6 +76,9 @@ typedef void lock_action(struct lock *lock);
 void lock_acquire(struct lock *lock);
 bool lock_try(struct lock *lock);
 void lock_release(struct lock *lock);
+
+/* For assertions. It cannot tell which signal handler holds a lock. */
+bool lock_is_held(const struct lock *lock);
 
 /* Between two steps of a long job: lets a thread that sleeps on the lock have it first. */
 void lock_release_fairly(struct lock *lock);

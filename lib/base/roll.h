@@ -12,8 +12,8 @@
 enum hand {
     HAND_DECAY,
     HAND_GROWTH,
-    HAND_SHRINK,
-    HAND_OTHER, /* for limits among a cache's shares, and for checks among its slabs */
+    HAND_WHOLE, /* of a job that must see every member */
+    HAND_LIMIT,
     HANDS
 };
 

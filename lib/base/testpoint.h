@@ -22,11 +22,14 @@ enum pause_point {
     PAUSE_SLAB_FREE,          /* read a slab's {freelist, counters}; lock or cmpxchg is next */
     PAUSE_SLAB_UNFREEZE,      /* the same, while giving up a frozen slab */
     PAUSE_NODE_LOCKED,        /* in a free: changed the slab, has not moved it between lists */
-    PAUSE_ROW,                /* found that a row fits its slab's carving; cmpxchg is next */
-    PAUSE_TRIM_CHOSEN,        /* took a slab's free list, has not given its free pages back */
-    PAUSE_RESTORE,            /* holds a slab apart, and has not built its dropped objects */
-    PAUSE_RELOCATE,           /* read the target's {freelist, counters}; cmpxchg is next */
-    PAUSE_GROWTH,             /* pinned a cache that is to pay for growth, and has taken nothing */
+    PAUSE_REFILE,             /* changed a slab's bitmap; the cmpxchg that tells of it is next */
+    PAUSE_FOLD,               /* took a slab's list, and has not moved all of it into the bitmap */
+    PAUSE_BATCH_TAKEN,        /* cleared a batch's bits, and has not turned them into objects */
+    PAUSE_BATCH_SORTED,       /* turned a batch into bits, and has not taken the node's lock */
+    PAUSE_TRIM_CHOSEN,        /* dropped a slab's free objects, has not given their pages back */
+    PAUSE_RESTORE,            /* chose absent parts of a slab, and has not built their objects */
+    PAUSE_PURGE,              /* took free pages out of their chunk, and has not given them back */
+    PAUSE_PASS,               /* pinned a cache for a step of a sweep, and has taken nothing */
     PAUSE_CHARGE,             /* has a whole batch in hand, and has not charged it to the limit */
     PAUSE_SHRINKER_FOUND,     /* saw that a shrinker is there, and has not counted its call */
     PAUSE_WATCHED_POP_READ,   /* as PAUSE_SHEAF_POP_READ, in a slot that refuses the inline path */
@@ -41,6 +44,9 @@ enum pause_point {
 extern void (*testpoint_pause)(enum pause_point point);
 /* Asked before each mmap(), with the name of the calling function; true fails it. */
 extern bool (*testpoint_fail_map)(const char *site);
+/* Unless NULL, it says which CPU the caller is on, of `testpoint_cpus` described ones. */
+extern unsigned (*testpoint_cpu)(void);
+extern unsigned testpoint_cpus;
 
 #define PAUSE(point) (testpoint_pause ? testpoint_pause(point) : (void)0)
 #define MAP_FAILS(site) (testpoint_fail_map && testpoint_fail_map(site))

@@ -51,20 +51,17 @@ struct cache {
 
     atomic_long pins;       /* walks over all caches that are at this one */
     atomic_long rcu_freers; /* threads that are carrying out kfree_rcu() in it */
-    atomic_long shrinking;  /* threads that are, to which calls in passing leave the housekeeping */
 
     /* What signal handlers could not finish. */
-    struct llist deferred;    /* refunded */
-    struct llist uninspected; /* still charged */
+    struct llist deferred;  /* refunded */
+    struct llist unchecked; /* still charged */
 
-    struct lock lock; /* guards the reserve, and changes of BYPASS_LIMIT and BYPASS_RESERVE */
+    struct lock lock; /* guards the reserve, and changes of BYPASS_TIGHT and BYPASS_RESERVE */
     struct llist reserve;
     size_t reserve_target;
-    atomic_size_t tight_frees; /* since BYPASS_LIMIT was last set */
-    _Atomic uint64_t loosenings;
-    _Atomic uint64_t drained_tight; /* `loosenings` + 1, once a drain under BYPASS_LIMIT is over */
+    atomic_size_t tight_frees; /* since BYPASS_TIGHT was last set */
 
-    atomic_uint sweep_stage[HANDS]; /* where a sweep that ran out of work goes on */
+    _Atomic uint64_t decay_due_ms; /* when its own calls next look for its stale slabs */
     struct lock walk_lock;
 
     struct lock inspect_lock; /* guards the quarantine */

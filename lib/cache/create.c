@@ -9,6 +9,7 @@
 #include "cache/spec.h"
 #include "options/options.h"
 #include "os/topology.h"
+#include "page/meta.h"
 #include "slab/life.h"
 
 #include <errno.h>
@@ -18,11 +19,11 @@
 /* Caches with the same stride may merge even if they differ in these flags. */
 #define MERGE_IGNORES (SLAB_PANIC | SLAB_HWCACHE_ALIGN)
 
-/* The two arrays of nodes follow the cache. */
+/* Its nodes and its barns follow the cache. */
 static size_t cache_bytes(void)
 {
     return sizeof(struct cache) +
-           node_count * (sizeof(struct depot_node) + sizeof(struct kmem_cache_node));
+           node_count * (barns_per_node() * sizeof(struct barn) + sizeof(struct kmem_cache_node));
 }
 
 static size_t handle_bytes(const char *name)
@@ -49,7 +50,7 @@ static unsigned permanent_bypass(struct cache *cache)
 {
     const bool hooks = cache_has(cache, SLAB_FAILSLAB) || sanitizer;
 
-    return (cache_has(cache, SLAB_NO_SHEAVES) ? BYPASS_NO_SHEAVES : 0) | (hooks ? BYPASS_HOOKS : 0);
+    return (cache_has(cache, SLAB_NO_SHEAVES) ? BYPASS_NO_SHEAVES : 0) | (hooks ? BYPASS_TOOLS : 0);
 }
 
 static slab_flags_t added_flags(const struct cache_spec *spec)
@@ -63,7 +64,7 @@ static slab_flags_t added_flags(const struct cache_spec *spec)
 static void init_cache(struct cache *cache, const struct cache_spec *spec)
 {
     const slab_flags_t flags = spec->flags | added_flags(spec);
-    struct depot_node *const nodes = (struct depot_node *)(cache + 1);
+    struct kmem_cache_node *const nodes = (struct kmem_cache_node *)(cache + 1);
     struct slab_cache *const slabs = slabs_of(cache);
 
     layout_init(&slabs->layout, spec->name, spec->size, &spec->args, flags,
@@ -74,8 +75,9 @@ static void init_cache(struct cache *cache, const struct cache_spec *spec)
     slabs->dtor = spec->args.dtor;
     slabs->context = spec->args.context;
     slabs->large = spec->large;
-    slab_cache_init(slabs, (struct kmem_cache_node *)(nodes + node_count));
-    depot_init(&cache->depot, nodes, spec->args.sheaf_capacity, permanent_bypass(cache));
+    slab_cache_init(slabs, nodes);
+    depot_init(&cache->depot, (struct barn *)(nodes + node_count), spec->args.sheaf_capacity,
+               permanent_bypass(cache));
 
     cache->depot.watch.original = spec->original;
     cache->set = spec->set;
@@ -111,7 +113,8 @@ static struct cache *find_partner(struct cache *cache)
     registry_for_each (other) {
         if (other->mergeable && layout_of(other)->stride == layout_of(cache)->stride &&
             !((layout_of(other)->flags ^ layout_of(cache)->flags) & ~MERGE_IGNORES) &&
-            other->depot.sheaf_capacity == cache->depot.sheaf_capacity)
+            other->depot.first_capacity == cache->depot.first_capacity &&
+            other->depot.largest_capacity == cache->depot.largest_capacity)
             return other;
     }
     return NULL;

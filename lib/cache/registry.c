@@ -64,13 +64,14 @@ void cache_each_lock(struct cache *cache, lock_action *action)
     action(&cache->walk_lock);
     action(&cache->inspect_lock);
     action(&cache->lock);
-    depot_each_lock(&cache->depot, action);
+    depot_each_upper_lock(&cache->depot, action);
 }
 
 void registry_remove(struct cache *cache)
 {
     lock_acquire(&registry_lock);
     cache_each_lock(cache, lockdep_forget);
+    depot_each_lower_lock(&cache->depot, lockdep_forget);
     registry[slabs_of(cache)->slot] = NULL;
     untally(&counts[cache->purpose], 1);
     lowest_free = min_size(lowest_free, slabs_of(cache)->slot);

@@ -27,7 +27,7 @@ bool registry_has_room(enum purpose purpose);
 /* With the lock held. `slot` is 0 for any. False if that slot is taken, or there is no room. */
 bool registry_add(struct cache *cache, size_t slot);
 
-/* For the fork handlers. */
+/* For the fork handlers: the locks that rank above the threads' own. */
 void cache_each_lock(struct cache *cache, lock_action *action);
 
 /* Hides the cache from walks, and waits until no walk has it pinned. */

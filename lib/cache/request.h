@@ -8,6 +8,17 @@
 /* The flags that ask for one kind of memory. Each names a family of kmalloc's caches. */
 #define FAMILY_GFP (GFP_DMA | __GFP_RECLAIMABLE | __GFP_ACCOUNT)
 
+#define RETRY_STEPS 11
+
+/* What retry_after() has done so far. */
+struct tried {
+    unsigned rounds[RETRY_STEPS];
+    unsigned pauses;
+    bool has_shrunk, awaits_grace;
+    size_t evicted_bytes;
+    uint64_t token, set_token, in_hand; /* from before the last try */
+};
+
 struct request {
     /* What the program asked for. */
     struct cache *cache; /* NULL for an extent */
@@ -22,12 +33,7 @@ struct request {
 
     unsigned node; /* the library's number for `os_node`, or NO_NODE if any will do */
 
-    /* What retry_after() has tried so far. */
-    struct {
-        bool flushed, shrunk, drained, awaits_grace;
-        uint64_t limit_token; /* from before the last try */
-        unsigned shrinker_rounds, pauses, waits;
-    } tried;
+    struct tried tried;
 };
 
 /* Checks the flags and sets `node`. On failure it says why and sets errno. */

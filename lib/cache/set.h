@@ -10,17 +10,15 @@
 #define CACHE_SET_H
 
 #include "cache/cache.h"
-#include "thread/quota.h"
 
 struct cache_set {
-    struct quota quota;
+    struct bound quota;
     const char *name;
     slab_flags_t flags;
     bool of_kmalloc; /* it has no anchor and no limit, and reports show it only in the totals */
     struct cache *anchor;
     struct cache *_Atomic members; /* the newest; caches join under the registry's lock */
     atomic_size_t extents, extent_bytes;
-    _Atomic uint64_t loosenings; /* how often a member has begun to use its sheaves */
 };
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `name` is declared */
@@ -56,7 +54,7 @@ static inline void set_join(struct cache_set *set, struct cache *cache)
     if (!set->members && !set->of_kmalloc)
         set->anchor = cache;
     set->members = cache;
-    set->loosenings++;
+    set->quota.loosenings++;
 }
 
 #endif

@@ -14,7 +14,7 @@ static bool apply_limit(struct cache *cache, const char *name)
         return false;
     const long limit = (long)min_size(rule->value, LONG_MAX);
     if (!cache->set)
-        cache->depot.limit = limit;
+        cache->depot.objects.limit = limit;
     else if (!cache->set->members)
         cache->set->quota.limit = limit;
     return true;

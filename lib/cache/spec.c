@@ -9,7 +9,8 @@
 #define KNOWN_FLAGS                                                                                \
     (SLAB_HWCACHE_ALIGN | SLAB_TYPESAFE_BY_RCU | SLAB_NO_SHEAVES | SLAB_PANIC | SLAB_MEM_SPREAD |  \
      SLAB_RECLAIM_ACCOUNT | SLAB_ACCOUNT | SLAB_CACHE_DMA | SLAB_MERGEABLE |                       \
-     SLAB_FREELIST_RANDOM | INSPECT_FLAGS | SLAB_FAILSLAB | SLAB_NOLEAKTRACE)
+     SLAB_FREELIST_RANDOM | SLAB_DESTRUCT_ANYWHERE | INSPECT_FLAGS | SLAB_FAILSLAB |               \
+     SLAB_NOLEAKTRACE)
 
 static int check_shape(const struct cache_spec *spec)
 {

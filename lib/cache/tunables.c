@@ -55,5 +55,9 @@ int tunable_set(struct cache *cache, const char *name, enum kmem_tunable which, 
     *before = atomic_exchange(tunable.value, value);
     if (which == KMEM_TUNE_ORDER)
         poke(&slabs_of(cache)->order_grows, false);
+    if (which == KMEM_TUNE_MIN_PARTIAL) {
+        poke(&slabs_of(cache)->min_partial_is_set, true);
+        poke(&slabs_of(cache)->recurs, false);
+    }
     return 0;
 }

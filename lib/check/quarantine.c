@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 #include "check/quarantine.h"
+#include "page/meta.h"
 
 #define QUARANTINE_OBJECTS 250
 #define QUARANTINE_BYTES MIB

@@ -14,7 +14,7 @@ static inline bool visit_next_slab(struct kmem_cache_node *lists, unsigned lap, 
                                    void *context)
 {
     lock_acquire(&lists->lock);
-    struct list *const link = roll_next(&lists->all, HAND_OTHER, lap);
+    struct list *const link = roll_next(&lists->all, HAND_WHOLE, lap);
     if (link)
         visit(container_of(link, struct slab, all), context);
     lock_release_fairly(&lists->lock);
@@ -27,9 +27,10 @@ static inline void cache_each_slab(struct cache *cache, slab_visitor *visit, voi
     lock_acquire(&cache->walk_lock);
     for (unsigned node = 0; node < node_count; node++) {
         struct kmem_cache_node *const lists = &slabs_of(cache)->nodes[node];
-        const unsigned lap =
-            node_join_lap(slabs_of(cache), node, &(struct sweep){.hand = HAND_OTHER});
 
+        lock_acquire(&lists->lock);
+        const unsigned lap = roll_join(&lists->all, HAND_WHOLE, true);
+        lock_release(&lists->lock);
         while (visit_next_slab(lists, lap, visit, context))
             continue;
     }
@@ -58,7 +59,7 @@ static inline void visit_objects(const struct slab *slab, void *argument)
     }
 }
 
-/* For an inspected cache: claims and visits each object that is not changing hands just then. */
+/* For a debugged cache: claims and visits each object that is not changing hands just then. */
 static inline void cache_each_object(struct cache *cache, object_visitor *visit, void *context)
 {
     cache_each_slab(cache, visit_objects, &(struct object_walk){visit, context});

@@ -131,7 +131,7 @@ static void *take_on_credit(const struct block_request *wanted, struct request *
     PAUSE(PAUSE_CHARGE);
     request->overdraws = true;
     void *const block = take(wanted, request);
-    quota_refund(&request->set->quota, gain);
+    bound_refund(&request->set->quota, gain);
     if (set_is_over_limit(request->set))
         stop_caching(request->set);
     return block;

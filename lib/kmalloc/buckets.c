@@ -21,29 +21,13 @@
 #define SHARED_SAVING (4 * MIB)
 #define DOMINANT_STREAK 16
 
-/* A thread uses many classes at once, so these are bounds for one sheaf of each. */
-#define SMALL_SHEAF_BYTES (128 * KIB)
-#define LARGE_SHEAF_BYTES (2 * MIB)
-#define FEWEST_SMALL 8
-#define MOST_SMALL 492
-#define MOST_LARGE 32
-
-static size_t sheaf_capacity_for(size_t size, bool large)
-{
-    return large ? min_size(LARGE_SHEAF_BYTES / size, MOST_LARGE)
-                 : max_size(min_size(SMALL_SHEAF_BYTES / size, MOST_SMALL), FEWEST_SMALL);
-}
-
 static int create_class(struct cache_set *set, size_t size, bool large, enum purpose purpose)
 {
     const struct cache_spec spec = {
         .name = set->name,
         .size = size,
         .flags = set->flags,
-        .args = {.align = bucket_align(size),
-                 .usersize = size,
-                 .sheaf_capacity =
-                     set->flags & SLAB_NO_SHEAVES ? 0 : sheaf_capacity_for(size, large)},
+        .args = {.align = bucket_align(size), .usersize = size},
         .set = set,
         .large = large,
         .purpose = purpose,
@@ -91,7 +75,7 @@ static bool dominates(struct kmem_buckets *buckets, struct cache *wider, size_t 
 
 static bool deserves_own_class(struct kmem_buckets *buckets, struct cache *wider, size_t size)
 {
-    const size_t objects = (size_t)peek(&wider->depot.charged);
+    const size_t objects = (size_t)peek(&wider->depot.objects.charged);
     const size_t saving = layout_of(wider)->size - step_size(size);
 
     if (objects * (layout_of(wider)->size / 8) < DOMINANT_SAVING) /* no step could save as much */

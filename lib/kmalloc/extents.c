@@ -7,11 +7,12 @@
 #include "options/options.h"
 #include "os/process.h"
 #include "page/kept.h"
+#include "page/pages.h"
 #include "reclaim/decay.h"
 #include "reclaim/growth.h"
 #include "reclaim/retry.h"
 #include "sample/sampler.h"
-#include "slab/life.h"
+#include "slab/budget.h"
 
 static slab_flags_t flags_of(const struct cache_set *set)
 {
@@ -23,8 +24,8 @@ bool set_is_debugged(const struct cache_set *set)
     return (flags_of(set) & (INSPECT_FLAGS | SLAB_FAILSLAB)) || sanitizer_checks_memory();
 }
 
-/* An inspected block is the only object of a layout of its own. */
-static bool is_inspected(const struct cache_set *set, size_t size, struct layout *layout)
+/* A debugged block is the only object of a layout of its own. */
+static bool is_debugged(const struct cache_set *set, size_t size, struct layout *layout)
 {
     return layout_init_large(layout, set->name, size, flags_of(set));
 }
@@ -34,24 +35,24 @@ static bool charge_limit(const struct request *request, size_t bytes)
     struct cache_set *const set = request->set;
 
     if (request->overdraws)
-        quota_refund(&set->quota, -bytes);
-    return set->of_kmalloc || request->overdraws || quota_charge(&set->quota, bytes, 1, 1);
+        bound_refund(&set->quota, -bytes);
+    return set->of_kmalloc || request->overdraws || bound_charge(&set->quota, bytes, 1, 1);
 }
 
 /* The set's limit counts the block as it would be without debugging, and the budget its `pages`. */
 static void refund(struct cache_set *set, size_t bytes, size_t pages)
 {
     if (set->flags & SLAB_ACCOUNT)
-        slab_refund_budget(pages);
+        bound_refund(&budget, pages);
     if (!set->of_kmalloc)
-        quota_refund(&set->quota, bytes);
+        bound_refund(&set->quota, bytes);
 }
 
 static enum shortage charge(const struct request *request, size_t bytes, size_t pages)
 {
     if (!charge_limit(request, bytes))
         return SHORT_OF_LIMIT;
-    if (!(request->set->flags & SLAB_ACCOUNT) || slab_charge_budget(pages))
+    if (!(request->set->flags & SLAB_ACCOUNT) || bound_charge(&budget, pages, 1, 1))
         return SHORT_OF_NOTHING;
     refund(request->set, bytes, 0);
     return SHORT_OF_BUDGET;
@@ -73,7 +74,7 @@ static bool fails_on_purpose(struct request *request)
 static bool may_retry(struct request *request, enum shortage shortage, size_t bytes)
 {
     const size_t most = shortage == SHORT_OF_LIMIT    ? (size_t)request->set->quota.limit
-                        : shortage == SHORT_OF_BUDGET ? peek(&options.budget)
+                        : shortage == SHORT_OF_BUDGET ? (size_t)budget.limit
                                                       : os_memory_bytes();
 
     if ((!most || bytes <= most) && retry_after(request, shortage, 1))
@@ -161,16 +162,16 @@ void *extents_alloc(const struct block_request *wanted, struct request *request)
         retry_give_up(request, SHORT_OF_MEMORY);
         return NULL;
     }
-    const bool inspected = is_inspected(set, wanted->size, &layout);
+    const bool debugged = is_debugged(set, wanted->size, &layout);
     const size_t charged = extents_bytes_for(wanted);
     struct extent_spec spec = {
         .set = set,
-        .bytes = inspected ? align_up(layout.stride, page_size) : charged,
+        .bytes = debugged ? align_up(layout.stride, page_size) : charged,
         .align = max_size(wanted->align, extent_align(wanted->size)),
         .gfp = request->gfp | family_gfp(set->flags),
         .growing = wanted->growing && !set_is_debugged(set),
         .of_kmalloc = set->of_kmalloc,
-        .away = inspected,
+        .away = debugged,
     };
     const unsigned node = first_node(request);
     if (request_may_map(request))
@@ -185,11 +186,11 @@ void *extents_alloc(const struct block_request *wanted, struct request *request)
     extent->charged = charged;
     tally(&set->extent_bytes, charged);
     tally(&set->extents, 1);
-    if (inspected)
+    if (debugged)
         begin_inspection(&layout, extent, request);
     extent->sample = sampler_draw_for_block(extent->usable, request->caller);
     if (request_may_map(request))
-        decay_if_due(NULL, !(request->gfp & __GFP_NORETRY));
+        decay_if_due(NULL, destructors_for(request->gfp));
     return extent_start(extent);
 }
 
@@ -227,7 +228,7 @@ void extents_free(struct extent *extent, const void *caller)
     const size_t bytes = extent->charged, pages = extent->held;
     struct layout layout;
 
-    if (is_inspected(set, extent->usable, &layout)) {
+    if (is_debugged(set, extent->usable, &layout)) {
         const struct track track = track_now(&layout, caller);
 
         if (inspect_free(&layout, extent_start(extent), &track) != VERDICT_FREED)
@@ -239,13 +240,13 @@ void extents_free(struct extent *extent, const void *caller)
     untally(&set->extent_bytes, bytes);
     sanitizer_release(set);
     set->extents--; /* last: at zero the set may be destroyed */
-    decay_if_due(NULL, false);
+    decay_if_due(NULL, DESTRUCT_OWN);
 }
 
 void extents_print_tracks(struct text *text, const struct extent *extent)
 {
     struct layout layout;
 
-    if (is_inspected(extent->set, extent->usable, &layout))
+    if (is_debugged(extent->set, extent->usable, &layout))
         tracks_print(text, &layout, extent_start(extent));
 }

@@ -7,7 +7,7 @@
 #include "kmalloc/block.h"
 #include "page/extent.h"
 
-/* Whether its blocks are inspected, or fail on purpose. krealloc() always moves those. */
+/* Whether its blocks are debugged, or fail on purpose. krealloc() always moves those. */
 bool set_is_debugged(const struct cache_set *set);
 
 /* Whether all its large blocks must be extents, because they are pinned or debugged. */

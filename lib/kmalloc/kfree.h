@@ -38,7 +38,7 @@ bool kfree_accepts(struct slab *slab, const void *block);
 /* A whole free, without the thread's slot. */
 void kfree_block(void *block, const void *caller);
 
-/* The rest of kfree_at_once(), when the main sheaf has not taken the block. */
+/* The rest of kfree_at_once(), when the sheaf has not taken the block. */
 void kfree_missed(void *block, const struct kmem_slot *slot, const void *caller);
 
 /* kfree_at_once() in the cases that need a call, so that the common one saves no register. */

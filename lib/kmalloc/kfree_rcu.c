@@ -9,8 +9,9 @@
 #include "base/log.h"
 #include "base/testpoint.h"
 #include "cache/registry.h"
-#include "check/hooks.h"
+#include "check/debugged.h"
 #include "kmalloc/kfree.h"
+#include "page/meta.h"
 #include "sample/guard.h"
 
 #include <errno.h>
@@ -78,8 +79,8 @@ static size_t free_run(struct free_batch *batch, size_t first, size_t count, boo
     cache_put(cache, blocks, length, NULL);
     PAUSE(PAUSE_RCU_FREED);
     if (!as_helper && !slabs_of(cache)->dtor)
-        cache_housekeep(cache, false);
-    else if (peek(&slabs_of(cache)->retired))
+        cache_housekeep(cache, DESTRUCT_OWN);
+    else if (peek(&slabs_of(cache)->has_surplus))
         note_untidy(batch, slabs_of(cache)->slot);
     cache->rcu_freers--;
     return length;
@@ -95,7 +96,7 @@ static void tidy(struct rcu_work *work, bool as_helper)
         struct cache *const cache = cache_pin((uintptr_t)batch->blocks[i]);
 
         if (cache) {
-            cache_housekeep(cache, false);
+            cache_housekeep(cache, DESTRUCT_OWN);
             cache_unpin(cache);
         }
     }
@@ -157,7 +158,7 @@ int kfree_rcu_queue(void *block, const void *caller)
     struct thread *const self = thread_get(true);
 
     if (slab && cache_has(cache_of(slab), SLAB_STORE_USER))
-        hook_note_free(cache_of(slab), block, caller);
+        debugged_note_free(cache_of(slab), block, caller);
     else if (guard_pool_has(block))
         guard_note_free(block, caller);
     rcu_use();

@@ -48,7 +48,7 @@ struct large_place {
 /* Whether the program holds a block of a large class there. Another thread may be freeing it. */
 bool large_find(const void *address, struct large_place *place);
 
-/* Takes a block from the main sheaf of its class. It is not the program's until it is marked. */
+/* Takes a block from the sheaf of its class. It is not the program's until it is marked. */
 static ALWAYS_INLINE bool large_pop_unmarked(uintptr_t place, struct kmem_buckets *buckets,
                                              size_t size, void **block)
 {

@@ -42,7 +42,7 @@ static bool look_up(const void *block, struct old_block *old)
     return true;
 }
 
-/* An inspected block always moves, so that a pointer to the old one is caught. */
+/* A debugged block always moves, so that a pointer to the old one is caught. */
 static bool may_stay(const struct old_block *old, const struct block_request *wanted)
 {
     if (!old->cache || layout_of(old->cache)->record || wanted->size - 1 >= old->usable)

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Where things lie in and around an object. In a plain cache the objects touch, and a free one
- * holds its free pointer. Constructed and TYPESAFE objects are followed by it. An inspected cache,
+ * holds its free pointer. Constructed and TYPESAFE objects are followed by it. A debugged cache,
  * which is one under debugging or a memory checker, has room for all of these:
  *
  *     left red zone | object | right red zone | free pointer | record | padding
@@ -61,7 +61,7 @@ struct layout {
     size_t size, align;
     size_t left_red;   /* its length */
     size_t red_end;    /* the end of the right red zone */
-    size_t record;     /* 0 unless inspected */
+    size_t record;     /* 0 unless debugged */
     size_t record_end; /* padding runs from here to the next left red zone */
     size_t note;       /* 0 unless the objects are stand-ins */
     slab_flags_t flags;
@@ -74,7 +74,7 @@ struct layout {
 void layout_init(struct layout *layout, const char *name, size_t size,
                  const struct kmem_cache_args *args, slab_flags_t flags, bool constructed);
 
-/* For a large block, which has no left red zone and no poison. False if it is not inspected. */
+/* For a large block, which has no left red zone and no poison. False if it is not debugged. */
 bool layout_init_large(struct layout *layout, const char *name, size_t size, slab_flags_t flags);
 
 static inline size_t layout_objects(const struct layout *layout, size_t slab_bytes)

@@ -62,7 +62,6 @@ static bool set_decay(struct options *parsed, struct word value)
         !word_to_milliseconds(value, &milliseconds))
         return false;
     parsed->decay_ms = milliseconds;
-    parsed->decay_is_set = true;
     return true;
 }
 

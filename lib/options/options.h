@@ -12,7 +12,6 @@
 /* Only the atomic fields change after start-up. */
 struct options {
     _Atomic uint64_t decay_ms;
-    atomic_bool decay_is_set;
     _Atomic uint64_t budget;
     bool background;
     bool pressure;

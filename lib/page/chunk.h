@@ -9,6 +9,7 @@
 
 #include "page/bitmap.h"
 #include "page/pages.h"
+#include "policy/sweep.h"
 
 #define ARENAS (METADATA_ARENA + 1)
 /* Runs are searched for by the quarter_log2() of their length. */
@@ -35,10 +36,11 @@ struct chunk {
     struct chunk *next_candidate[KINDS][LENGTHS];
     uint64_t listed[KINDS]; /* a bit for each length whose candidates it is among */
     struct bitmap pages[KINDS];
-    struct bitmap aged; /* dirty ever since `aged_ms` */
+    struct bitmap aged; /* dirty ever since `aged_at` */
     size_t counts[KINDS];
     size_t dense_pages; /* at least this many are in dense use */
-    uint64_t aged_ms, last_free_ms;
+    struct moment aged_at, last_free;
+    unsigned forks; /* `fork_count` when it was mapped */
     enum huge_pages huge;
 };
 
@@ -79,7 +81,8 @@ static inline size_t page_index(const void *address)
     return (uintptr_t)address % CHUNK_BYTES >> page_shift;
 }
 
-/* With the arena's lock held. Returns how many of the pages were dirty. */
+/* These need the arena's lock. The second returns how many of the pages were dirty. */
+void chunk_add_pages(struct chunk *chunk, enum kind kind, size_t first, size_t count);
 size_t chunk_forget_dirty(struct chunk *chunk, size_t first, size_t count);
 
 #endif

@@ -67,7 +67,7 @@ struct extent_spec {
     unsigned node;
     bool growing; /* give it room, and a place where it can get more */
     bool of_kmalloc;
-    bool away; /* it is inspected, so it should lie away from home */
+    bool away; /* it is debugged, so it should lie away from home */
 };
 
 /* Whether it is to have a mapping of its own, rather than a run of pages. */
@@ -77,7 +77,7 @@ enum shortage extent_alloc(const struct extent_spec *spec, struct extent **creat
 void extent_free(struct extent *extent);
 
 /*
- * Makes an extent that is not inspected hold `size` bytes, without copying them. Its
+ * Makes an extent that is not debugged hold `size` bytes, without copying them. Its
  * start may change. False, with the block as it was, if that cannot be done.
  */
 bool extent_resize(struct extent *extent, size_t size, gfp_t gfp);

@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-/* Blocks are whole cache lines, in four sizes for each doubling, up to half of a 64 KiB page. */
-#define CLASSES 32
+/* Blocks are whole cache lines, in eight sizes for each doubling, up to half of a 64 KiB page. */
+#define CLASSES 56
 /* A sheet is small, since one block keeps all of it. */
 #define BLOCKS_PER_SHEET 8
 
@@ -39,7 +39,7 @@ void meta_init(void)
 
 static size_t block_bytes_for(size_t bytes)
 {
-    return align_up(bytes, max_size(CACHE_LINE, ((size_t)1 << floor_log2(bytes - 1)) / 4));
+    return align_up(bytes, max_size(CACHE_LINE, ((size_t)1 << floor_log2(bytes - 1)) / 8));
 }
 
 static size_t sheet_bytes(size_t block_bytes)
@@ -49,7 +49,15 @@ static size_t sheet_bytes(size_t block_bytes)
 
 static struct size_class *class_of(size_t block_bytes)
 {
-    return &classes[quarter_log2(block_bytes / CACHE_LINE) - 1];
+    const size_t lines = block_bytes / CACHE_LINE, shift = floor_log2(lines | 8) - 3;
+
+    return &classes[8 * shift + (lines >> shift) - 1];
+}
+
+/* Rounding to pages would double the descriptor of a slab of the smallest objects. */
+static bool takes_whole_pages(size_t bytes)
+{
+    return bytes > max_size(page_size / 2, 3 * KIB);
 }
 
 static bool is_full(const struct sheet *sheet, size_t block_bytes)
@@ -97,7 +105,7 @@ static void *take_block(struct size_class *class, size_t block_bytes, bool may_m
 
 void *meta_alloc(size_t bytes, bool may_map)
 {
-    if (bytes > page_size / 2)
+    if (takes_whole_pages(bytes))
         return take_pages(align_up(bytes, page_size), may_map);
     const size_t block_bytes = block_bytes_for(bytes);
     struct size_class *const class = class_of(block_bytes);
@@ -118,7 +126,7 @@ void meta_free(void *block, size_t bytes)
 {
     if (sanitizer == SANITIZER_MEMCHECK) /* a stale pointer would hide a leak */
         memset(block, 0, bytes);
-    if (bytes > page_size / 2) {
+    if (takes_whole_pages(bytes)) {
         give_pages(block, align_up(bytes, page_size));
         return;
     }

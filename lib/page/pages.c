@@ -17,7 +17,7 @@ void pages_init(void)
         lock_init(&arenas[arena].lock, RANK_ARENA);
 }
 
-static void add_pages(struct chunk *chunk, enum kind kind, size_t first, size_t count)
+void chunk_add_pages(struct chunk *chunk, enum kind kind, size_t first, size_t count)
 {
     const size_t added = bitmap_fill(&chunk->pages[kind], first, count, true);
 
@@ -92,8 +92,13 @@ static struct chunk *add_chunk(unsigned index)
     chunk->start = pointer_hide(start);
     chunk->arena = arena;
     chunk->next = arena->chunks;
+    chunk->forks = peek(&fork_count);
+    if (options.huge_pages_always && index != METADATA_ARENA) {
+        os_use_huge_pages(start, CHUNK_BYTES, true);
+        chunk->huge = HUGE_MADE;
+    }
     *map_chunk(start) = chunk;
-    add_pages(chunk, FREE, 0, pages_per_chunk());
+    chunk_add_pages(chunk, FREE, 0, pages_per_chunk());
     arena->chunks = chunk;
     return chunk;
 }
@@ -122,13 +127,14 @@ static struct pages take_run(struct chunk *chunk, size_t first, size_t bytes)
 
     chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
     tally(&chunk->arena->used_bytes, bytes);
-    return (struct pages){page_at(chunk, first), chunk_forget_dirty(chunk, first, count) == 0};
+    const size_t dirty = chunk_forget_dirty(chunk, first, count);
+    return (struct pages){page_at(chunk, first), dirty == 0, dirty << page_shift};
 }
 
 struct pages pages_alloc(unsigned index, size_t bytes, size_t align, unsigned flags)
 {
     struct arena *const arena = &arenas[index];
-    struct pages pages = {NULL, false};
+    struct pages pages = {.start = NULL};
     size_t first;
 
     lock_acquire(&arena->lock);
@@ -164,7 +170,7 @@ struct pages pages_extend(char *start, size_t bytes, size_t more)
 {
     struct chunk *const chunk = *map_chunk(start);
     const size_t first = page_index(start) + (bytes >> page_shift);
-    struct pages pages = {NULL, false};
+    struct pages pages = {.start = NULL};
 
     lock_acquire(&chunk->arena->lock);
     if (bitmap_next(&chunk->pages[FREE], first, false) - first >= more >> page_shift)
@@ -181,10 +187,10 @@ static void free_run(char *start, size_t bytes, bool dirty)
     lock_acquire(&chunk->arena->lock);
     chunk->dense_pages -= min_size(chunk->dense_pages, count);
     untally(&chunk->arena->used_bytes, bytes);
-    add_pages(chunk, FREE, page_index(start), count);
+    chunk_add_pages(chunk, FREE, page_index(start), count);
     if (dirty) {
-        add_pages(chunk, DIRTY, page_index(start), count);
-        chunk->last_free_ms = clock_ms();
+        chunk_add_pages(chunk, DIRTY, page_index(start), count);
+        chunk->last_free = moment_now();
     } else {
         chunk_purge_map_if_untouched(chunk);
     }
@@ -209,15 +215,13 @@ size_t pages_dirty_bytes(unsigned arena)
     return peek(&arenas[arena].dirty_bytes);
 }
 
-struct pages_usage pages_usage(void)
+size_t pages_used_bytes(void)
 {
-    struct pages_usage usage = {0, 0};
+    size_t bytes = 0;
 
-    for (unsigned arena = 0; arena < ARENAS; arena = next_arena(arena)) {
-        usage.used_bytes += peek(&arenas[arena].used_bytes);
-        usage.dirty_bytes += peek(&arenas[arena].dirty_bytes);
-    }
-    return usage;
+    for (unsigned arena = 0; arena < ARENAS; arena = next_arena(arena))
+        bytes += peek(&arenas[arena].used_bytes);
+    return bytes;
 }
 
 void pages_each_lock(lock_action *action)

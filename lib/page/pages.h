@@ -22,6 +22,7 @@ enum pages_flags {
 struct pages {
     char *start; /* NULL on failure */
     bool zeroed;
+    size_t dirty_bytes; /* of them, which may be resident already */
 };
 
 void pages_init(void);
@@ -48,11 +49,7 @@ void pages_free_purged(char *start, size_t bytes);
 size_t pages_dirty_bytes(unsigned arena);
 
 /* Of all arenas. */
-struct pages_usage {
-    size_t used_bytes, dirty_bytes;
-};
-
-struct pages_usage pages_usage(void);
+size_t pages_used_bytes(void);
 
 void pages_each_lock(lock_action *action);
 

@@ -1,14 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/purge.h"
 
+#include "base/testpoint.h"
 #include "page/chunk.h"
-
-/* A purge is made under the arena's lock, so that nobody takes the pages meanwhile. */
-#define PAGES_PER_HOLD (WORK_PER_HOLD / WORK_PER_PAGE)
 
 #include <unistd.h>
 
 atomic_size_t growth_clock;
+atomic_uint fork_count;
 
 /* NULL after the last. */
 static struct chunk *current_chunk(struct pages_cursor *cursor)
@@ -62,92 +61,71 @@ bool pages_purge_held(char *start, size_t bytes)
     return os_purge(start, bytes);
 }
 
-/* Purges at most `most` of the pages in `which`. True if no more can be. */
-static bool purge_some(struct chunk *chunk, const struct bitmap *which, size_t most,
-                       struct sweep *sweep)
-{
-    size_t work = 0, first = bitmap_next(which, 0, true);
-
-    while (first < BITMAP_BITS && most && work < WORK_PER_HOLD) {
-        const size_t count =
-            min_size(bitmap_next(which, first, false) - first, min_size(most, PAGES_PER_HOLD));
-
-        forbid_huge_pages(chunk);
-        if (os_purge(page_at(chunk, first), count << page_shift)) {
-            sweep->purged += chunk_forget_dirty(chunk, first, count) << page_shift;
-            chunk_purge_map_if_untouched(chunk);
-            work += WORK_PER_CALL + count * WORK_PER_PAGE;
-            most -= count;
-        }
-        first = bitmap_next(which, first + count, true);
-    }
-    sweep_spend(sweep, work);
-    return first == BITMAP_BITS;
-}
-
 /*
  * A chunk that has seen no free for a period loses all its dirty pages. A busy one loses those
- * that were dirty a period ago and have not been used since. True if it is done with the chunk.
+ * that were dirty a period ago and have not been used since. NULL if it has none to lose.
  */
+static const struct bitmap *stale_pages(struct chunk *chunk, const struct sweep *sweep)
+{
+    if (sweep_finds_stale(sweep, chunk->last_free))
+        return &chunk->pages[DIRTY];
+    if (!sweep_finds_stale(sweep, chunk->aged_at))
+        return NULL;
+    if (bitmap_next(&chunk->aged, 0, true) < BITMAP_BITS)
+        return &chunk->aged;
+    chunk->aged = chunk->pages[DIRTY];
+    chunk->aged_at = sweep->now;
+    return NULL;
+}
+
+/* The run leaves the chunk while the system takes it, so that the arena's lock can be released. */
+static void purge_run(struct chunk *chunk, size_t first, size_t count, struct sweep *sweep)
+{
+    forbid_huge_pages(chunk);
+    chunk_forget_dirty(chunk, first, count);
+    chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
+    lock_release(&chunk->arena->lock);
+    PAUSE(PAUSE_PURGE);
+    const bool is_purged = os_purge(page_at(chunk, first), count << page_shift);
+    lock_acquire(&chunk->arena->lock);
+    chunk_add_pages(chunk, FREE, first, count);
+    if (is_purged)
+        sweep->purged += count << page_shift;
+    else /* the program has locked them */
+        chunk_add_pages(chunk, DIRTY, first, count);
+    chunk_purge_map_if_untouched(chunk);
+    sweep_spend(sweep, work_to_purge(count << page_shift));
+}
+
+/* True if it is done with the chunk. */
 static bool sweep_chunk(struct chunk *chunk, struct sweep *sweep)
 {
-    if (has_aged(chunk->last_free_ms, sweep->now.ms, sweep->age_ms))
-        return purge_some(chunk, &chunk->pages[DIRTY], SIZE_MAX, sweep);
-    if (!has_aged(chunk->aged_ms, sweep->now.ms, sweep->age_ms))
-        return true;
-    if (!purge_some(chunk, &chunk->aged, SIZE_MAX, sweep))
-        return false;
-    chunk->aged = chunk->pages[DIRTY];
-    chunk->aged_ms = sweep->now.ms;
-    return true;
+    size_t first = 0;
+
+    lock_acquire(&chunk->arena->lock);
+    while (first < BITMAP_BITS && sweep_goes_on(sweep)) {
+        const struct bitmap *const stale = chunk->counts[DIRTY] ? stale_pages(chunk, sweep) : NULL;
+
+        first = stale ? bitmap_next(stale, first, true) : BITMAP_BITS;
+        if (first == BITMAP_BITS)
+            break;
+        const size_t most = min_size(sweep->work / WORK_PER_PAGE, sweep_lacks(sweep) >> page_shift);
+        const size_t count = min_size(bitmap_next(stale, first, false) - first, most + 1);
+        purge_run(chunk, first, count, sweep);
+        first += count;
+    }
+    lock_release(&chunk->arena->lock);
+    sweep_spend(sweep, WORK_PER_LOOK);
+    return first == BITMAP_BITS;
 }
 
 bool pages_sweep(struct pages_cursor *cursor, struct sweep *sweep)
 {
     for_each_chunk (chunk, cursor) {
-        /* Others may go on freeing into the chunk, so it gets only so many holds. */
-        bool done = !peek(&chunk->arena->dirty_bytes);
-
-        for (unsigned holds = 0; !done && holds < BITMAP_BITS / 32; holds++) {
-            if (!sweep->work)
-                return false;
-            lock_acquire(&chunk->arena->lock);
-            done = sweep_chunk(chunk, sweep);
-            lock_release_fairly(&chunk->arena->lock);
-            sweep_spend(sweep, sweep->look_work);
-        }
+        if (peek(&chunk->arena->dirty_bytes) && !sweep_chunk(chunk, sweep))
+            return false;
     }
     return true;
-}
-
-/* Every chunk with a dirty page is a candidate for a run of one. True if there may be more. */
-static bool purge_from(struct arena *arena, size_t most, struct sweep *sweep)
-{
-    const unsigned length = quarter_log2(1);
-    const size_t before = sweep->purged;
-
-    lock_acquire(&arena->lock);
-    struct chunk *const chunk = arena->candidates[DIRTY][length];
-    const bool spent = chunk && !chunk->counts[DIRTY];
-    if (spent) {
-        arena->candidates[DIRTY][length] = chunk->next_candidate[DIRTY][length];
-        chunk->listed[DIRTY] &= ~((uint64_t)1 << length);
-    } else if (chunk) {
-        purge_some(chunk, &chunk->pages[DIRTY], most, sweep);
-    }
-    lock_release(&arena->lock);
-    return spent || sweep->purged != before;
-}
-
-void pages_purge(struct sweep *sweep, size_t bytes)
-{
-    const size_t goal = sweep->purged + bytes;
-
-    for (unsigned arena = 0; arena < ARENAS; arena = next_arena(arena)) {
-        while (sweep->purged < goal && peek(&arenas[arena].dirty_bytes) &&
-               purge_from(&arenas[arena], ((goal - sweep->purged - 1) >> page_shift) + 1, sweep))
-            continue;
-    }
 }
 
 bool pages_collapse_one(void)
@@ -156,7 +134,8 @@ bool pages_collapse_one(void)
 
     for_each_chunk (chunk, &cursor) {
         lock_acquire(&chunk->arena->lock);
-        const bool wanted = chunk->huge == HUGE_ALLOWED && !chunk->counts[DIRTY];
+        const bool wanted = chunk->huge == HUGE_ALLOWED && !chunk->counts[DIRTY] &&
+                            chunk->forks == peek(&fork_count);
         if (wanted)
             chunk->huge = HUGE_MADE;
         lock_release(&chunk->arena->lock);
@@ -185,7 +164,7 @@ static bool each_resident_in(int fd, const struct chunk *chunk, resident_fn *vis
 
 bool pages_each_resident(resident_fn *visit, void *context)
 {
-    if (!pages_usage().used_bytes)
+    if (!pages_used_bytes())
         return true;
     const int cancel_state = cancel_disable(), fd = os_pagemap_open();
     struct pages_cursor cursor = {0};

@@ -4,7 +4,7 @@
 #define PAGE_PURGE_H
 
 #include "page/map.h"
-#include "page/sweep.h"
+#include "policy/sweep.h"
 
 /* Gives back pages of a run that the caller keeps. False if the program has locked them. */
 bool pages_purge_held(char *start, size_t bytes);
@@ -15,13 +15,16 @@ struct pages_cursor {
     struct chunk *chunk;
 };
 
-/* Gives back the dirty pages that are stale, while there is work left. True at the walk's end. */
+/* Gives back the dirty pages that are stale, while the sweep goes on. True at the walk's end. */
 bool pages_sweep(struct pages_cursor *cursor, struct sweep *sweep);
 
-/* Gives back about `bytes` of dirty pages, of any age. */
-void pages_purge(struct sweep *sweep, size_t bytes);
+/* How often this process and its ancestors have forked. */
+extern atomic_uint fork_count;
 
-/* Moves one chunk that may have huge pages onto them, which is slow. False if there was none. */
+/*
+ * Moves one chunk that may have huge pages onto them, which is slow. False if there was none. It
+ * leaves the chunks from before a fork, since it would copy what the two processes share.
+ */
 bool pages_collapse_one(void);
 
 /* Visits each resident page of the chunks. False if the system does not tell. */

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Decay: passes over all caches and chunks, in short steps, that release what has long lain unused.
- */
+/* Decay: a pass, in short steps, that gives back what has not been needed for the decay time. */
 #ifndef RECLAIM_DECAY_H
 #define RECLAIM_DECAY_H
 
@@ -11,16 +10,14 @@ struct decayed {
     bool more; /* the step ran out of work */
 };
 
+/* For a reap or the background thread, which may run any destructor. */
 struct decayed decay_step(void);
 
 /* How long may pass between two passes. */
 uint64_t decay_interval_ms(void);
 
-/*
- * A smaller step from a slow path of `own`, which may be NULL. Only an allocation may run the
- * destructors of other caches.
- */
-void decay_if_due(const struct cache *own, bool may_destruct);
+/* A step from a slow path of `own`, which may be NULL, if one is due. */
+void decay_if_due(struct cache *own, enum destructors destructors);
 
 /* The decay has changed. */
 void decay_reschedule(void);

@@ -2,21 +2,21 @@
 #include "reclaim/deferred.h"
 
 #include "cache/llist.h"
-#include "check/hooks.h"
+#include "check/debugged.h"
 #include "check/quarantine.h"
 #include "reclaim/reserve.h"
 
-static void finish_uninspected(struct cache *cache)
+static void finish_unchecked(struct cache *cache)
 {
     struct llist taken;
     bool was_held = true;
 
-    llist_take_all(&cache->uninspected, &taken);
+    llist_take_all(&cache->unchecked, &taken);
     /* A double free ties the list in a loop, so the first one ends the walk. */
     for (void *object; was_held && (object = llist_pop(cache, &taken));) {
-        untally(&cache->uninspected.count, 1);
+        untally(&cache->unchecked.count, 1);
         sanitizer_acquire(object);
-        void *const reusable = hook_free(cache, object, NULL, &was_held);
+        void *const reusable = debugged_free(cache, object, NULL, &was_held);
         sanitizer_release(object);
         if (reusable)
             reserve_or_free(cache, NULL, reusable);
@@ -27,12 +27,12 @@ bool deferred_finish(struct cache *cache)
 {
     struct llist taken;
 
-    if (likely(!peek(&cache->deferred.top) && !peek(&cache->uninspected.top)))
+    if (likely(!peek(&cache->deferred.top) && !peek(&cache->unchecked.top)))
         return false;
     llist_take_all(&cache->deferred, &taken);
     for (void *object; (object = llist_pop(cache, &taken));)
         reserve_or_free(cache, NULL, object);
-    finish_uninspected(cache);
+    finish_unchecked(cache);
     return true;
 }
 

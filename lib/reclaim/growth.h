@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Pay as you grow. Before the library touches pages that are not resident, it takes back as many
- * bytes that lie unused elsewhere, so the peak follows what is live. A steady state never grows,
- * and so never pays.
+ * Pay as you grow. For the pages that the library takes new, it gives back as many bytes that lie
+ * unused elsewhere, so the peak follows what is live. A steady state never grows, and so never
+ * pays. One call does one step of work, and leaves the rest of the debt to later ones.
  */
 #ifndef RECLAIM_GROWTH_H
 #define RECLAIM_GROWTH_H
@@ -12,19 +12,21 @@
 /* For memory that no free run of pages can stand in for. */
 #define NO_ARENA (~0U)
 
-/* What barns may hold in any case. */
-#define BARN_SLACK (4 * MIB)
+/* Whose destructors an allocation may run. */
+static inline enum destructors destructors_for(gfp_t gfp)
+{
+    return gfp & __GFP_NORETRY ? DESTRUCT_OWN : DESTRUCT_WILLING;
+}
 
-/* Whether barns and dirty pages hold more than the slack that growth leaves them. */
-bool has_surplus(void);
-
-/*
- * Call it before asking `arena` for a run of `bytes`, with no lock held. Its work is in proportion
- * to `bytes`. Unless `gfp` has __GFP_NORETRY, it may run the destructors of any cache.
- */
+/* These need every lock free. Call the first before asking `arena` for an extent of `bytes`. */
 void growth_pay(unsigned arena, size_t bytes, gfp_t gfp);
 
-/* Gives `cpu` more objects to take, from a slab on `node`, and pays for them. */
-enum shortage cache_grow(struct cache *cache, struct kmem_cache_cpu *cpu, unsigned node, gfp_t gfp);
+/* Gives the cache more objects on `node`. */
+enum shortage cache_grow(struct cache *cache, unsigned node, gfp_t gfp);
+
+/* A step from a slow path of `own`, if there is a debt. */
+void growth_pay_debt(struct cache *own, enum destructors destructors);
+
+void growth_after_fork(void);
 
 #endif

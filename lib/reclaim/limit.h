@@ -1,30 +1,39 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Exact limits. Objects in sheaves count against the limit, so the program can never hold more.
- * When that count reaches it, the cache turns tight: the sheaves are drained once and then
- * bypassed, and the count is what the program holds. It loosens again once there is room.
+ * Exact refusals. Objects that threads have cached count against a limit, so the program can never
+ * hold more. When the count reaches the limit, or an allocation that may not grow the cache finds
+ * nothing, the cache turns tight: its threads are drained once, and then keep nothing. The count is
+ * then what the program holds, and the slabs have all that is free. It loosens once there is room.
+ *
+ * All caches of a set turn tight together at its limit, and each loosens by itself.
  */
 #ifndef RECLAIM_LIMIT_H
 #define RECLAIM_LIMIT_H
 
 #include "cache/request.h"
+#include "cache/set.h"
 
-/* Drains the sheaves even if the cache is tight already: a push may have overtaken the last drain.
- */
-void limit_tighten(struct cache *cache);
-
-/* Not 0 while the cache is tight and drained, and never the same again once it has loosened. */
-static inline uint64_t limit_token(const struct cache *cache)
+/* Not 0 while the bound's caches are tight and drained, and never the same again afterwards. */
+static inline uint64_t limit_token(const struct bound *bound)
 {
-    const uint64_t token = cache->drained_tight;
+    const uint64_t token = bound->drained;
 
-    return token == cache->loosenings + 1 ? token : 0;
+    return token == bound->loosenings + 1 ? token : 0;
 }
 
-/* Brings the sheaves into line with a limit that has just been set. */
-void limit_apply(struct cache *cache);
+void limit_tighten(struct cache *cache);
+void limit_tighten_set(struct cache_set *set);
 
+/*
+ * Before a refusal by a tight cache, or by the set unless that is NULL: looks for objects whose
+ * frees have overtaken the drain. True if it has found any.
+ */
+bool limit_find_late_frees(struct cache *cache, struct cache_set *set);
+
+void limit_loosen_if_room(struct cache *cache);
 void limit_note_frees(struct cache *cache, size_t count);
+
+void limit_set_bytes(struct cache_set *set, size_t bytes);
 
 /*
  * What a shrinker frees at the limit goes straight to the allocation that called it, still charged,

@@ -3,8 +3,7 @@
 
 #include "cache/llist.h"
 #include "reclaim/growth.h"
-#include "slab/flush.h"
-#include "slab/node.h"
+#include "slab/batch.h"
 #include "thread/drain.h"
 
 /* A write that changes nothing: the object may be constructed, or have readers. */
@@ -65,10 +64,7 @@ enum shortage reserve_take(struct cache *cache, struct batch *batch, unsigned no
 
 bool reserve_or_free(struct cache *cache, struct share *share, void *object)
 {
-    struct kmem_cache_cpu *const cpu =
-        share ? &share->cpu : &cache->depot.nodes[slab_of(object)->node].common;
-
-    if (!cpu_check_free(slabs_of(cache), cpu, object))
+    if (share && !cpu_check_free(slabs_of(cache), &share->cpu, object))
         return false;
     if (cache->depot.bypass & BYPASS_RESERVE) {
         fault_in(layout_of(cache), object);
@@ -79,26 +75,23 @@ bool reserve_or_free(struct cache *cache, struct share *share, void *object)
         if (wanted)
             return taken;
     }
-    return cpu_free(slabs_of(cache), cpu, object);
+    return share && peek(&share->cpu.keeps_slabs) ? cpu_free(slabs_of(cache), &share->cpu, object)
+                                                  : slabs_put(slabs_of(cache), &object, 1);
 }
 
 static enum shortage gather(struct cache *cache, struct llist *list, size_t count)
 {
     const unsigned node = thread_node(thread_state()->record);
-    struct kmem_cache_cpu *const cpu = &cache->depot.nodes[node].common;
     enum shortage shortage = SHORT_OF_NOTHING;
 
     while (!shortage && peek(&list->count) < count) {
         void *object;
 
-        lock_acquire(&cpu->lock);
-        const size_t taken = cpu_take(slabs_of(cache), cpu, &object, 1, REACH_NODE, 0);
-        lock_release(&cpu->lock);
-        if (taken) {
+        if (slabs_take(slabs_of(cache), node, &object, 1, 0)) {
             fault_in(layout_of(cache), object);
             llist_push(cache, list, object);
         } else {
-            shortage = cache_grow(cache, cpu, node, GFP_KERNEL);
+            shortage = cache_grow(cache, node, GFP_KERNEL);
         }
     }
     return shortage;
@@ -120,6 +113,6 @@ enum shortage reserve_resize(struct cache *cache, size_t target)
         unlock_after_change(cache);
     }
     for (void *object; (object = llist_pop(cache, &spare));)
-        slab_put_objects(slabs_of(cache), &object, 1);
+        slabs_put(slabs_of(cache), &object, 1);
     return shortage;
 }

@@ -3,205 +3,244 @@
 
 #include "base/log.h"
 #include "cache/registry.h"
-#include "options/options.h"
 #include "page/extent.h"
 #include "reclaim/deferred.h"
-#include "reclaim/limit.h"
-#include "reclaim/quota.h"
 #include "reclaim/shrink.h"
 #include "reclaim/shrinker.h"
-#include "slab/life.h"
 #include "thread/drain.h"
 
 #include <errno.h>
-#include <inttypes.h>
+#include <limits.h>
 #include <sys/resource.h>
 
 #define NOFAIL_PAUSE_US 1000
 #define PAUSES_PER_EVICTION 100
 #define MAYFAIL_PAUSES 100
-/* After a search of the other caches has not helped, a full cache evicts for so long without one.
- */
+/* When a search of the other caches has not helped, a cache evicts for so long without one. */
 #define FUTILE_MS 100
+/* Other caches lose this part more in each round, so at most so much more than had to go. */
+#define EVICTION_STEP 16
+#define EVICTION_ROUNDS 256
+/* The wait for another thread's housekeeping has a bound, since its callback may wait for ours. */
+#define IN_HAND_PAUSE_US 100
+#define IN_HAND_PAUSES 2000
 
 static _Atomic uint64_t futile_ms;
 
-static bool competes(const struct cache *cache, const struct request *request,
-                     enum shortage shortage)
+/* What each step is told. */
+struct need {
+    struct request *request;
+    enum shortage shortage;
+    size_t missing; /* objects */
+    unsigned round; /* how often the step has been taken already */
+};
+
+static struct cache_set *set_at_limit(struct need need)
 {
-    if (shortage == SHORT_OF_BUDGET)
+    struct cache_set *const set = need.request->set;
+
+    return need.shortage == SHORT_OF_LIMIT && set && !set->of_kmalloc ? set : NULL;
+}
+
+static bool finish_deferred(struct need need)
+{
+    return need.request->cache && deferred_flush(need.request->cache);
+}
+
+/* A refusal is right only if the cache was tight and drained from before the try until now. */
+static bool tighten(struct need need)
+{
+    struct cache *const cache = need.request->cache;
+    struct cache_set *const set = set_at_limit(need);
+
+    if (!set && !cache)
+        return false;
+    const uint64_t token = limit_token(set ? &set->quota : &cache->depot.objects);
+    if (token)
+        return token != (set ? need.request->tried.set_token : need.request->tried.token);
+    if (need.shortage == SHORT_OF_LIMIT)
+        tally(&slabs_of(set ? set->anchor : cache)->counters[KMEM_COUNT_LIMIT_HIT], 1);
+    if (set)
+        limit_tighten_set(set);
+    else
+        limit_tighten(cache);
+    return true;
+}
+
+static bool take_back_handed_over(struct need need)
+{
+    return need.request->cache && limit_take_back(need.request->cache);
+}
+
+static bool drain_own(struct need need)
+{
+    if (need.request->cache)
+        depot_drain(&need.request->cache->depot);
+    return need.request->cache != NULL;
+}
+
+static bool competes(const struct cache *cache, struct need need)
+{
+    if (need.shortage == SHORT_OF_BUDGET)
         return cache_has(cache, SLAB_ACCOUNT);
-    return shortage == SHORT_OF_MEMORY || cache == request->cache;
+    return need.shortage == SHORT_OF_MEMORY ||
+           (need.shortage == SHORT_OF_MEMLOCK && cache == need.request->cache);
 }
 
-static void release_competitors(const struct request *request, enum shortage shortage)
+static bool shrink_competitors(struct need need)
 {
-    if (shortage == SHORT_OF_LIMIT) /* it counts objects, not slabs */
-        return;
     for_each_cache (cache) {
-        if (cache == request->cache && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
+        if (cache == need.request->cache && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
             depot_drain(&cache->depot); /* it can use its empty slabs as they are */
-        else if (competes(cache, request, shortage))
-            shrink_slabs(cache);
+        else if (competes(cache, need))
+            shrink_slabs(cache, cache != need.request->cache);
     }
-    if (shortage == SHORT_OF_MEMORY)
+    if (need.shortage == SHORT_OF_MEMORY)
         extent_decay(0, 0);
-}
-
-static size_t run_own_shrinkers(struct request *request, enum shortage shortage, size_t wanted)
-{
-    struct thread_state *const state = thread_state();
-
-    if (!request->cache || state->in_shrinker)
-        return 0;
-    state->evicting_for = shortage == SHORT_OF_LIMIT ? request : NULL;
-    const size_t freed = shrinkers_run(request->cache, wanted);
-    state->evicting_for = NULL;
-    return freed;
-}
-
-static size_t run_other_shrinkers(const struct request *request, enum shortage shortage,
-                                  size_t wanted)
-{
-    const size_t bytes = min_size(request->size, KIB * MIB) * min_size(wanted, KIB * MIB);
-    size_t freed = 0;
-
-    for_each_cache (cache) {
-        if (cache != request->cache && competes(cache, request, shortage))
-            freed += shrinkers_run(cache, bytes / layout_of(cache)->stride + 1);
-    }
-    return freed;
+    need.request->tried.has_shrunk = true;
+    return true;
 }
 
 /*
- * The cache's own shrinkers come first, since any object of theirs will do, and the first of them
- * is most often at hand. Once memory is on its way through a grace period, evicting more would not
- * bring it sooner.
+ * What the program has freed may have owned objects of other caches. Once memory is on its way
+ * through a grace period, evicting more would not bring it sooner.
  */
-static bool evict(struct request *request, enum shortage shortage, size_t missing)
+static bool finish_eviction(struct need need, size_t deferrals)
 {
-    const unsigned round = request->tried.shrinker_rounds;
+    if (need.request->tried.has_shrunk && need.shortage != SHORT_OF_LIMIT)
+        shrink_competitors(need);
+    need.request->tried.awaits_grace = rcu_deferrals() != deferrals;
+    return true;
+}
+
+/* Any object of its own will do, and the first that is evicted is most often at hand. */
+static bool evict_own(struct need need)
+{
+    struct request *const request = need.request;
+    struct thread_state *const state = thread_state();
     const size_t deferrals = rcu_deferrals();
 
-    if (round == MAX_SHRINKER_ROUNDS || request->tried.awaits_grace)
+    if (!request->cache || state->in_shrinker || request->tried.awaits_grace)
         return false;
-    const size_t wanted = min_size(missing, MIB) << round;
-    const bool own_freed = run_own_shrinkers(request, shortage, wanted);
-    if (!own_freed && (shortage == SHORT_OF_LIMIT || !request->tried.shrunk ||
-                       !run_other_shrinkers(request, shortage, wanted)))
+    if (need.shortage == SHORT_OF_BUDGET && request->tried.has_shrunk)
+        poke(&futile_ms, clock_ms());
+    state->evicting_for = need.shortage == SHORT_OF_LIMIT ? request : NULL;
+    const size_t freed = shrinkers_run(request->cache, min_size(need.missing, MIB) << need.round);
+    state->evicting_for = NULL;
+    if (!freed)
         return request->batch.wanted && request->batch.taken == request->batch.wanted;
-    request->tried.shrinker_rounds++;
-    if (request->tried.shrunk)
-        release_competitors(request, shortage);
-    request->tried.awaits_grace = rcu_deferrals() != deferrals;
-    return true;
-}
-
-static bool is_patient(struct request *request)
-{
-    if (!(request->gfp & __GFP_RETRY_MAYFAIL))
-        return request->gfp & __GFP_NOFAIL;
-    return request->tried.waits++ < MAYFAIL_PAUSES;
-}
-
-static bool wait_if_patient(struct request *request, enum shortage shortage)
-{
-    if (!is_patient(request))
-        return false;
-    rcu_nudge();
-    sleep_us(NOFAIL_PAUSE_US);
-    release_competitors(request, shortage);
-    request->tried.drained = false;
-    /* Others may have taken what the last eviction freed. */
-    if (!request->tried.awaits_grace || ++request->tried.pauses % PAUSES_PER_EVICTION == 0) {
-        request->tried.shrinker_rounds = 0;
-        request->tried.awaits_grace = false;
-    }
-    return true;
-}
-
-static bool may_reclaim(const struct request *request)
-{
-    return !(request->gfp & (GFP_NOWAIT | __GFP_NORETRY));
-}
-
-static bool tighten(struct request *request)
-{
-    tally(&slabs_of(request->cache)->counters[KMEM_COUNT_LIMIT_HIT], 1);
-    limit_tighten(request->cache);
-    request->tried.drained = true;
-    return true;
-}
-
-/*
- * What is cached is not held by the program, so every kind of allocation drains it: when the cache
- * turns tight, and once more before a refusal. A cache that evicts stays tight, and so visits no
- * thread.
- */
-static bool retry_at_limit(struct request *request, size_t missing)
-{
-    const uint64_t token = limit_token(request->cache);
-
-    if (!token)
-        return tighten(request);
-    if (token != request->tried.limit_token || limit_take_back(request->cache))
-        return true;
-    if (may_reclaim(request) && evict(request, SHORT_OF_LIMIT, missing))
-        return true;
-    return !request->tried.drained && tighten(request);
+    return finish_eviction(need, deferrals);
 }
 
 /* A cache that lives at the budget would search all threads for each allocation, in vain. */
-static bool evicts_first(const struct request *request, enum shortage shortage)
+static bool evict_own_first(struct need need)
 {
-    return shortage == SHORT_OF_BUDGET && request->cache && cache_has_shrinkers(request->cache) &&
-           request->tried.shrinker_rounds == 0 && peek(&futile_ms) &&
-           !has_aged(peek(&futile_ms), clock_ms(), FUTILE_MS);
+    return peek(&futile_ms) && !has_aged(peek(&futile_ms), clock_ms(), FUTILE_MS) &&
+           !need.request->tried.has_shrunk && evict_own(need);
 }
 
-bool retry_is_certain(const struct request *request)
+/* Only a whole free page of theirs is of any use, and it may take many evictions to make one. */
+static bool evict_others(struct need need)
 {
-    struct cache *const cache = request->cache;
+    struct request *const request = need.request;
+    const size_t needed = min_size(request->size, KIB * MIB) * min_size(need.missing, KIB * MIB);
+    const size_t bytes = max_size(needed, request->tried.evicted_bytes / EVICTION_STEP);
+    const size_t deferrals = rcu_deferrals();
+    size_t freed = 0;
 
-    if (request->tried.shrunk || !may_reclaim(request) || !evicts_first(request, SHORT_OF_BUDGET))
+    if (request->tried.awaits_grace)
         return false;
-    const struct share *const share = cache_share(cache, true);
-    return share && share->ran_dry && !slab_next_bytes(slabs_of(cache), share->cpu.node) &&
-           !peek(&depot_barn(&cache->depot, share->cpu.node)->objects) &&
-           !node_has_slabs(slabs_of(cache), share->cpu.node);
+    for_each_cache (cache) {
+        if (cache != request->cache && competes(cache, need))
+            freed += shrinkers_run(cache, bytes / layout_of(cache)->stride + 1);
+    }
+    request->tried.evicted_bytes += min_size(bytes, SIZE_MAX / 2 / EVICTION_ROUNDS);
+    return freed && finish_eviction(need, deferrals);
 }
 
-static bool retry_for_memory(struct request *request, enum shortage shortage, size_t missing)
+static bool find_late_frees(struct need need)
 {
-    if (request->tried.shrunk) {
-        if (shortage == SHORT_OF_BUDGET)
-            poke(&futile_ms, clock_ms());
-        return evict(request, shortage, missing);
-    }
-    if (evicts_first(request, shortage) && evict(request, shortage, missing))
-        return true;
-    request->tried.shrunk = true;
-    release_competitors(request, shortage);
+    struct cache *const cache = need.request->cache;
+
+    return (cache || set_at_limit(need)) && limit_find_late_frees(cache, set_at_limit(need));
+}
+
+/* Another thread has had memory in hand during the try, which may be free by now or soon. */
+static bool wait_for_housekeeping(struct need need)
+{
+    struct cache *const cache = need.request->cache;
+
+    if (need.shortage == SHORT_OF_SLABS && (!cache || is_constructed(slabs_of(cache))))
+        return false; /* what it has in hand will need a constructor */
+    const uint64_t in_hand = *retry_in_hand(need.request);
+    if (in_hand_threads(in_hand))
+        sleep_us(IN_HAND_PAUSE_US);
+    return in_hand_threads(in_hand) || in_hand != need.request->tried.in_hand;
+}
+
+static bool wait_if_patient(struct need need)
+{
+    struct request *const request = need.request;
+    const gfp_t gfp = request->gfp;
+
+    if (gfp & __GFP_RETRY_MAYFAIL ? request->tried.pauses == MAYFAIL_PAUSES : !(gfp & __GFP_NOFAIL))
+        return false;
+    rcu_nudge();
+    sleep_us(NOFAIL_PAUSE_US);
+    /* All steps start over, since others may have taken what they freed. */
+    const unsigned pauses = request->tried.pauses + 1;
+    request->tried = (struct tried){.pauses = pauses,
+                                    .awaits_grace = request->tried.awaits_grace &&
+                                                    pauses % PAUSES_PER_EVICTION != 0};
     return true;
 }
 
+#define AT_LIMIT (1U << SHORT_OF_LIMIT)
+#define IF_DRY (1U << SHORT_OF_SLABS) /* and the allocation may not grow the cache */
+#define AT_BUDGET (1U << SHORT_OF_BUDGET)
+#define NO_PAGES (AT_BUDGET | 1U << SHORT_OF_MEMORY | 1U << SHORT_OF_MEMLOCK)
+
+/* docs/reclaim.md has the same table. Each step returns whether another try is worth while. */
+static const struct step {
+    bool (*take)(struct need need);
+    unsigned shortages;
+    bool reclaims; /* so GFP_NOWAIT and __GFP_NORETRY skip it */
+    unsigned rounds;
+} steps[RETRY_STEPS] = {
+    {finish_deferred, AT_LIMIT | IF_DRY | NO_PAGES, false, 1},
+    {tighten, AT_LIMIT | IF_DRY, false, UINT_MAX},
+    {take_back_handed_over, AT_LIMIT, false, UINT_MAX},
+    {evict_own_first, AT_BUDGET, true, 1},
+    {drain_own, NO_PAGES, true, 1},
+    {shrink_competitors, NO_PAGES, true, 1},
+    {evict_own, AT_LIMIT | NO_PAGES, true, MAX_SHRINKER_ROUNDS},
+    {evict_others, NO_PAGES, true, EVICTION_ROUNDS},
+    {find_late_frees, AT_LIMIT | IF_DRY, false, UINT_MAX},
+    {wait_for_housekeeping, IF_DRY | AT_BUDGET, false, IN_HAND_PAUSES},
+    {wait_if_patient, UINT_MAX, false, UINT_MAX},
+};
+
 bool retry_after(struct request *request, enum shortage shortage, size_t missing)
 {
+    const bool may_reclaim = !(request->gfp & (GFP_NOWAIT | __GFP_NORETRY));
+    struct need need = {request, shortage, missing, 0};
+    const size_t quota = set_at_limit(need) ? (size_t)request->set->quota.limit : 0;
+
+    if (quota && (request->cache ? layout_of(request->cache)->size : request->size) > quota)
+        return false;
     rcu_hurry();
-    if (request->cache && !request->tried.flushed) {
-        request->tried.flushed = true;
-        if (deferred_flush(request->cache) && shortage != SHORT_OF_CONSTRUCTOR)
+    for (size_t each = 0; each < RETRY_STEPS; each++) {
+        const struct step *const step = &steps[each];
+
+        need.round = request->tried.rounds[each];
+        if ((step->shortages >> shortage & 1) && (may_reclaim || !step->reclaims) &&
+            need.round < step->rounds && step->take(need)) {
+            request->tried.rounds[each]++;
+            retry_begin_try(request);
             return true;
+        }
     }
-    if (shortage == SHORT_OF_LIMIT && request_has_quota(request))
-        return quota_could_fit(request) &&
-               (quota_retry(request) || wait_if_patient(request, shortage));
-    if (shortage == SHORT_OF_LIMIT && request->cache && retry_at_limit(request, missing))
-        return true;
-    if (shortage != SHORT_OF_LIMIT && shortage != SHORT_OF_CONSTRUCTOR && may_reclaim(request) &&
-        retry_for_memory(request, shortage, missing))
-        return true;
-    return wait_if_patient(request, shortage);
+    return false;
 }
 
 static void describe(struct text *text, const struct request *request, enum shortage shortage)
@@ -210,17 +249,17 @@ static void describe(struct text *text, const struct request *request, enum shor
 
     switch (shortage) {
     case SHORT_OF_LIMIT:
-        if (request_has_quota(request))
+        if (request->set && !request->set->of_kmalloc)
             text_printf(text, "at its limit of %ld bytes", request->set->quota.limit);
         else
             text_printf(text, "at its limit of %ld objects",
-                        request->cache ? request->cache->depot.limit : 0);
+                        request->cache ? request->cache->depot.objects.limit : 0);
         break;
     case SHORT_OF_CONSTRUCTOR:
         text_add(text, "its constructor failed");
         break;
     case SHORT_OF_BUDGET:
-        text_printf(text, "over the budget of %" PRIu64 " bytes", options.budget);
+        text_printf(text, "over the budget of %ld bytes", budget.limit);
         break;
     case SHORT_OF_MEMLOCK:
         getrlimit(RLIMIT_MEMLOCK, &locked);

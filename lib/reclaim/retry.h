@@ -3,13 +3,27 @@
 #ifndef RECLAIM_RETRY_H
 #define RECLAIM_RETRY_H
 
-#include "cache/request.h"
+#include "reclaim/limit.h"
+#include "slab/budget.h"
 
-/* Does the next thing that might end the shortage of `missing` objects. False if none is left. */
+static inline const in_hand_count *retry_in_hand(const struct request *request)
+{
+    return request->cache ? in_hand_of(slabs_of(request->cache)) : &budget_in_hand;
+}
+
+/* Notes how things stand before a try, so that its failure can be judged. */
+static inline void retry_begin_try(struct request *request)
+{
+    request->tried.token = request->cache ? limit_token(&request->cache->depot.objects) : 0;
+    request->tried.set_token = request->set ? limit_token(&request->set->quota) : 0;
+    request->tried.in_hand = *retry_in_hand(request);
+}
+
+/*
+ * Does the next thing that might end the shortage of `missing` objects, and begins the next try.
+ * False if nothing is left to do.
+ */
 bool retry_after(struct request *request, enum shortage shortage, size_t missing);
-
-/* For a thread whose main sheaf is empty: whether a try could only end at the budget again. */
-bool retry_is_certain(const struct request *request);
 
 /* Counts the failure, says why unless told not to, and sets errno. */
 void retry_give_up(const struct request *request, enum shortage shortage);

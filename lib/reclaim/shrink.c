@@ -3,40 +3,38 @@
 
 #include "cache/registry.h"
 #include "page/extent.h"
-#include "page/purge.h"
-#include "reclaim/cache_sweep.h"
-#include "reclaim/deferred.h"
+#include "reclaim/pass.h"
 #include "reclaim/shrinker.h"
-#include "slab/life.h"
+#include "reclaim/vanished.h"
 
-/* A shrink can retire thousands of slabs at once, which no allocation or free should find. */
 static void sweep_whole(struct cache *cache, struct sweep *sweep)
 {
-    slabs_of(cache)->shrinks++;
-    deferred_flush(cache);
-    cache->shrinking++;
+    while (vanished_take_back_one())
+        continue;
     cache_sweep(cache, sweep);
-    cache->shrinking--;
-    slabs_release(slabs_of(cache), sweep); /* those that others have left to it */
 }
 
-static void purge_free_pages(struct sweep *sweep)
+/* Gives back about `bytes` of free pages, of any age. */
+static void purge(struct sweep *sweep, size_t bytes)
 {
-    sweep->purged += extent_decay(0, 0);
-    pages_sweep(&(struct pages_cursor){0}, sweep);
+    struct sweep pages = sweep_all();
+
+    pages.wanted = bytes;
+    pages_sweep(&(struct pages_cursor){0}, &pages);
+    sweep->purged += pages.purged;
 }
 
-void shrink_slabs(struct cache *cache)
+void shrink_slabs(struct cache *cache, bool trims)
 {
-    struct sweep sweep = sweep_all(HAND_SHRINK);
+    struct sweep sweep = sweep_all();
 
-    sweep.trims = false;
+    sweep.spares_parts = !trims;
     sweep_whole(cache, &sweep);
 }
 
 size_t cache_shrink(struct cache *only)
 {
-    struct sweep sweep = sweep_all(HAND_SHRINK);
+    struct sweep sweep = sweep_all();
 
     if (only) {
         sweep_whole(only, &sweep);
@@ -46,7 +44,8 @@ size_t cache_shrink(struct cache *only)
         for_each_cache (cache)
             sweep_whole(cache, &sweep);
     }
-    purge_free_pages(&sweep);
+    sweep.purged += extent_decay(0, 0);
+    purge(&sweep, SIZE_MAX);
     return sweep.purged;
 }
 
@@ -95,16 +94,16 @@ static void give_back_cached(size_t bytes, struct sweep *sweep)
 {
     sweep->purged += bytes ? extent_decay(0, 0) : 0;
     for_each_cache (cache) {
-        pages_purge(sweep, still_wanted(sweep, bytes));
+        purge(sweep, still_wanted(sweep, bytes));
         if (still_wanted(sweep, bytes))
             sweep_whole(cache, sweep);
     }
-    pages_purge(sweep, still_wanted(sweep, bytes));
+    purge(sweep, still_wanted(sweep, bytes));
 }
 
 size_t shrink_by(size_t bytes)
 {
-    struct sweep sweep = sweep_all(HAND_SHRINK);
+    struct sweep sweep = sweep_all();
     unsigned barren_rounds = 0;
 
     bytes = min_size(bytes, SIZE_MAX / 2);
@@ -118,8 +117,8 @@ size_t shrink_by(size_t bytes)
 
         if (!evict_bytes(min_size(wanted, SIZE_MAX >> barren_rounds) << barren_rounds, &sweep))
             break;
-        give_back_cached(bytes,
-                         &sweep); /* what they freed may have owned objects of other caches */
+        /* What they freed may have owned objects of other caches. */
+        give_back_cached(bytes, &sweep);
         barren_rounds = still_wanted(&sweep, bytes) == wanted ? barren_rounds + 1 : 0;
     }
     return sweep.purged;

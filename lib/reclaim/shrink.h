@@ -5,8 +5,8 @@
 
 #include "cache/cache.h"
 
-/* Drains the threads and releases the empty slabs, whose pages stay with the library. */
-void shrink_slabs(struct cache *cache);
+/* As a shrink of the cache, but the pages of its empty slabs stay with the library. */
+void shrink_slabs(struct cache *cache, bool trims);
 
 /* All that is unused, of one cache or of all with NULL. Returns the bytes given to the system. */
 size_t cache_shrink(struct cache *only);

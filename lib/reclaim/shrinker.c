@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "cache/copies.h"
 #include "cache/registry.h"
+#include "page/meta.h"
 
 #include <errno.h>
 #include <slub/reclaim.h>

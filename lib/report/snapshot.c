@@ -5,11 +5,12 @@
 #include "options/options.h"
 #include "os/fence.h"
 #include "page/extent.h"
+#include "page/meta.h"
 #include "page/pages.h"
 #include "page/purge.h"
 #include "page/zone.h"
 #include "report/sets.h"
-#include "slab/life.h"
+#include "slab/budget.h"
 #include "thread/census.h"
 
 #include <errno.h>
@@ -53,7 +54,7 @@ static void read_shape(struct cache *cache, struct kmem_cache_stats *stats)
     const struct layout *const layout = layout_of(cache);
     const size_t order = peek(&slabs_of(cache)->order);
     const bool has_sheaves =
-        fence_is_cheap() && !(cache->depot.bypass & (BYPASS_NO_SHEAVES | BYPASS_HOOKS));
+        fence_is_cheap() && !(cache->depot.bypass & (BYPASS_NO_SHEAVES | BYPASS_TOOLS));
 
     stats->id = cache->id;
     stats->flags = layout->flags;
@@ -61,8 +62,8 @@ static void read_shape(struct cache *cache, struct kmem_cache_stats *stats)
     stats->align = layout->align;
     stats->objects_per_slab = layout_objects(layout, page_size << order);
     stats->pages_per_slab = (size_t)1 << order;
-    stats->sheaf_capacity = has_sheaves ? cache->depot.sheaf_capacity : 0;
-    stats->limit = (size_t)cache->depot.limit;
+    stats->sheaf_capacity = has_sheaves ? cache->depot.largest_capacity / 2 : 0;
+    stats->limit = (size_t)cache->depot.objects.limit;
 }
 
 static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
@@ -74,7 +75,11 @@ static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
     depot_census(&cache->depot, &census);
     for (const struct kmem_cache_node *node = slabs->nodes; node < slabs->nodes + node_count;
          node++) {
-        stats->total_objects += peek(&node->objects);
+        const size_t objects = peek(&node->objects);
+
+        /* Dropped objects that need no constructor can be had at any time. */
+        stats->total_objects +=
+            objects - (is_constructed(slabs) ? min_size(peek(&node->dropped), objects) : 0);
         stats->slabs += peek(&node->slabs);
         stats->partial_slabs += peek(&node->partial_count);
         stats->empty_slabs += peek(&node->empty_count);
@@ -82,7 +87,7 @@ static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
         absent_bytes += peek(&node->absent_bytes);
     }
     /* Under load the parts are read at different moments, and must still not exceed the whole. */
-    census.held -= min_size(census.held, peek(&cache->uninspected.count));
+    census.held -= min_size(census.held, peek(&cache->unchecked.count));
     stats->active_objects = min_size(census.held, stats->total_objects);
     stats->cached_objects =
         min_size(census.in_threads + census.in_barns, stats->total_objects - stats->active_objects);
@@ -225,8 +230,8 @@ void totals_read(unsigned node, struct kmem_totals *totals)
         add_pages(each, totals);
     if (node == NO_NODE) {
         totals->metadata_bytes = meta_bytes();
-        totals->accounted_bytes = slab_accounted_bytes();
-        totals->budget_bytes = options.budget;
+        totals->accounted_bytes = (size_t)budget.charged;
+        totals->budget_bytes = (size_t)budget.limit;
         const struct rcu_backlog backlog = rcu_backlog();
         totals->rcu_waiting_bytes = backlog.bytes;
         totals->rcu_oldest_ms = backlog.oldest_ms;

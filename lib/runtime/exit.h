@@ -8,7 +8,4 @@
 /* The destructor of the library's pthread key. */
 void thread_exits(void *record);
 
-/* In the child of a fork, for a thread that did not come along. Runs no destructor. */
-void thread_vanished(struct thread *thread);
-
 #endif

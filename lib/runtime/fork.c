@@ -11,19 +11,26 @@
 #include "base/lockdep.h"
 #include "cache/registry.h"
 #include "debug/stack.h"
+#include "kmalloc/kfree_rcu.h"
 #include "os/loader.h"
 #include "page/extent.h"
+#include "page/meta.h"
 #include "page/pages.h"
+#include "page/purge.h"
 #include "reclaim/decay.h"
+#include "reclaim/growth.h"
 #include "reclaim/shrinker.h"
 #include "runtime/background.h"
-#include "runtime/exit.h"
+#include "slab/budget.h"
+#include "thread/drain.h"
 
 struct lock start_lock = LOCK_INIT(RANK_START);
 
 static void each_lower_lock(lock_action *action)
 {
     threads_each_lock(action);
+    registry_for_each (cache)
+        depot_each_lower_lock(&cache->depot, action);
     stack_each_lock(action);
     extent_each_lock(action);
     meta_each_lock(action);
@@ -42,6 +49,7 @@ static void before_fork(void)
     rcu_before_fork();
     lockdep_fork_has_all();
     loader_before_fork();
+    tally(&fork_count, 1);
     PAUSE(PAUSE_FORK);
 }
 
@@ -65,7 +73,7 @@ static void forget_users(struct cache *cache)
 {
     cache->pins = 0;
     cache->rcu_freers = 0;
-    cache->shrinking = 0;
+    slabs_of(cache)->in_hand = 0;
     shrinkers_forget_calls(cache);
 }
 
@@ -73,12 +81,13 @@ static void in_child(void)
 {
     registry_for_each (cache)
         forget_users(cache);
+    budget_in_hand = 0;
     unlock_all(true);
+    growth_after_fork();
     decay_after_fork(background_after_fork() ? background_resume : NULL);
     if (thread_state()->record)
         thread_close_slots(thread_state()->record); /* so that its next call resumes it */
-    for (struct thread *thread; (thread = thread_other());)
-        thread_vanished(thread);
+    threads_forget_others(kfree_rcu_abandon_batch);
 }
 
 /*

@@ -3,7 +3,7 @@
 
 #include "cache/copies.h"
 #include "cache/registry.h"
-#include "check/hooks.h"
+#include "check/debugged.h"
 #include "options/options.h"
 #include "os/fence.h"
 #include "os/loader.h"
@@ -11,6 +11,7 @@
 #include "os/process.h"
 #include "os/survey.h"
 #include "os/topology.h"
+#include "page/meta.h"
 #include "page/pages.h"
 #include "page/zone.h"
 #include "rcu/worker.h"
@@ -19,6 +20,7 @@
 #include "runtime/exit.h"
 #include "runtime/fork.h"
 #include "sample/sampler.h"
+#include "slab/budget.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -28,7 +30,7 @@ static atomic_bool started;
 static void reveal_free_objects(void)
 {
     for_each_cache (cache)
-        hook_reveal_free(cache);
+        debugged_reveal_free(cache);
 }
 
 /* This runs under a lock, so it must not load a module, call malloc() or start a thread. */
@@ -39,6 +41,7 @@ static void start(const struct machine *machine, size_t first_slot)
     options.huge_pages = options.huge_pages && os_has_huge_pages();
     options.huge_pages_always = options.huge_pages_always && options.huge_pages;
     sanitizer_init(options.sanitize);
+    budget.limit = (long)min_size(options.budget, INT64_MAX);
     topology_init(machine);
     zones_init();
     pages_init();

@@ -5,33 +5,34 @@
 #include "base/testpoint.h"
 #include "debug/fault.h"
 #include "debug/inspect.h"
-#include "object/freeptr.h"
 #include "options/options.h"
 #include "os/process.h"
 #include "page/meta.h"
-#include "page/pages.h"
+#include "page/purge.h"
+#include "slab/budget.h"
 #include "slab/node.h"
 #include "slab/order.h"
 
 #include <string.h>
 
-/* From this size on, one slab more that is resident before its use is little to a cache. */
-#define PREFAULT_CACHE_BYTES (512 * KIB)
-#define PREFAULT_BYTES (128 * KIB)
+struct bound budget;
+in_hand_count budget_in_hand;
 
-static atomic_size_t accounted_bytes;
+static atomic_size_t bytes_ever_made;
 
 void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
 {
     const struct layout *const layout = &cache->layout;
 
     cache->nodes = nodes;
-    for (unsigned node = 0; node < node_count; node++) {
-        lock_init(&nodes[node].lock, RANK_NODE);
+    for (struct kmem_cache_node *node = nodes; node < nodes + node_count; node++) {
+        lock_init(&node->lock, RANK_NODE);
         for (size_t bin = 0; bin < BINS; bin++)
-            list_init(&nodes[node].partial[bin]);
-        list_init(&nodes[node].empty);
-        roll_init(&nodes[node].all);
+            list_init(&node->bins[bin]);
+        list_init(&node->unswept);
+        roll_init(&node->all);
+        if (layout->flags & SLAB_FREELIST_RANDOM)
+            node->random = os_random();
     }
     cache->spreads =
         node_count > 1 && ((layout->flags & SLAB_MEM_SPREAD) || topology_interleaves());
@@ -39,226 +40,152 @@ void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
     cache->order = order_best(layout);
     cache->order_grows = is_constructed(cache) || layout->record ||
                          (layout->flags & (SLAB_FREELIST_RANDOM | SLAB_CACHE_DMA));
-    cache->min_partial = max_size(1, min_size(8, MIB / (page_size << cache->order)));
-    cache->cpu_partial = min_size(4, 512 * KIB / (page_size << cache->order));
-    if (cache->large) /* its free pages can serve any size */
-        cache->min_partial = cache->cpu_partial = 0;
+    if (!cache->large) { /* whose free pages can serve any size */
+        const size_t bytes = max_size(SMALL_SLAB, page_size << cache->order);
+
+        cache->min_partial = max_size(1, MIN_PARTIAL * SMALL_SLAB / bytes);
+        cache->cpu_partial = CPU_PARTIAL * SMALL_SLAB / bytes;
+    }
     cache->defrag_ratio = 1;
 }
 
-bool slab_charge_budget(size_t bytes)
+/* Whether an object lies on `parts`, and on no absent one. */
+static bool is_among(const struct slab *slab, size_t index, uint64_t parts)
 {
-    const size_t budget = peek(&options.budget);
-    size_t used = peek(&accounted_bytes);
-    do {
-        if (budget && used + bytes > budget)
-            return false;
-    } while (!atomic_compare_exchange_weak(&accounted_bytes, &used, used + bytes));
-    return true;
+    return object_is_on(slab, index, parts) && !object_is_on(slab, index, peek(&slab->absent));
 }
 
-void slab_refund_budget(size_t bytes)
-{
-    accounted_bytes -= bytes;
-}
-
-static void refund_budget(const struct slab_cache *cache, size_t bytes)
-{
-    if (cache->layout.flags & SLAB_ACCOUNT)
-        slab_refund_budget(bytes);
-}
-
-size_t slab_accounted_bytes(void)
-{
-    return accounted_bytes;
-}
-
-static enum shortage obtain_pages(struct slab *slab, size_t bytes, unsigned flags)
-{
-    const struct slab_cache *const cache = slab->cache;
-    const bool locked = cache->layout.flags & SLAB_CACHE_DMA;
-
-    if ((cache->layout.flags & SLAB_ACCOUNT) && !slab_charge_budget(bytes))
-        return SHORT_OF_BUDGET;
-    const struct pages pages = pages_alloc(slab_arena(cache, slab->node), bytes, 0, flags);
-    char *const start = pages.start;
-    if (start && (!locked || os_pin(start, bytes))) {
-        slab->start = start;
-        poke(&slab->holder, pages.zeroed ? HOLDER_NONE_YET : HOLDER_LIBRARY);
-        slab->bytes = (uint32_t)bytes;
-        return SHORT_OF_NOTHING;
-    }
-    if (start)
-        pages_free(start, bytes, false);
-    refund_budget(cache, bytes);
-    return start ? SHORT_OF_MEMLOCK : SHORT_OF_MEMORY;
-}
-
-static size_t next_order(const struct slab_cache *cache, unsigned node)
-{
-    const size_t order = peek(&cache->order);
-
-    if (!peek(&cache->order_grows))
-        return order;
-    return min_size(order, cache->min_order + peek(&cache->nodes[node].slabs));
-}
-
-size_t slab_next_bytes(const struct slab_cache *cache, unsigned node)
-{
-    const size_t budget = peek(&options.budget);
-    const size_t least = cache->large ? cache->layout.stride : page_size << cache->min_order;
-
-    if ((cache->layout.flags & SLAB_ACCOUNT) && budget && peek(&accounted_bytes) + least > budget)
-        return 0;
-    return cache->large ? least : page_size << next_order(cache, node);
-}
-
-static enum shortage obtain_largest(struct slab *slab, unsigned flags)
+/* Destroys the objects on `parts` that come before `end`, and returns how many. */
+static size_t destruct(const struct slab *slab, uint64_t parts, size_t end)
 {
     struct slab_cache *const cache = slab->cache;
-
-    if (cache->large)
-        return obtain_pages(slab, cache->layout.stride, flags);
-    size_t order = next_order(cache, slab->node);
-    enum shortage shortage = obtain_pages(slab, page_size << order, flags);
-    while (shortage && order-- > cache->min_order) {
-        shortage = obtain_pages(slab, page_size << order, flags);
-        if (!shortage)
-            tally(&cache->counters[KMEM_COUNT_ORDER_FALLBACK], 1);
-    }
-    return shortage;
-}
-
-void slab_destruct(const struct slab *slab, struct range objects, uint64_t absent)
-{
-    struct slab_cache *const cache = slab->cache;
+    size_t count = 0;
 
     if (!cache->dtor && !cache->layout.record)
-        return;
+        return 0;
     const int cancel_state = call_out_begin();
-    for (size_t index = objects.first; index < objects.end; index++) {
+    for (size_t index = 0; index < end; index++) {
         void *const object = slab_object(slab, index);
 
+        if (!is_among(slab, index, parts))
+            continue;
+        count++;
         /* The last chance to notice a write after free. */
         if (cache->layout.record && inspect_check(&cache->layout, object))
             fault_stop();
-        if (cache->dtor && !object_is_on(slab, index, absent)) {
+        if (cache->dtor) {
             sanitizer_allow(object, cache->layout.size);
             cache->dtor(object, cache->context);
         }
     }
     call_out_end(cancel_state);
+    return count;
 }
 
-static bool construct_one(const struct slab_cache *cache, void *object)
+static bool construct_one(struct slab_cache *cache, void *object)
 {
-    if (cache->try_ctor)
-        return cache->try_ctor(object, cache->context) == 0;
+    if (cache->try_ctor && cache->try_ctor(object, cache->context) != 0)
+        return false;
     if (cache->ctor)
         cache->ctor(object, cache->context);
     else if (cache->plain_ctor)
         cache->plain_ctor(object);
-    else if (cache->dtor)
+    else if (cache->dtor && !cache->try_ctor)
         memset(object, 0, cache->layout.size);
+    if (cache->layout.record)
+        inspect_init(&cache->layout, object);
     return true;
 }
 
-/* All of them or none: if the constructor fails, those before are destroyed again. */
-static bool construct(const struct slab *slab, struct range objects)
+/* All the objects on `parts` or none: if the constructor fails, those before are destroyed. */
+static bool construct(const struct slab *slab, uint64_t parts)
 {
-    const struct slab_cache *const cache = slab->cache;
-    size_t index = objects.first;
+    size_t index = 0;
 
-    if (!is_constructed(cache) && !cache->layout.record)
+    if (!is_constructed(slab->cache) && !slab->cache->layout.record)
         return true;
     const int cancel_state = call_out_begin();
-    for (; index < objects.end && construct_one(cache, slab_object(slab, index)); index++) {
-        if (cache->layout.record)
-            inspect_init(&cache->layout, slab_object(slab, index));
-    }
+    while (index < slab->objects &&
+           (!is_among(slab, index, parts) || construct_one(slab->cache, slab_object(slab, index))))
+        index++;
     call_out_end(cancel_state);
-    if (index < objects.end)
-        slab_destruct(slab, (struct range){objects.first, index}, 0);
-    return index == objects.end;
+    if (index < slab->objects)
+        destruct(slab, parts, index);
+    return index == slab->objects;
 }
 
-/*
- * Links the uncarved objects, each at a uniformly random place: at the head, or behind one of those
- * before it. That makes every order equally likely, with no array on the side.
- */
-static void link_at_random(struct slab *slab)
+static size_t descriptor_bytes(size_t objects)
 {
-    const struct freeptr_key *const key = &slab->cache->layout.freeptr;
-    const size_t first = slab->carved, count = slab->carve_end - first;
-    const uint64_t seed = os_random();
-    void *head = NULL;
-
-    for (size_t i = 0; i < count; i++) {
-        void *const object = slab_object(slab, first + i);
-        const size_t place = random_at(seed, i) % (i + 1);
-
-        if (place == i) {
-            freeptr_set(key, object, head);
-            head = object;
-        } else {
-            freeptr_set(key, object, freeptr_get(key, slab_object(slab, first + place)));
-            freeptr_set(key, slab_object(slab, first + place), object);
-        }
-    }
-    slab->carved = slab->carve_end;
-    slab_put(slab, slab_chain(slab, head), 0);
+    return offsetof(struct slab, bits) + (objects + 63) / 64 * sizeof(uint64_t);
 }
 
 /* Absent parts are not resident, and must not be counted as if they were. */
-static size_t give_up_pages(const struct slab *slab)
+static size_t give_up_pages(const struct slab *slab, bool purges)
 {
-    const uint64_t absent = slab->unpurged ? 0 : slab->absent;
+    const uint64_t clean = slab->unpurged ? 0 : slab->absent;
     size_t purged = 0;
 
     sanitizer_forbid(slab->start, slab->bytes);
     if (slab->cache->layout.flags & SLAB_CACHE_DMA)
         os_unpin(slab->start, slab->bytes);
-    for (uint64_t left = parts_mask(all_parts(slab)) & ~absent; left;) {
-        const struct range run = parts_take_run(&left);
+    for (uint64_t left = all_parts(slab) & ~clean; left;) {
+        const struct range run = take_run(&left);
 
-        purged += pages_free(parts_start(slab, run), parts_bytes(slab, run), slab->stale);
+        purged += pages_free(run_start(slab, run), run_bytes(slab, run), purges);
     }
-    for (uint64_t left = absent; left;) {
-        const struct range run = parts_take_run(&left);
+    for (uint64_t left = clean; left;) {
+        const struct range run = take_run(&left);
 
-        pages_free_purged(parts_start(slab, run), parts_bytes(slab, run));
+        pages_free_purged(run_start(slab, run), run_bytes(slab, run));
     }
-    refund_budget(slab->cache, slab->bytes);
     return purged;
 }
 
+/* Whether the pages of a new slab can wait until their objects are needed. */
+static bool starts_absent(const struct slab_cache *cache)
+{
+    return !is_constructed(cache) && !cache->layout.record && !cache->large &&
+           !(cache->layout.flags & (SLAB_ACCOUNT | SLAB_CACHE_DMA)) && !options.huge_pages_always;
+}
+
 /*
- * Slabs are aligned, so the first objects of all caches and threads would compete for the same sets
- * of the processor's caches and TLB: those of a thread's first slab start at a random place. A busy
- * cache spreads by itself, and takes the page faults of its small objects in one call.
+ * Slabs are aligned, so the first objects of all caches would compete for the same sets of the
+ * processor's caches and TLB. The first slab of a cache therefore starts at a random place.
  */
-static void plan_carving(struct slab *slab, bool will_fill)
+static enum shortage obtain_pages(struct slab *slab)
 {
     const struct slab_cache *const cache = slab->cache;
-    const bool is_reused = peek(&slab->holder) != HOLDER_NONE_YET; /* so its pages are there */
+    const bool is_first = !peek(&node_of(slab)->slabs);
+    /* Programs touch the start of each object, but may leave the rest of a large one alone. */
+    const bool is_dense = !is_first && cache->layout.stride <= page_size;
+    const struct pages pages = pages_alloc(slab_arena(cache, slab->node), slab->bytes, 0,
+                                           PAGES_MAY_MAP | (is_dense ? PAGES_DENSE : 0));
 
-    slab->objects = slab->carve_end = (uint32_t)layout_objects(&cache->layout, slab->bytes);
-    if (!will_fill)
-        slab->colour = (uint32_t)((uint128)mix_bits((uintptr_t)slab->start) * slab->objects >> 64);
-    else if (cache->layout.stride <= page_size / 2 &&
-             peek(&cache->nodes[slab->node].bytes) >= max_size(PREFAULT_CACHE_BYTES, slab->bytes) &&
-             (is_reused || os_populate(slab->start, min_size(slab->bytes, PREFAULT_BYTES))))
-        slab->worn =
-            (uint32_t)layout_objects(&cache->layout, min_size(slab->bytes, PREFAULT_BYTES));
+    if (!pages.start)
+        return SHORT_OF_MEMORY;
+    if ((cache->layout.flags & SLAB_CACHE_DMA) && !os_pin(pages.start, slab->bytes)) {
+        pages_free(pages.start, slab->bytes, false);
+        return SHORT_OF_MEMLOCK;
+    }
+    slab->start = pages.start;
+    if (is_first)
+        slab->colour = (uint32_t)(mix_bits((uintptr_t)pages.start) % slab->objects);
+    poke(&slab->holder, pages.zeroed ? HOLDER_NONE_YET : HOLDER_LIBRARY);
+    if (pages.zeroed && starts_absent(cache))
+        parts_set_absent(slab, all_parts(slab));
+    else
+        tally(&growth_clock, slab->bytes - pages.dirty_bytes);
+    return SHORT_OF_NOTHING;
 }
 
 /* `sign` is 1, or -1 as a size_t. */
 static void count_slab(const struct slab *slab, size_t sign)
 {
-    struct kmem_cache_node *const node = &slab->cache->nodes[slab->node];
+    struct kmem_cache_node *const node = node_of(slab);
 
     tally(&node->slabs, sign);
     tally(&node->objects, sign * slab->objects);
+    tally(&node->dropped, sign * peek(&slab->dropped));
     tally(&node->bytes, sign * slab->bytes);
     tally(&slab->cache->counters[sign == 1 ? KMEM_COUNT_SLAB_ALLOC : KMEM_COUNT_SLAB_FREE], 1);
 }
@@ -272,117 +199,208 @@ static void enter_in_map(const struct slab *slab)
     map_set(slab->start + head, slab->bytes - head, marked, slab->cache->slot);
 }
 
-enum shortage slab_create(struct slab_cache *cache, unsigned node, bool will_fill,
-                          struct slab **created)
+/* The budget has been charged. */
+static enum shortage build(struct slab_cache *cache, unsigned node, size_t bytes)
 {
-    /* Programs touch the start of each object, but may leave the rest of a large one alone. */
-    const bool dense = will_fill && cache->layout.stride <= page_size;
-    struct slab *const slab = meta_alloc(sizeof(*slab), true);
+    const uint32_t objects = (uint32_t)layout_objects(&cache->layout, bytes);
+    struct slab *const slab = meta_zalloc(descriptor_bytes(objects), true);
 
     if (!slab)
         return SHORT_OF_MEMORY;
-    *slab = (struct slab){.cache = cache, .node = (uint8_t)node};
-    enum shortage shortage = obtain_largest(slab, PAGES_MAY_MAP | (dense ? PAGES_DENSE : 0));
+    slab->cache = cache;
+    slab->bytes = (uint32_t)bytes;
+    slab->objects = objects;
+    slab->node = (uint8_t)node;
+    slab->bin = NO_BIN;
+    poke(&slab->dropped, objects);
+    enum shortage shortage = obtain_pages(slab);
     if (!shortage) {
-        plan_carving(slab, will_fill);
-        sanitizer_allow(slab->start, slab->bytes);
-        if (!construct(slab, (struct range){0, slab->objects})) {
-            give_up_pages(slab);
+        sanitizer_allow(slab->start, bytes);
+        if (!construct(slab, all_parts(slab))) {
+            give_up_pages(slab, false);
             shortage = SHORT_OF_CONSTRUCTOR;
         }
     }
     if (shortage) {
-        meta_free(slab, sizeof(*slab));
+        meta_free(slab, descriptor_bytes(objects));
         return shortage;
     }
-    slab->state.word = slab_counters(slab->objects, slab->objects, true);
-    if (cache->layout.flags & SLAB_FREELIST_RANDOM)
-        link_at_random(slab);
     count_slab(slab, 1);
     enter_in_map(slab);
     node_enrol(slab);
-    *created = slab;
     return SHORT_OF_NOTHING;
 }
 
-size_t slab_restore(struct slab *slab)
+static enum shortage create_of_size(struct slab_cache *cache, unsigned node, size_t bytes)
 {
-    const struct range run = slab_next_absent(slab);
-    const bool was_unpurged = slab->unpurged;
+    enum shortage shortage = SHORT_OF_BUDGET;
 
-    PAUSE(PAUSE_RESTORE);
-    slab->unpurged =
-        true; /* a constructor that fails, or a fork, leaves the run absent and written */
-    if (!construct(slab, objects_on(slab, run)))
-        return 0;
-    slab->unpurged = was_unpurged;
-    slab_reopen(slab);
-    if (slab->cache->layout.flags & SLAB_FREELIST_RANDOM)
-        link_at_random(slab);
-    return parts_bytes(slab, run);
+    if (!budget_has_room(cache, bytes))
+        return shortage;
+    in_hand_begin(cache);
+    if (budget_charge(cache, bytes) && (shortage = build(cache, node, bytes)))
+        budget_refund(cache, bytes);
+    in_hand_end(cache);
+    return shortage;
 }
 
-static size_t release(struct slab *slab)
+static size_t smallest_bytes(const struct slab_cache *cache)
+{
+    return cache->large ? cache->layout.stride : page_size << cache->min_order;
+}
+
+static size_t best_bytes(const struct slab_cache *cache, unsigned node)
+{
+    const size_t order = peek(&cache->order);
+
+    if (cache->large)
+        return cache->layout.stride;
+    if (!peek(&cache->order_grows))
+        return page_size << order;
+    return page_size << min_size(order, cache->min_order + peek(&cache->nodes[node].slabs));
+}
+
+size_t slab_next_bytes(const struct slab_cache *cache, unsigned node)
+{
+    return budget_has_room(cache, smallest_bytes(cache)) ? best_bytes(cache, node) : 0;
+}
+
+/*
+ * Constructing is dear. So a cache that needs a slab again, before the others have had much use for
+ * the last one that it released, keeps its empty slabs from now on, until a sweep finds one stale.
+ */
+static void note_recurrence(struct slab_cache *cache, size_t bytes)
+{
+    const size_t released_at = peek(&cache->released_at);
+    const size_t made = atomic_fetch_add(&bytes_ever_made, bytes);
+
+    if (released_at && made - released_at < IDLE_BYTES && is_constructed(cache) &&
+        !peek(&cache->min_partial_is_set))
+        poke(&cache->recurs, true);
+}
+
+enum shortage slab_create(struct slab_cache *cache, unsigned node)
+{
+    size_t bytes = best_bytes(cache, node);
+
+    note_recurrence(cache, bytes);
+    enum shortage shortage = create_of_size(cache, node, bytes);
+    while (shortage && shortage != SHORT_OF_CONSTRUCTOR && bytes > smallest_bytes(cache)) {
+        shortage = create_of_size(cache, node, bytes /= 2);
+        if (!shortage)
+            tally(&cache->counters[KMEM_COUNT_ORDER_FALLBACK], 1);
+    }
+    return shortage;
+}
+
+/* Returns the bytes that the system has taken. */
+static size_t purge_moving(struct slab *slab)
+{
+    size_t purged = 0;
+
+    for (uint64_t left = slab->moving; left;) {
+        const struct range run = take_run(&left);
+
+        if (pages_purge_held(run_start(slab, run), run_bytes(slab, run)))
+            purged += run_bytes(slab, run);
+        else
+            slab->unpurged = true;
+    }
+    budget_refund(slab->cache, parts_bytes(slab, slab->moving));
+    return purged;
+}
+
+size_t slab_give_back_moving(struct slab *slab, struct sweep *sweep)
+{
+    sanitizer_acquire(slab);
+    sweep_spend(sweep, destruct(slab, slab->moving, slab->objects) * WORK_PER_MISS);
+    const size_t purged = purge_moving(slab);
+    sanitizer_release(slab);
+    return purged;
+}
+
+enum shortage slabs_restore(struct slab_cache *cache, unsigned node)
+{
+    struct kmem_cache_node *const lists = &cache->nodes[node];
+
+    if (!is_constructed(cache) || !peek(&lists->dropped))
+        return SHORT_OF_SLABS;
+    lock_acquire(&lists->lock);
+    struct slab *const slab = node_choose(lists, true);
+    if (slab && slab_at_hand(slab, pair_read(&slab->state).word)) { /* another thread was first */
+        lock_release(&lists->lock);
+        return SHORT_OF_NOTHING;
+    }
+    const uint64_t parts = slab ? budget_charge_absent(slab, SIZE_MAX) : 0;
+    if (parts) {
+        in_hand_begin(cache);
+        parts_set_absent(slab, slab->absent & ~parts);
+        slab->moving = parts;
+        slab_refile(slab);
+    }
+    lock_release(&lists->lock);
+    if (!parts)
+        return SHORT_OF_SLABS;
+    PAUSE(PAUSE_RESTORE);
+    tally(&growth_clock, parts_bytes(slab, parts));
+    const bool is_built = construct(slab, parts);
+    if (!is_built)
+        purge_moving(slab);
+    lock_acquire(&lists->lock);
+    parts_stop_moving(slab, is_built);
+    slab_refile(slab);
+    lock_release(&lists->lock);
+    in_hand_end(cache);
+    return is_built ? SHORT_OF_NOTHING : SHORT_OF_CONSTRUCTOR;
+}
+
+static void release(struct slab *slab, bool purges, struct sweep *sweep)
 {
     struct slab_cache *const cache = slab->cache;
+    const size_t resident = slab->bytes - parts_bytes(slab, slab->absent);
 
     sanitizer_acquire(slab);
-    slab_destruct(slab, (struct range){0, slab->objects}, slab->absent);
+    if (slab->moving) { /* in the child of a fork, by a thread that is gone */
+        slab->unpurged = true;
+        parts_stop_moving(slab, false);
+    }
+    sweep_spend(sweep, destruct(slab, all_parts(slab), slab->objects) * WORK_PER_MISS);
     map_set(slab->start, slab->bytes, NULL, 0);
-    const size_t purged = give_up_pages(slab);
-    if (slab->absent)
-        slab_set_absent(slab, 0);
+    const size_t purged = give_up_pages(slab, purges);
+    budget_refund(cache, resident);
+    sweep->purged += purged;
+    sweep->kept += purges ? 0 : resident;
+    sweep_spend(sweep, WORK_PER_SLAB + work_to_purge(purged));
+    parts_set_absent(slab, 0);
     count_slab(slab, SIZE_MAX);
-    meta_free(slab, sizeof(*slab));
-    cache->retired_count--; /* last: at zero a destroyed cache may be freed */
-    return purged;
+    meta_free(slab, descriptor_bytes(slab->objects));
 }
 
 static void release_after_grace(struct rcu_work *work, bool as_helper)
 {
     struct slab *const slab = container_of(work, struct slab, rcu);
+    struct slab_cache *const cache = slab->cache;
+    struct sweep sweep = sweep_all();
 
     (void)as_helper;
-    slab->stale |= slab->shrinks != slab->cache->shrinks; /* it has missed that shrink's purge */
-    release(slab);
+    release(slab, true, &sweep);
+    cache->retired_count--; /* last: at zero a destroyed cache may be freed */
 }
 
-void slabs_release(struct slab_cache *cache, struct sweep *sweep)
+void slab_release(struct slab *slab, bool purges, struct sweep *sweep)
 {
-    const bool typesafe = cache->layout.flags & SLAB_TYPESAFE_BY_RCU;
+    struct slab_cache *const cache = slab->cache;
 
-    if (!sweep->releases || !cache->retired)
+    if (cache->layout.flags & SLAB_TYPESAFE_BY_RCU) {
+        sweep->promised += slab->bytes - parts_bytes(slab, slab->absent);
+        sweep_spend(sweep, WORK_PER_SLAB);
+        slab->rcu =
+            (struct rcu_work){.finish = release_after_grace, .owner = cache, .bytes = slab->bytes};
+        rcu_defer(&slab->rcu);
         return;
-    for (struct slab *slab = atomic_exchange(&cache->retired, NULL), *next; slab; slab = next) {
-        next = slab->next_retired;
-        /* A TYPESAFE slab misses the purge that ends a shrink, so it sees to its own. */
-        slab->stale = (sweep->purges && sweep->work) || (typesafe && sweep->hand == HAND_SHRINK);
-        sweep_spend(sweep, WORK_PER_SLAB + (cache->dtor ? slab->objects : 0) +
-                               (slab->stale ? slab->bytes / page_size * WORK_PER_PAGE : 0));
-        if (typesafe) {
-            sweep->promised += slab->bytes;
-            slab->shrinks = cache->shrinks;
-            slab->rcu = (struct rcu_work){
-                .finish = release_after_grace, .owner = cache, .bytes = slab->bytes};
-            rcu_defer(&slab->rcu);
-        } else {
-            sweep->purged += release(slab);
-        }
     }
-}
-
-void slab_release_retired(struct slab_cache *cache)
-{
-    slabs_release(cache, &(struct sweep){.releases = true});
-}
-
-bool slabs_release_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep)
-{
-    bool finished;
-
-    do {
-        finished = node_retire_empty(cache, node, sweep);
-        slabs_release(cache, sweep);
-    } while (!finished && sweep->work);
-    return finished;
+    if (!purges)
+        poke(&cache->released_at, peek(&bytes_ever_made));
+    release(slab, purges, sweep);
+    cache->retired_count--;
 }

@@ -1,45 +1,85 @@
 /* SPDX-License-Identifier: MIT */
-/* The changes of a slab's state, and its moves between a node's lists. */
+/* The changes of a slab's state, and its moves between a node's bins. */
 #ifndef SLAB_NODE_H
 #define SLAB_NODE_H
 
 #include "slab/parts.h"
 
-/* Adds a new slab to its node. */
-void node_enrol(struct slab *slab);
-
 enum take_flags {
-    TAKE_NO_WAIT = 1,   /* in a signal handler */
-    TAKE_NO_GROWTH = 2, /* the caller will neither make a slab nor run a constructor */
-    TAKE_STOCK = 4,     /* leave objects on the freelist for cpu_pop() */
-    TAKE_REFILL = 8,    /* fewer will do, rather than objects in untouched pages */
-    TAKE_ROOMY = 16,    /* a new slab is better than one with only a few free objects */
+    TAKE_NO_WAIT = 1, /* in a signal handler: give up if the node's lock is held */
+    TAKE_STOCK = 2,   /* leave objects on the kmem_cache_cpu's freelist, for cpu_pop() */
+    TAKE_REFILL = 4,  /* fewer objects will do, rather than ones on new pages */
+    TAKE_CURRENT = 8, /* only from the node's current slab */
 };
 
-static inline bool node_has_slabs(const struct slab_cache *cache, unsigned node)
+/* The objects that are linked or ready. */
+static inline size_t slab_at_hand(const struct slab *slab, uint64_t counters)
 {
-    return peek(&cache->nodes[node].partial_count) + peek(&cache->nodes[node].empty_count) != 0;
+    return counters_linked(counters) + peek(&slab->ready);
 }
 
-/* Freezes the node's fullest partial slab, or else an empty one. NULL if there is none. */
-struct slab *node_take(struct slab_cache *cache, unsigned node, unsigned take_flags);
+static inline bool slab_is_empty(const struct slab *slab, uint64_t counters)
+{
+    return slab_at_hand(slab, counters) + peek(&slab->dropped) >= slab->objects;
+}
 
 /*
- * An object of a slab that is at least as full as `source`, in which the caller holds one. NULL if
- * there is none, or if `source` is frozen or nearly full.
+ * Those, and the dropped ones of a trimmed slab that is mostly in use. It will stay anyway, so it
+ * is filled before the others, unless that would take a constructor or room in the budget.
  */
-void *node_take_from_fuller(struct slab *source);
+static inline size_t slab_on_offer(const struct slab *slab, uint64_t counters)
+{
+    const size_t at_hand = slab_at_hand(slab, counters), all = at_hand + peek(&slab->dropped);
 
-/* The owner of a frozen slab takes all that has been freed to it. `*inuse` is as it was before. */
-void *slab_take_freelist(struct slab *slab, size_t *inuse);
-/* The same, but a slab that is wholly free starts its carving over instead. */
+    if (likely(all == at_hand) || !slab->is_trimmed || slab->moving || all > slab->objects / 2)
+        return at_hand;
+    return is_constructed(slab->cache) || (slab->cache->layout.flags & SLAB_ACCOUNT) ? at_hand
+                                                                                     : all;
+}
+
+/* For a slab that is neither frozen, full nor the current one. */
+static inline unsigned bin_for(const struct slab *slab, uint64_t counters)
+{
+    const size_t on_offer = slab_on_offer(slab, counters);
+
+    if (!on_offer)
+        return slab->moving ? BIN_WAITING : BIN_BARE;
+    if (slab_is_empty(slab, counters) && !slab->moving)
+        return BIN_EMPTY;
+    return BIN_PARTIAL + quarter_log2(on_offer << 9 >> ceil_log2(slab->objects));
+}
+
+/* The bins of partial and empty slabs that are filled. Without the lock it is a hint. */
+static inline uint64_t node_stocked_bins(const struct kmem_cache_node *node)
+{
+    return peek(&node->filled_bins) & range_mask((struct range){BIN_PARTIAL, BIN_BARE});
+}
+
+static inline struct slab *node_first(const struct kmem_cache_node *node, unsigned bin)
+{
+    return list_first(&node->bins[bin], struct slab, link);
+}
+
+/* Whether the node has empty slabs that it should not keep. Without the lock it is a hint. */
+bool node_has_surplus(const struct slab_cache *cache, const struct kmem_cache_node *node);
+
+/* Adds a new slab to its node, as the current one. */
+void node_enrol(struct slab *slab);
+
+/* Returns the node's current slab to the bin where it belongs. */
+void node_unfreeze(struct kmem_cache_node *node);
+
+/* Freezes the slab that node_choose() gives, for a kmem_cache_cpu. NULL if there is none. */
+struct slab *node_freeze(struct slab_cache *cache, unsigned node, unsigned take_flags,
+                         bool *was_current);
+
+/* The owner of a frozen slab takes all that has been pushed onto it. */
 void *slab_collect(struct slab *slab);
 
 enum slab_put_flags {
     PUT_NO_WAIT = 1,  /* give up if the node's lock is needed and held */
     PUT_ADOPT = 2,    /* freeze a full slab for the caller, which then needs no lock */
     PUT_UNFREEZE = 4, /* the caller is the owner, and gives the slab up */
-    PUT_REFILE = 8,   /* move a slab that becomes roomy to its bin, for TAKE_ROOMY to find */
 };
 
 enum slab_put_result {
@@ -49,34 +89,35 @@ enum slab_put_result {
     PUT_REFUSED /* a double free */
 };
 
-/* Returns objects to their slab. Unless it was adopted, the slab may be gone afterwards. */
+/* Pushes objects onto their slab's list. Unless it was adopted, the slab may be gone afterwards. */
 enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned flags);
 
-/*
- * The same for neighbours, given with their indices. It does not touch them: they are to be carved
- * again. False, with nothing done, if slab_put() must take them or report them instead.
- */
-bool slab_put_row(struct slab *slab, void *const *row, struct range objects);
-
-/* Locked memory stays while the cache lives, and TYPESAFE memory while no grace period can end. */
-static inline bool slabs_may_go(const struct slab_cache *cache)
-{
-    return !(cache->layout.flags & SLAB_CACHE_DMA) &&
-           !((cache->layout.flags & SLAB_TYPESAFE_BY_RCU) && rcu_is_suspended());
-}
-
-/* Retires a few of the empty slabs that are stale. True if none is left. */
-bool node_retire_empty(struct slab_cache *cache, unsigned node, struct sweep *sweep);
+/* The rest need the node's lock. */
 
 /*
- * One step of a lap over the node's slabs, which puts each partial one in its right bin. It ends
- * early to freeze and return one that is worth trimming.
+ * The slab from which objects should be taken next, or NULL. One without objects at hand comes
+ * last, and only with `may_restore`.
  */
-unsigned node_join_lap(struct slab_cache *cache, unsigned node, const struct sweep *sweep);
-struct slab *node_next_sparse(struct slab_cache *cache, unsigned node, struct sweep *sweep,
-                              unsigned lap, bool may_trim, bool *finished);
+struct slab *node_choose(const struct kmem_cache_node *node, bool may_restore);
 
-/* For a cache that is being destroyed: no slab is frozen, and no object is held. */
-void node_retire_all(struct slab_cache *cache, unsigned node);
+/* For a listed slab. */
+void slab_make_current(struct slab *slab);
+
+/* After any change of a slab's counts or parts: brings its state and its place into line. */
+void slab_refile(struct slab *slab);
+/* The same, and the slab ceases to be the current one. */
+void slab_refile_in_bins(struct slab *slab);
+
+/* Notes that a listed slab has been needed just now, or that a sweep has finished with it. */
+void slab_mark_needed(struct slab *slab);
+void slab_mark_swept(struct slab *slab);
+
+/* Moves the linked objects of a listed slab into its bitmap, and returns them, with no tail. */
+struct chain slab_fold(struct slab *slab);
+/* In the same hold of the lock: links those of them again that are still ready. */
+void slab_unfold(struct slab *slab, struct chain folded);
+
+/* Takes a slab off its node. The caller must then release it. */
+void slab_retire(struct slab *slab);
 
 #endif

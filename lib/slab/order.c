@@ -3,11 +3,7 @@
 
 #include "os/memory.h"
 #include "page/map.h"
-
-/* Smaller slabs spend more on descriptors and locks; larger ones cost each busy thread more. */
-#define SMALL_SLAB (128 * KIB)
-#define LARGE_SLAB (512 * KIB)
-#define TOLERATED_WASTE 256 /* one part in this many */
+#include "policy/numbers.h"
 
 unsigned order_largest(void)
 {

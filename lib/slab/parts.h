@@ -1,146 +1,83 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A slab is divided into at most 64 parts, of one page each unless it is very large. A part may be
- * absent, which means given back to the system. Every object that lies on an absent part, wholly or
- * partly, is dropped: it is free, on no list, and not constructed.
+ * A slab is divided into at most 64 parts, of one page each unless it is very large. A part is
+ * absent if it has been given back to the system, or has never been used. Every object that lies on
+ * an absent part, wholly or partly, is dropped: it is free, its bit is clear, and it is not
+ * constructed. Sets of parts are masks.
+ *
+ * A part is moving while a thread gives it back or constructs its objects, since that is done
+ * without the lock. Its objects count as dropped meanwhile, the slab's other objects stay in use,
+ * and the slab is not released.
  */
 #ifndef SLAB_PARTS_H
 #define SLAB_PARTS_H
 
+#include "base/bits.h"
 #include "slab/slab.h"
 
 #define MAX_PARTS 64
-
-/* Objects or parts, by index. */
-struct range {
-    size_t first, end;
-};
 
 static inline unsigned part_shift(const struct slab *slab)
 {
     return (unsigned)max_size(page_shift, ceil_log2(slab->bytes / MAX_PARTS));
 }
 
-static inline uint64_t parts_mask(struct range parts)
+static inline uint64_t all_parts(const struct slab *slab)
 {
-    return UINT64_MAX >> (MAX_PARTS - (parts.end - parts.first)) << parts.first;
+    return range_mask((struct range){0, ((slab->bytes - 1) >> part_shift(slab)) + 1});
 }
 
-static inline struct range all_parts(const struct slab *slab)
+static inline char *run_start(const struct slab *slab, struct range run)
 {
-    return (struct range){0, ((slab->bytes - 1) >> part_shift(slab)) + 1};
+    return slab->start + (run.first << part_shift(slab));
 }
 
-/* Takes the lowest run of set bits out of `*parts`, which must have one. */
-static inline struct range parts_take_run(uint64_t *parts)
+static inline size_t run_bytes(const struct slab *slab, struct range run)
 {
-    const size_t first = (size_t)__builtin_ctzll(*parts);
-    const uint64_t gaps = ~(*parts >> first);
-    const struct range run = {first, gaps ? first + (size_t)__builtin_ctzll(gaps) : MAX_PARTS};
-
-    *parts &= ~parts_mask(run);
-    return run;
+    return min_size(run.end << part_shift(slab), slab->bytes) - (run.first << part_shift(slab));
 }
 
-static inline char *parts_start(const struct slab *slab, struct range parts)
+/* Only a large class has a short last part, and no part of it is ever absent. */
+static inline size_t parts_bytes(const struct slab *slab, uint64_t parts)
 {
-    return slab->start + (parts.first << part_shift(slab));
+    return count_bits(parts) << part_shift(slab);
 }
 
-static inline size_t parts_bytes(const struct slab *slab, struct range parts)
-{
-    return min_size(parts.end << part_shift(slab), slab->bytes) - (parts.first << part_shift(slab));
-}
-
-/* These two are for slabs whose first object is at their start, as in any that can be trimmed. */
-static inline struct range objects_on(const struct slab *slab, struct range parts)
-{
-    const struct layout *const layout = &slab->cache->layout;
-    const size_t first = layout_index(layout, parts.first << part_shift(slab));
-    const size_t last = layout_index(layout, (parts.end << part_shift(slab)) - 1);
-
-    return (struct range){min_size(first, slab->objects), min_size(last + 1, slab->objects)};
-}
-
-static inline struct range parts_under(const struct slab *slab, struct range objects)
+/* These two are for slabs whose first object is at their start, as in any with absent parts. */
+static inline uint64_t parts_under(const struct slab *slab, struct range objects)
 {
     const size_t stride = slab->cache->layout.stride;
 
-    return (struct range){objects.first * stride >> part_shift(slab),
-                          ((objects.end * stride - 1) >> part_shift(slab)) + 1};
+    return range_mask((struct range){objects.first * stride >> part_shift(slab),
+                                     ((objects.end * stride - 1) >> part_shift(slab)) + 1});
 }
 
 static inline bool object_is_on(const struct slab *slab, size_t index, uint64_t parts)
 {
-    return parts && (parts_mask(parts_under(slab, (struct range){index, index + 1})) & parts);
+    return parts && (parts_under(slab, (struct range){index, index + 1}) & parts);
 }
 
-/* No object lies on two runs: the parts between would be wholly free, and so absent too. */
-static inline size_t slab_dropped(const struct slab *slab)
-{
-    size_t count = 0;
+/* The rest need the node's lock, and the caller then refiles the slab. */
 
-    for (uint64_t left = slab->absent; left;) {
-        const struct range objects = objects_on(slab, parts_take_run(&left));
+/* The resident parts on which every object is ready or dropped. */
+uint64_t parts_find_free(const struct slab *slab);
 
-        count += objects.end - objects.first;
-    }
-    return count;
-}
+/* Drops the objects on free parts, and makes those parts moving. */
+void parts_drop(struct slab *slab, uint64_t parts);
 
-/* The free objects that are not on the freelist. */
-static inline size_t slab_unlisted(const struct slab *slab)
-{
-    return slab->carve_end - slab->carved + slab_dropped(slab);
-}
+/* The absent parts that hold the next `wanted` dropped objects, or fewer. There must be one. */
+uint64_t parts_next_absent(const struct slab *slab, size_t wanted);
 
-/* Sets which parts are absent, and keeps the node's figures right. */
-static inline void slab_set_absent(struct slab *slab, uint64_t absent)
-{
-    struct kmem_cache_node *const node = &slab->cache->nodes[slab->node];
-    const size_t dropped = slab_dropped(slab);
-    const int change = __builtin_popcountll(absent) - __builtin_popcountll(slab->absent);
+/* For parts that have just ceased to be absent: makes their objects ready. */
+void parts_open(struct slab *slab, uint64_t parts);
 
-    slab->absent = absent;
-    tally(&node->absent_bytes, (size_t)change << part_shift(slab));
-    if (is_constructed(slab->cache)) /* the others can be had at any time */
-        tally(&node->objects, dropped - slab_dropped(slab));
-}
+/* The moving parts are resident and their objects constructed, or else they become absent. */
+void parts_stop_moving(struct slab *slab, bool are_resident);
 
-static inline bool slabs_have_absent_parts(const struct slab_cache *cache)
-{
-    for (unsigned node = 0; node < node_count; node++) {
-        if (peek(&cache->nodes[node].absent_bytes))
-            return true;
-    }
-    return false;
-}
+/* Keeps the node's figures right. */
+void parts_set_absent(struct slab *slab, uint64_t absent);
 
-/*
- * Whether a slab's dropped objects should wait until the free objects on other slabs' resident
- * pages have been used. If it is mostly full it will stay anyway, so it is filled first.
- */
-static inline bool restores_last(const struct slab *slab, size_t unused)
-{
-    return is_constructed(slab->cache) || unused > slab->objects / 2;
-}
-
-/* The run of absent parts that comes back next. The slab has dropped objects. */
-static inline struct range slab_next_absent(const struct slab *slab)
-{
-    uint64_t absent = slab->absent;
-
-    return parts_take_run(&absent);
-}
-
-/* Has that run's objects carved again. Nothing else is left to carve, and they are constructed. */
-static inline void slab_reopen(struct slab *slab)
-{
-    const struct range run = slab_next_absent(slab), objects = objects_on(slab, run);
-
-    slab_set_absent(slab, slab->absent & ~parts_mask(run));
-    slab->carved = (uint32_t)objects.first;
-    slab->carve_end = (uint32_t)objects.end;
-}
+/* Whether the counts agree with the bitmap and the parts. */
+bool parts_are_consistent(const struct slab *slab);
 
 #endif

@@ -60,9 +60,7 @@ struct chain slab_chain(const struct slab *slab, void *head)
 
 void slab_check_freelist(const struct slab *slab)
 {
-    const union pair seen = pair_read(&slab->state);
-
-    /* Only these cannot be frozen, and have their list taken, while the lock is held. */
-    if (!(seen.word & SLAB_FROZEN) && counters_inuse(seen.word) < slab->objects)
-        slab_chain(slab, seen.freelist);
+    /* Only a listed slab cannot be frozen, and have its list taken, while the lock is held. */
+    if (slab->bin != NO_BIN)
+        slab_chain(slab, pair_read(&slab->state).freelist);
 }

@@ -2,71 +2,72 @@
 /*
  * Slabs, and the per-node lists that hold them.
  *
- *   state    frozen  inuse           where                        who takes objects
- *   frozen   yes     any             a kmem_cache_cpu             that one alone
- *   full     no      == objects      on no list                   nobody
- *   partial  no      0 < . < objects the node's partial list      nobody, until it is frozen
- *   empty    no      0               the node's empty list        nobody, until it is frozen
- *   retired  no      0               waiting to be released       nobody, ever again
+ * A free object of a slab is in one of three places:
  *
- * Anyone may push objects onto a slab with one cmpxchg on {freelist, counters}. Nobody pops: the
- * owner of a frozen slab takes the whole list at once, so there is no ABA problem. A cmpxchg that
- * changes which list a slab belongs on is made under the node's lock, and the slab moves before
- * that is released.
+ *   linked    on the freelist. Anyone may push one, with a cmpxchg on {freelist, counters}. Nobody
+ *             pops: whoever wants the objects takes the whole list, so there is no ABA problem.
+ *   ready     its bit is set in the bitmap. Batches come and go this way, under the node's lock,
+ *             and without a read or write of any object.
+ *   dropped   it lies on a page that the slab does not have. slab/parts.h describes those.
+ *
+ *   state     counters                   where
+ *   frozen    SLAB_FROZEN                with the kmem_cache_cpu that takes its objects
+ *   full      0                          on no list
+ *   listed    linked, or SLAB_UNLINKED   in one of its node's bins
+ *   retired                              on no list, and about to be released
+ *
+ * A slab goes between frozen and full without a lock. Every cmpxchg that lists or unlists it is
+ * made under the node's lock, and the slab moves before that is released.
  */
 #ifndef SLAB_SLAB_H
 #define SLAB_SLAB_H
 
+#include "base/assert.h"
 #include "base/list.h"
 #include "base/lock.h"
 #include "base/pair.h"
 #include "object/layout.h"
 #include "os/topology.h"
 #include "page/map.h"
-#include "page/sweep.h"
+#include "policy/sweep.h"
 #include "rcu/grace.h"
 
 #include <slub/stats.h>
 
 #define COUNTERS (KMEM_COUNT_FAULT + 1)
 
+/* The counters are these flags, and the length of the freelist in the low half. */
+#define SLAB_FROZEN ((uint64_t)1 << 63)
+#define SLAB_UNLINKED ((uint64_t)1 << 62)
+
 /*
- * A free object is in one of three places. It is on the freelist; or it is yet to be carved, at a
- * turn from `carved` to `carve_end`; or it is dropped, because it lies on a page that has been
- * given back (see trim.h).
+ * All but `state` is changed under the node's lock. Whenever that is free:
  *
- *   frozen:      inuse == objects - length(freelist)
- *   otherwise:   inuse == objects - length(freelist) - uncarved - dropped
- *
- * What is uncarved or dropped is changed by the owner of a frozen slab, and else under the node's
- * lock.
+ *     ready   == the number of bits that are set
+ *     dropped == the number of objects that lie on (absent | moving) parts, whose bits are clear
+ *     SLAB_UNLINKED is set  <=>  ready + dropped > 0
+ *     absent & moving == 0
+ *     bin != NO_BIN         <=>  the slab is listed
  */
 struct slab {
-    union pair state; /* {freelist, inuse | objects | frozen} */
+    union pair state; /* {freelist, counters} */
     struct slab_cache *cache;
     char *start; /* aligned to `bytes`, if that is a power of two */
     uint32_t bytes, objects;
-    uint32_t carved, carve_end;
-    uint32_t worn;            /* the objects of the turns before this one are on resident pages */
-    uint32_t colour;          /* the index of the object that is carved first */
-    _Atomic uint32_t row_end; /* names the last object of a row, until any object is taken */
-    uint8_t node;
-    uint8_t bin;            /* of the node's partial slabs */
-    bool stale;             /* retired for lack of use: its pages go straight back to the system */
+    _Atomic uint32_t ready, dropped;
+    _Atomic uint64_t absent; /* a bit for each part that is not resident */
+    uint32_t colour;         /* the index at which the search for a set bit starts */
+    uint8_t node, bin;
+    atomic_bool is_unswept;
     _Atomic uint8_t holder; /* of its block, in a large class */
-    uint64_t absent;        /* a bit for each part of the slab that has been given back */
-    uint16_t shrinks;       /* the cache's, when it began to wait for a grace period */
-    bool unpurged;          /* some of its absent parts may be resident, and not zero */
-    uint32_t trimmed_inuse; /* `inuse` at its last trim; 0 if objects have been taken since */
-    struct list all;
-    union {
-        struct {
-            struct list link;
-            struct moment listed;
-        };
-        struct slab *next_retired;
-        struct rcu_work rcu;
-    };
+
+    uint64_t moving; /* the parts that one thread is giving back or restoring, without the lock */
+    bool is_trimmed;
+    bool unpurged; /* the system refused to take some absent part, which is then not zero */
+    struct list link, unswept, all;
+    struct moment needed; /* when it last gave objects, or first got some back after that */
+    struct rcu_work rcu;
+    _Atomic uint64_t bits[];
 };
 
 enum holder {
@@ -75,51 +76,52 @@ enum holder {
     HOLDER_PROGRAM
 };
 
-#define SLAB_FROZEN ((uint64_t)1 << 63)
-
-static inline uint64_t slab_counters(size_t inuse, size_t objects, bool frozen)
-{
-    return inuse | (uint64_t)objects << 32 | (frozen ? SLAB_FROZEN : 0);
-}
-
-static inline size_t counters_inuse(uint64_t counters)
+static inline size_t counters_linked(uint64_t counters)
 {
     return (uint32_t)counters;
 }
 
-static inline size_t counters_objects(uint64_t counters)
-{
-    return (counters & ~SLAB_FROZEN) >> 32;
-}
-
-/*
- * Partial slabs are kept in bins by how much of them is free, the fullest first. The last bin has
- * the bare ones, whose free objects are all dropped and should wait for the others to be used.
- */
-#define BARE_BIN 32
-#define BINS (BARE_BIN + 1)
+/* Objects are taken from the lowest bin that has a slab. */
+enum bin {
+    BIN_CURRENT, /* the one slab that the node is filling. Statistics count it as frozen. */
+    BIN_PARTIAL, /* the first of 33, by how many objects are free: the fullest slabs first */
+    BIN_EMPTY = BIN_PARTIAL + 33,
+    BIN_BARE,    /* all its free objects are dropped */
+    BIN_WAITING, /* the same, and they cannot be restored while other parts of it are moving */
+    BINS,
+    NO_BIN = BINS
+};
 
 struct kmem_cache_node {
     _Alignas(CACHE_LINE) struct lock lock;
-    uint64_t filled_bins; /* a bit for each that is not empty */
-    struct list empty;    /* newest first */
-    struct roll all;      /* every slab that is not retired, the full ones too */
+    _Atomic uint64_t filled_bins; /* a bit for each that is not empty */
+    /* The listed slabs that have changed since a sweep looked at them, by their `needed`. */
+    struct list unswept;
     atomic_size_t partial_count, empty_count;
+    uint64_t random; /* for SLAB_FREELIST_RANDOM */
+
+    struct roll all;                     /* every slab that is not retired */
     atomic_size_t slabs, objects, bytes; /* until they are released */
-    atomic_size_t absent_bytes;
-    struct list partial[BINS];
+    atomic_size_t absent_bytes, dropped;
+    struct list bins[BINS];
 };
+
+/*
+ * Counts the threads that have memory in hand, in the low half, and all that ever had in the high
+ * half. An allocation does not fail for the lack of that memory.
+ */
+typedef _Atomic uint64_t in_hand_count;
 
 /* What the slab layer knows of a cache. */
 struct slab_cache {
     struct layout layout;
     size_t slot; /* its number in the page map and in each thread's table */
     struct kmem_cache_node *nodes;
-    struct slab *_Atomic retired;
-    atomic_size_t retired_count; /* includes those that wait for a grace period */
-    atomic_size_t trims_waiting; /* for a grace period */
-
-    _Atomic uint16_t shrinks;
+    atomic_bool has_surplus; /* it may have empty slabs to release */
+    atomic_bool recurs;      /* it has had to construct slabs again that it had just released */
+    atomic_bool min_partial_is_set;
+    bool large; /* a large class: each slab is one block, of any number of pages */
+    bool spreads;
 
     void (*plain_ctor)(void *object);
     void (*ctor)(void *object, void *context);
@@ -127,13 +129,14 @@ struct slab_cache {
     void (*dtor)(void *object, void *context);
     void *context;
 
-    bool large; /* a large class: each slab is one block, of any number of pages */
-    bool spreads;
-    atomic_uint spread_turn;
     unsigned min_order;
     atomic_bool order_grows; /* start small, because a new slab is touched all over */
     atomic_size_t order, min_partial, cpu_partial, defrag_ratio;
 
+    atomic_uint spread_turn;
+    atomic_size_t released_at; /* the bytes of all slabs ever made, when it last released one */
+    atomic_size_t retired_count, trims_waiting; /* both may wait for a grace period */
+    in_hand_count in_hand;
     _Atomic uint64_t counters[COUNTERS]; /* the events that belong to no one thread */
 };
 
@@ -153,12 +156,6 @@ static inline bool is_constructed(const struct slab_cache *cache)
     return has_constructor(cache) || cache->dtor;
 }
 
-/* Whether free objects may leave their list, to be carved again in the order of their addresses. */
-static inline bool carves_again(const struct slab_cache *cache)
-{
-    return !cache->layout.record && !(cache->layout.flags & SLAB_FREELIST_RANDOM);
-}
-
 static inline void *slab_object(const struct slab *slab, size_t index)
 {
     const struct layout *const layout = &slab->cache->layout;
@@ -166,12 +163,19 @@ static inline void *slab_object(const struct slab *slab, size_t index)
     return slab->start + layout->first + index * layout->stride;
 }
 
-/* The index of the object that is carved at this turn. */
-static inline size_t slab_carved_index(const struct slab *slab, size_t turn)
+static inline size_t slab_index(const struct slab *slab, const void *object)
 {
-    const size_t index = slab->colour + turn;
+    return layout_index(&slab->cache->layout, (uintptr_t)object - (uintptr_t)slab_object(slab, 0));
+}
 
-    return index < slab->objects ? index : index - slab->objects;
+static inline bool slab_bit_is_set(const struct slab *slab, size_t index)
+{
+    return peek(&slab->bits[index / 64]) >> index % 64 & 1;
+}
+
+static inline struct kmem_cache_node *node_of(const struct slab *slab)
+{
+    return &slab->cache->nodes[slab->node];
 }
 
 /* The object that an address is in or beside; NULL if it is in none of the slab's. */
@@ -226,7 +230,7 @@ void *slab_next_free(const struct slab *slab, const void *object);
 /* Walks a list to find its tail and length. */
 struct chain slab_chain(const struct slab *slab, void *head);
 
-/* With the node's lock held: reports damage to the list of a partial or empty slab. */
+/* With the node's lock held: reports damage to the freelist of a listed slab. */
 void slab_check_freelist(const struct slab *slab);
 
 #endif

@@ -1,13 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 #include "thread/census.h"
 
-static void count_cpu(const struct kmem_cache_cpu *cpu, struct census *census)
-{
-    census->cpu_slabs += cpu_slab_count(cpu);
-    for (size_t counter = 0; counter < CPU_COUNTERS; counter++)
-        census->counters[counter] += peek(&cpu->counters[counter]);
-}
-
 void depot_census(struct depot *depot, struct census *census)
 {
     long outside = 0;
@@ -17,19 +10,18 @@ void depot_census(struct depot *depot, struct census *census)
     for (size_t counter = 0; counter < COUNTERS; counter++)
         census->counters[counter] = peek(&depot->slabs.counters[counter]);
     list_for_each (share, &depot->shares.members, struct share, link) {
-        lock_acquire(&share->cpu.lock);
+        lock_acquire(&share->thread->lock);
         outside += peek(&share->held) - share->folded;
         census->in_threads += share_cached(share);
-        count_cpu(&share->cpu, census);
-        lock_release(&share->cpu.lock);
+        census->cpu_slabs += cpu_slab_count(&share->cpu);
+        lock_release(&share->thread->lock);
+        for (size_t counter = 0; counter < CPU_COUNTERS; counter++)
+            census->counters[counter] += peek(&share->cpu.counters[counter]);
     }
-    for (struct depot_node *node = depot->nodes; node < depot->nodes + node_count; node++) {
-        census->in_barns += peek(&node->barn.objects);
-        lock_acquire(&node->common.lock);
-        count_cpu(&node->common, census);
-        lock_release(&node->common.lock);
-    }
-    outside += depot->charged;
+    for (unsigned node = 0; node < node_count; node++)
+        census->cpu_slabs += peek(&depot->slabs.nodes[node].filled_bins) >> BIN_CURRENT & 1;
+    census->in_barns = depot_in_barns(depot);
+    outside += depot->objects.charged;
     lock_release(&depot->lock);
     outside -= (long)(census->in_threads + census->in_barns);
     census->held = outside > 0 ? (size_t)outside : 0;
@@ -38,10 +30,10 @@ void depot_census(struct depot *depot, struct census *census)
 
 static bool may_have_cached(struct share *share)
 {
-    if (!lock_try_in_handler(&share->cpu.lock))
+    if (!lock_try_in_handler(&share->thread->lock))
         return true;
     const bool has = share_cached(share) != 0;
-    lock_release(&share->cpu.lock);
+    lock_release(&share->thread->lock);
     return has;
 }
 
@@ -49,7 +41,7 @@ bool depot_may_have_cached(struct depot *depot)
 {
     bool may = false;
 
-    if (depot->bypass & (BYPASS_NO_SHEAVES | BYPASS_HOOKS))
+    if (depot->bypass & (BYPASS_NO_SHEAVES | BYPASS_TOOLS))
         return false;
     if (!lock_try_in_handler(&depot->lock))
         return true;
@@ -61,8 +53,6 @@ bool depot_may_have_cached(struct depot *depot)
     lock_release(&depot->arrivals_lock);
     list_for_each (share, &depot->shares.members, struct share, link)
         may = may || may_have_cached(share);
-    for (unsigned node = 0; node < node_count; node++)
-        may = may || peek(&depot->nodes[node].barn.objects);
     lock_release(&depot->lock);
-    return may;
+    return may || depot_in_barns(depot);
 }

@@ -5,8 +5,8 @@
  * Why that is correct. A pop or push reads the tid first, then the freelist, the window and a free
  * pointer, and ends with one cmpxchg that expects {freelist, tid} unchanged. Every change of the
  * freelist advances the tid, and so does giving up the slab, after its window has been closed. If
- * the cmpxchg succeeds, nothing that was read has changed in between, whether a signal handler, a
- * draining thread or another user of a shared one ran there or not. The tid has 64 bits and does
+ * the cmpxchg succeeds, nothing that was read has changed in between, whether a signal handler or
+ * a draining thread ran there or not. The tid has 64 bits and does
  * not come round again.
  *
  * Everything else happens under `lock`, and takes the freelist away by the same cmpxchg first.
@@ -16,7 +16,6 @@
 
 #include "base/testpoint.h"
 #include "object/freeptr.h"
-#include "page/shortage.h"
 #include "slab/node.h"
 
 /* The events that a thread counts for itself come first. */
@@ -33,26 +32,18 @@ struct kmem_cache_cpu {
     struct freeptr_key key; /* copies of the layout's, to keep a call in this one cache line */
     uint64_t reciprocal;
 
-    struct lock lock;
+    struct lock *lock; /* its thread's */
     struct slab *slab;
     struct list partial; /* frozen too */
     uint32_t partial_count;
+    uint32_t loan; /* objects that it may still take from other nodes */
     uint8_t node;
     uint8_t defrag_credit;
-    atomic_bool is_light;      /* its thread takes objects from the common one, and keeps no slab */
-    _Atomic uint8_t adoptions; /* of full slabs, up to MANY_ADOPTIONS */
-    struct moment used;
+    atomic_bool keeps_slabs; /* if not, its thread takes from the node, under that one's lock */
     _Atomic uint64_t counters[CPU_COUNTERS];
 };
 
-/* Which slabs an allocation may take over. */
-enum reach {
-    REACH_OWN,    /* only those that are frozen here already */
-    REACH_NODE,   /* and its node's */
-    REACH_DEFRAG, /* and other nodes', as remote_node_defrag_ratio or SLAB_MEM_SPREAD allow */
-};
-
-/* Not atomic, to stay off the fast path's bill: a shared kmem_cache_cpu may lose a count. */
+/* Not one atomic step, which would slow the fast path. A signal handler's count may be lost. */
 static inline void cpu_count(struct kmem_cache_cpu *cpu, enum kmem_counter counter)
 {
     poke(&cpu->counters[counter], peek(&cpu->counters[counter]) + 1);
@@ -152,20 +143,21 @@ static inline bool cpu_push(struct kmem_cache_cpu *cpu, void *object)
 
 /* On zeroed memory. */
 void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node,
-              enum lock_rank rank);
+              struct lock *lock);
 
-/* These four need the lock. The first takes from slabs that exist, and returns how many. */
+/*
+ * These need the lock. The first takes from slabs that exist, and returns how many. With `borrows`
+ * those may be of other nodes, as far as remote_node_defrag_ratio or SLAB_MEM_SPREAD allow.
+ */
 size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **objects, size_t count,
-                enum reach reach, unsigned flags);
+                unsigned take_flags, bool borrows);
+/* Gives up every slab, and keeps none until `keeps_slabs` is set again. */
 void cpu_flush(struct kmem_cache_cpu *cpu);
-size_t cpu_slab_count(const struct kmem_cache_cpu *cpu);
-/* The part of its slabs that has been used, and so may be resident. */
-size_t cpu_worn_bytes(const struct kmem_cache_cpu *cpu);
 
-/* These need it free. The first adds a new slab, and so runs constructors. */
-enum shortage cpu_grow(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsigned node);
-/* Builds dropped objects of its slab again, as slab_restore(). SHORT_OF_SLABS if there are none. */
-enum shortage cpu_restore(struct kmem_cache_cpu *cpu, size_t *bytes);
+static inline size_t cpu_slab_count(const struct kmem_cache_cpu *cpu)
+{
+    return (cpu->slab != NULL) + cpu->partial_count;
+}
 
 /* What is left of a free when cpu_push() declines. False if it was a fault. */
 bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object);

@@ -1,52 +1,50 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A depot: all that the threads share of one cache, above its slabs.
+ * A depot: all that the threads have in common of one cache, above its slabs.
  *
  * Objects are charged when they leave the slabs and refunded when they return, so that the inline
  * path counts nothing:
  *
  *     charged + sum of (held - folded) over threads == held by the program + in sheaves and barns
+ *
+ * The caches of a set also charge its quota, in step with that:
+ *
+ *     quota.charged == sum over the caches of (charged * size) + bytes of extents
  */
 #ifndef THREAD_DEPOT_H
 #define THREAD_DEPOT_H
 
+#include "page/shortage.h"
+#include "policy/bound.h"
 #include "thread/barn.h"
 #include "thread/cpu.h"
 #include "thread/marks.h"
-#include "thread/quota.h"
 
 /* Reasons why objects do not pass through sheaves. */
 enum bypass {
     BYPASS_NO_SHEAVES = 1, /* by the flag, or because membarrier() is refused */
-    BYPASS_HOOKS = 2,      /* a sanitizer must see every call, or calls fail on purpose */
-    BYPASS_LIMIT = 4,      /* near the limit, where `charged` must count only what is held */
+    BYPASS_TOOLS = 2,      /* a sanitizer must see every call, or calls fail on purpose */
+    BYPASS_TIGHT = 4,      /* objects are scarce, so no thread keeps any: see reclaim/limit.h */
     BYPASS_RESERVE = 8,    /* frees are wanted for the reserve */
     BYPASS_DESTROY = 16,
 };
 
-struct depot_node {
-    struct barn barn;
-    /* For threads that ask for this node by name, use the cache lightly, or have no share. */
-    struct kmem_cache_cpu common;
-};
-
 struct depot {
     struct slab_cache slabs;
-    struct depot_node *nodes;
-    size_t sheaf_capacity;
+    struct barn *barns; /* `barn_count` for each node */
+    uint32_t barn_count, barn_objects;
+    uint32_t first_capacity, largest_capacity; /* of a sheaf */
     atomic_uint bypass;
-    atomic_long limit;   /* 0 for none */
-    struct quota *quota; /* of its set, which takes the place of that limit; or NULL */
+    struct bound *quota; /* of its set, which takes the place of its own limit; or NULL */
     struct watch watch;
 
-    _Alignas(CACHE_LINE) atomic_long charged;
+    struct bound objects;
     struct lock lock; /* protects `shares`, and is held for each step of a drain */
     struct roll shares;
     /* A thread's first call leaves its share here, so that it waits for no drain or census. */
     struct lock arrivals_lock;
     struct list arrivals;
     atomic_size_t share_count;
-    atomic_bool has_had_light; /* shares */
 };
 
 /* Objects that one call has asked for, and has got so far. */
@@ -60,64 +58,37 @@ struct batch {
     bool charged_last;
 };
 
-/* The slab cache is ready. A capacity of 0 means the default. */
-void depot_init(struct depot *depot, struct depot_node *nodes, size_t sheaf_capacity,
-                unsigned bypass);
+/* The slab cache is ready. `sheaf_capacity` is the program's, or 0 if sheaves earn their size. */
+void depot_init(struct depot *depot, struct barn *barns, size_t sheaf_capacity, unsigned bypass);
 
 /* Takes the lock, and brings `shares` up to date. */
 void depot_lock(struct depot *depot);
 
-/* A spreading cache has one for all nodes, since any thread may use any object. */
-static inline struct barn *depot_barn(struct depot *depot, unsigned node)
-{
-    return &depot->nodes[depot->slabs.spreads ? 0 : node].barn;
-}
-
-/* Charges at least `least` and at most `most` objects; 0 if the limit forbids. */
+/* Charges at least `least` and at most `most` objects; 0 if a limit forbids. */
 static inline size_t depot_charge(struct depot *depot, size_t least, size_t most)
 {
-    long charged = peek(&depot->charged);
-    size_t granted;
-
-    if (depot->quota && !(most = quota_charge(depot->quota, depot->slabs.layout.size, least, most)))
+    if (depot->quota && !(most = bound_charge(depot->quota, depot->slabs.layout.size, least, most)))
         return 0;
-    do {
-        const long limit = depot->limit;
-
-        granted = most;
-        if (limit) {
-            const size_t room = limit > charged ? (size_t)(limit - charged) : 0;
-
-            if (room < least)
-                return 0;
-            granted = min_size(most, max_size(least, room / 4)); /* leave some for the others */
-        }
-    } while (!atomic_compare_exchange_weak(&depot->charged, &charged, charged + (long)granted));
-    return granted;
-}
-
-static inline bool depot_has_room(const struct depot *depot, size_t count)
-{
-    const long limit = depot->limit;
-
-    return !limit || limit - depot->charged >= (long)count;
+    return bound_charge(&depot->objects, 1, least, most);
 }
 
 static inline void depot_refund(struct depot *depot, size_t count)
 {
-    depot->charged -= (long)count;
+    bound_refund(&depot->objects, count);
     if (depot->quota)
-        quota_refund(depot->quota, count * depot->slabs.layout.size);
+        bound_refund(depot->quota, count * depot->slabs.layout.size);
 }
 
 /*
- * With the cpu's lock held: fills the batch from slabs that exist, and charges for it unless
- * that comes last. Under a limit it may settle for `least` more objects.
+ * Fills the batch from slabs that exist, and charges for it unless that comes last. Under a limit
+ * it may settle for `least` more objects. It takes through `cpu`, whose lock is held, or if that is
+ * NULL straight from `node`.
  */
-enum shortage depot_take(struct depot *depot, struct kmem_cache_cpu *cpu, struct batch *batch,
-                         size_t least, enum reach reach, unsigned take_flags);
+enum shortage depot_take(struct depot *depot, struct kmem_cache_cpu *cpu, unsigned node,
+                         struct batch *batch, size_t least, unsigned take_flags);
 
-/* Counts `count` charged objects, from a sheaf, that have been copied to the batch's end. */
+/* Counts `count` charged objects, from a sheaf or barn, that have been copied to the batch's end.
+ */
 static inline void depot_add_to_batch(struct depot *depot, struct batch *batch, size_t count)
 {
     batch->taken += count;
@@ -128,9 +99,13 @@ static inline void depot_add_to_batch(struct depot *depot, struct batch *batch, 
 /* Gives charged objects back to their slabs. */
 void depot_put(struct depot *depot, void *const *objects, size_t count);
 
-/* Empties a sheaf into the slabs. */
-void depot_flush(struct depot *depot, struct sheaf *sheaf);
-/* The same, and destroys it. It may be NULL. */
-void depot_dissolve(struct depot *depot, struct sheaf *sheaf);
+/* Takes from the barn of the caller's CPU, or else from another of the node. Returns how many. */
+size_t depot_take_from_barns(struct depot *depot, unsigned node, void **objects, size_t wanted,
+                             bool may_wait);
+
+/* All the objects or none. False if the barn of the caller's CPU has no room for them. */
+bool depot_put_in_barn(struct depot *depot, unsigned node, void *const *objects, size_t count);
+
+size_t depot_in_barns(const struct depot *depot);
 
 #endif

@@ -9,7 +9,7 @@
 /* Two of them fit in an index. */
 #define MAX_PERIOD ((size_t)1 << 29)
 
-#define BITS_BYTES ((KMEM_MAX_SHEAF_CAPACITY / 64 + 1) * sizeof(uint64_t))
+#define BITS_BYTES ((2 * KMEM_MAX_SHEAF_CAPACITY / 64 + 1) * sizeof(uint64_t))
 
 atomic_size_t profile_mean_bytes;
 

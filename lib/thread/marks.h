@@ -2,7 +2,7 @@
 /*
  * How a share's slot brings chosen calls out of line, while the inline path counts nothing.
  *
- * For the profile, one entry in every `period` of the main sheaf is marked, and whoever takes a
+ * For the profile, one entry in every `period` of the sheaf is marked, and whoever takes a
  * marked entry gets a sample. The slot's `floor` stands just above the highest mark, so that only
  * that pop leaves the inline path. A sample lives away from home, so its free leaves the inline
  * path too, and puts the mark back. The share of marks therefore stays the same, however often
@@ -11,7 +11,7 @@
  * The marks are drawn anew whenever the owner leaves the locked path. That is fair as long as no
  * mark is ever the reason for entering it, which is why marks_pop() and marks_push() exist.
  *
- * Those two also serve an inspected cache, whose slot refuses every inline call. They follow the
+ * Those two also serve a debugged cache, whose slot refuses every inline call. They follow the
  * steal protocol of <slub/inline.h>, and take the slot for closed unless its `floor` is the one
  * that the owner last put there. Without the lock the owner moves `floor` only by a cmpxchg, so it
  * cannot reopen a slot that another thread has closed. stress/model/sheaf.pml checks this.
@@ -51,7 +51,7 @@ struct draw {
 /* The owner's alone. */
 struct marks {
     intptr_t floor;  /* as the owner last set it */
-    uintptr_t start; /* of the main sheaf's entries; 0 unless the slot is watched */
+    uintptr_t start; /* of the sheaf's entries; 0 unless the slot is watched */
     uint32_t capacity;
     uint32_t period; /* 0 while the cache is not profiled */
     uint32_t turn;   /* of the random numbers */

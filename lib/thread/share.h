@@ -1,14 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * One thread's share of one cache: its kmem_cache_cpu and its two sheaves.
+ * One thread's share of one cache: its sheaf and its kmem_cache_cpu.
  *
- * The owner works on the main sheaf through its slot, without the lock (see <slub/inline.h>).
- * Everything else is done under the cpu's lock. While the owner holds that lock, on what is called
- * the locked path, the main sheaf is an ordinary one.
- *
- * Where many threads use a cache, a share starts light: it keeps no slab, and takes a few objects
- * at a time from its node's barn or common kmem_cache_cpu. What it frees beyond a few goes back to
- * the slabs, for the next thread to find. That lasts until it has proved busy.
+ * The owner works on the sheaf through its slot, without a lock (see <slub/inline.h>). Everything
+ * else is done under the thread's lock. While the owner holds that lock, on what is called the
+ * locked path, the sheaf is an ordinary array.
  */
 #ifndef THREAD_SHARE_H
 #define THREAD_SHARE_H
@@ -16,10 +12,7 @@
 #include "thread/depot.h"
 #include "thread/thread.h"
 
-/* So many threads of a cache get slabs of their own at once. */
-#define FEW_SHARES 8
-
-/* How far another thread has got with stealing from the main sheaf. */
+/* How far another thread has got with stealing from the sheaf. */
 enum slot_state {
     SLOT_CLOSED,  /* the slot has no sheaf */
     SLOT_OPEN,    /* the owner pops and pushes without the lock */
@@ -37,24 +30,32 @@ enum cpu_access {
     CPU_CHARGED, /* counting in the depot, which has a limit */
 };
 
+/*
+ * Off the locked path, with the thread's lock held:
+ *
+ *     state == SLOT_CLOSED  <=>  sheaf == NULL
+ *     the sheaf's objects are those from index `stolen` up to the slot's `top`
+ */
 struct share {
-    atomic_long held; /* written by the owner alone */
     struct depot *depot;
     struct thread *thread;
-    struct kmem_slot *slot;
-    struct list link;
-
+    struct kmem_slot *_Atomic slot;
+    struct sheaf *sheaf;
+    struct moment used;
+    atomic_long held; /* written by the owner alone */
+    long folded;      /* the part of `held` that has been added to the depot's charge */
+    uint32_t stolen;
     enum slot_state state;
-    bool ran_dry;    /* the owner's last locked path found no object in its sheaves or slabs */
-    unsigned bypass; /* the depot's, as the owner last found it */
-    uint64_t fence_ticket; /* from when the slot was stopped */
-    long folded;           /* the part of `held` that has been added to the depot's charge */
-    struct sheaf *main, *spare;
-    struct sheaf *foreign; /* objects of other nodes, which go home together */
-    uint32_t stolen;       /* entries at the bottom of `main` that others have taken */
-    uint32_t capacity;     /* of the next sheaf: it grows with the traffic */
-    size_t moved_bytes;    /* drawn or spilled while it is light */
+
+    uint32_t capacity; /* that the sheaf has earned, and gets on the next locked path */
+    uint32_t credit;   /* slow paths since it last grew */
+    unsigned bypass;   /* the depot's, as the owner last found it */
     struct marks marks;
+
+    struct list link;
+    struct sheaf *foreign;         /* objects of other nodes, which go home together */
+    uint64_t fence_ticket;         /* from when the slot was stopped */
+    _Atomic uintptr_t drained_top; /* the slot's `top` when it was last known to be empty, or 0 */
 
     struct kmem_cache_cpu cpu;
 };
@@ -66,19 +67,15 @@ void share_detach(struct share *share);
 
 /* The slow paths of the owner. The first takes only from slabs that exist. */
 enum shortage share_alloc(struct share *share, struct batch *batch, bool may_map);
-/* Where a new slab belongs when that is SHORT_OF_SLABS. */
-struct kmem_cache_cpu *share_source(struct share *share);
 /* False, with nothing done, if the sheaves are bypassed. */
 bool share_free(struct share *share, void *const *objects, size_t count);
 
 /* For other threads, and signal handlers, with the lock held. */
 void share_stop(struct share *share);
 void share_fold(struct share *share);
-/* Forgets how busy the thread has been. */
-void share_start_over(struct share *share);
-/* How many objects of the main sheaf there are, from index `stolen` on. */
-size_t share_main_count(const struct share *share);
-/* The same of all its sheaves. */
+/* How many objects the sheaf has, from index `stolen` on. */
+size_t share_sheaf_count(const struct share *share);
+/* The same with the foreign ones. */
 size_t share_cached(const struct share *share);
 
 static inline bool slot_allows(const struct kmem_slot *slot, enum cpu_access access)

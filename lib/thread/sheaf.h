@@ -1,50 +1,35 @@
 /* SPDX-License-Identifier: MIT */
-/* A sheaf: an array of free objects, which changes hands as a whole. */
+/*
+ * A sheaf: one thread's stack of free objects. When it is empty it takes half its capacity, from a
+ * barn or the slabs, and when it is full it gives its older half to them.
+ *
+ * A sheaf earns its size. Each of those slow paths is worth EARNED_BYTES, and the sheaf doubles
+ * when it has earned the bytes that this adds. So a thread that served one large request keeps
+ * little, and memory goes first where it saves the most. All sheaves share one allowance. While
+ * that is exceeded, the sheaves of a thread with more than its part halve when they overflow.
+ */
 #ifndef THREAD_SHEAF_H
 #define THREAD_SHEAF_H
 
-#include "base/list.h"
-#include "page/meta.h"
-#include "page/sweep.h"
-
-#include <slub/inline.h>
+#include "thread/share.h"
 
 struct sheaf {
-    struct list link; /* in a barn */
-    struct moment stored;
     uint32_t count, capacity;
-    /* What the inline path finds below the objects. They point here: a prefetch of NULL is slow. */
-    void *below[KMEM_LOOKAHEAD];
+    const void *below[KMEM_LOOKAHEAD]; /* what the inline path prefetches at the bottom */
     void *objects[];
 };
 
-static inline size_t sheaf_bytes(size_t capacity)
-{
-    return sizeof(struct sheaf) + capacity * sizeof(void *);
-}
+/* These need the thread's lock. The first keeps within the depot's bounds. */
+void sheaf_set_capacity(struct share *share, size_t capacity);
 
-static inline size_t sheaf_capacity_in(size_t bytes)
-{
-    return (bytes - sizeof(struct sheaf)) / sizeof(void *);
-}
+/* Sends the objects of other nodes home. */
+void sheaf_flush_foreign(struct share *share);
 
-static inline struct sheaf *sheaf_create(size_t capacity, bool may_map)
-{
-    struct sheaf *const sheaf = meta_alloc(sheaf_bytes(capacity), may_map);
+/* The rest are for the locked path. The first is SHORT_OF_MEMORY if there is no sheaf to fill. */
+enum shortage sheaf_take(struct share *share, struct batch *batch, bool may_map);
+void sheaf_put(struct share *share, void *const *objects, size_t count);
 
-    if (!sheaf)
-        return NULL;
-    sheaf->count = 0;
-    sheaf->capacity = (uint32_t)capacity;
-    for (size_t i = 0; i < KMEM_LOOKAHEAD; i++)
-        sheaf->below[i] = sheaf->below;
-    return sheaf;
-}
-
-static inline void sheaf_destroy(struct sheaf *sheaf)
-{
-    if (sheaf)
-        meta_free(sheaf, sheaf_bytes(sheaf->capacity));
-}
+/* Passes its objects on, and frees it. */
+void sheaf_give_up(struct share *share);
 
 #endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "thread/thread.h"
 
+#include "base/lockdep.h"
 #include "base/log.h"
 #include "os/memory.h"
 #include "os/topology.h"
@@ -26,6 +27,9 @@ static bool has_exit_key;
 static struct lock threads_lock = LOCK_INIT(RANK_THREADS);
 static struct list running = {&running, &running}, spare = {&spare, &spare};
 static size_t spare_count;
+/* Until they are needed, they count as threads that sleep. */
+static struct list vanished = {&vanished, &vanished};
+static atomic_bool any_vanished;
 
 OPAQUE uintptr_t kmem_thread_measure(void)
 {
@@ -113,8 +117,10 @@ static struct thread *obtain_record(bool may_map)
     } else {
         thread = make_record(may_map);
     }
-    if (thread)
+    if (thread) {
+        lock_init(&thread->lock, RANK_SHARES);
         list_add(&running, &thread->link);
+    }
     lock_release(&threads_lock);
     return thread;
 }
@@ -239,6 +245,7 @@ void thread_retire(struct thread *thread)
 {
     lock_acquire(&threads_lock);
     list_remove(&thread->link);
+    lockdep_forget(&thread->lock);
     if (spare_count < MAX_SPARE && thread->tier < TIERS - 1) {
         list_add(&spare, &thread->link);
         spare_count++;
@@ -252,16 +259,43 @@ void thread_retire(struct thread *thread)
     lock_release(&threads_lock);
 }
 
-struct thread *thread_other(void)
+void threads_forget_others(void (*visit)(struct thread *thread))
 {
-    list_for_each (thread, &running, struct thread, link) {
-        if (thread != thread_state()->record)
-            return thread;
+    struct thread *const self = thread_state()->record;
+
+    if (self)
+        list_remove(&self->link);
+    list_for_each (thread, &running, struct thread, link)
+        visit(thread);
+    list_splice(&vanished, &running);
+    if (self)
+        list_add(&running, &self->link);
+    poke(&any_vanished, !list_is_empty(&vanished));
+}
+
+struct thread *thread_take_vanished(void)
+{
+    if (likely(!peek(&any_vanished)))
+        return NULL;
+    lock_acquire(&threads_lock);
+    struct thread *const thread = list_first(&vanished, struct thread, link);
+    if (thread) {
+        list_remove(&thread->link);
+        list_add(&running, &thread->link);
     }
-    return NULL;
+    poke(&any_vanished, !list_is_empty(&vanished));
+    lock_release(&threads_lock);
+    return thread;
 }
 
 void threads_each_lock(lock_action *action)
 {
-    action(&threads_lock);
+    if (action != lock_release)
+        action(&threads_lock);
+    list_for_each (thread, &running, struct thread, link)
+        action(&thread->lock);
+    list_for_each (thread, &vanished, struct thread, link)
+        action(&thread->lock);
+    if (action == lock_release)
+        action(&threads_lock);
 }

@@ -16,6 +16,8 @@
 #define SLOTS_PER_GROUP 128
 
 struct thread {
+    struct lock lock;   /* protects its shares of all caches */
+    size_t sheaf_bytes; /* that they have earned; under that lock */
     struct list link;
     unsigned node;
     unsigned bound_node; /* or NO_NODE */
@@ -32,9 +34,8 @@ struct thread {
 /* What a thread keeps even without a record. */
 struct thread_state {
     struct thread *record;
-    bool exited; /* it uses the shared kmem_cache_cpu of its node from now on */
+    bool exited; /* it has no shares from now on, and uses the nodes' slabs directly */
     bool in_shrinker;
-    bool in_sweep;                /* it is taking memory back from all caches */
     struct request *evicting_for; /* the allocation on whose behalf its shrinker runs */
 };
 
@@ -97,8 +98,10 @@ void thread_leave(void);
 /* No slot of it has an owner any more. */
 void thread_retire(struct thread *thread);
 
-/* Any record but the caller's, for the child of a fork. */
-struct thread *thread_other(void);
+/* In the child of a fork, where all threads but the caller have vanished. Visits each of them. */
+void threads_forget_others(void (*visit)(struct thread *thread));
+/* One of those, which is the caller's to retire; or NULL. */
+struct thread *thread_take_vanished(void);
 
 void threads_each_lock(lock_action *action);
 

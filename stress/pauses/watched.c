@@ -78,13 +78,13 @@ static void taking_a_mark_against_handler(void)
     interrupt(pop, PAUSE_MARK_MOVE, HANDLER, empty_in_handler);
 }
 
-static void inspected_pop_against_drain(void)
+static void debugged_pop_against_drain(void)
 {
     stock();
     interrupt(pop, PAUSE_WATCHED_POP_READ, PARTNER, drain);
 }
 
-static void inspected_push_against_drain(void)
+static void debugged_push_against_drain(void)
 {
     stock();
     interrupt(push, PAUSE_SHEAF_PUSH_CHECKED, PARTNER, drain);
@@ -145,8 +145,8 @@ const struct test watched_tests[] = {
     {"taking a mark against a drain", 0, taking_a_mark_against_drain},
     {"putting a mark against a drain", 0, putting_a_mark_against_drain},
     {"taking a mark against a handler", 0, taking_a_mark_against_handler},
-    {"inspected pop against a drain", CHECKS, inspected_pop_against_drain},
-    {"inspected push against a drain", CHECKS, inspected_push_against_drain},
+    {"debugged pop against a drain", CHECKS, debugged_pop_against_drain},
+    {"debugged push against a drain", CHECKS, debugged_push_against_drain},
     {"painting against a validation", CHECKS, painting_against_validation},
     {"guarded free against another", 0, guarded_free_against_another},
     {0},

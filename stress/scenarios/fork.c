@@ -6,15 +6,15 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static struct pool *inspected;
+static struct pool *debugged;
 static int nowhere;
 
 static void prepare(void)
 {
     nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
     prepare_assortment();
-    inspected = &pools[pool_count];
-    pool_add((struct shape){"inspected", 64, .flags = SLAB_RED_ZONE | SLAB_STORE_USER});
+    debugged = &pools[pool_count];
+    pool_add((struct shape){"debugged", 64, .flags = SLAB_RED_ZONE | SLAB_STORE_USER});
     pool_add((struct shape){"typesafe", 256, SLAB_TYPESAFE_BY_RCU, .constructed = true,
                             .cramped = true});
 }
@@ -22,7 +22,7 @@ static void prepare(void)
 /* Naming the frames of a stack asks the dynamic loader. */
 static void report_sites(void)
 {
-    must(kmem_cache_report_sites(inspected->cache, nowhere, KMEM_SITES_ALLOC));
+    must(kmem_cache_report_sites(debugged->cache, nowhere, KMEM_SITES_ALLOC));
 }
 
 /* What the other workers held is gone with them, so the counts cannot be exact here. */

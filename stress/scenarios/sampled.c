@@ -16,7 +16,7 @@ static int sink;
 static void prepare(void)
 {
     prepare_assortment();
-    pool_add((struct shape){"inspected", 64, .flags = SLAB_RED_ZONE | SLAB_STORE_USER});
+    pool_add((struct shape){"debugged", 64, .flags = SLAB_RED_ZONE | SLAB_STORE_USER});
     pool_add((struct shape){"typesafe", 256, SLAB_TYPESAFE_BY_RCU, .constructed = true});
     struct pool *const limited = pool_add((struct shape){"limited", 128, .cramped = true});
     limited->limit = 500;

@@ -29,11 +29,11 @@ static void on_signal(int signal)
 static void prepare(void)
 {
     const struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
-    const struct shape inspected = {"inspected", 64, .flags = SLAB_RED_ZONE | SLAB_POISON};
+    const struct shape debugged = {"debugged", 64, .flags = SLAB_RED_ZONE | SLAB_POISON};
 
     pool_add((struct shape){"tiny", 16, .flags = 0});
     pool_add((struct shape){"cramped", 400, .cramped = true});
-    pool_add(inspected);
+    pool_add(debugged);
     struct pool *const limited = pool_add((struct shape){"limited", 128, .cramped = true});
     limited->limit = 500;
     limited->may_fail = true;

@@ -7,7 +7,7 @@ static void check_sheaf_is_resident(struct kmem_cache *cache, void **objects, si
 {
     for (size_t i = 0; i < count; i++) {
         objects[i] = alloc_one(cache);
-        *(char *)objects[i] = 1;
+        memset(objects[i], 1, kmem_cache_size(cache));
 
         const struct kmem_slot *const slot = kmem_slot_of(cache);
         cr_assert(slot->top, "the sheaf is closed");

@@ -271,6 +271,27 @@ static void nothing_decays_when_decay_is_off(void)
     require(destructed == 0 && take(cache, QUIET_NOWAIT, 100) == 100);
 }
 
+static void a_signal_handlers_stock_stays_until_it_decays(void)
+{
+    struct kmem_cache *const cache = make(0);
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    warm(cache, 100);
+    grow_elsewhere();
+    for (size_t i = 0; i < 100; i++)
+        require(kmem_cache_alloc_nolock(cache));
+}
+
+static void a_few_empty_slabs_stay_until_they_decay(void)
+{
+    struct kmem_cache *const cache = make(0);
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    warm(cache, 100);
+    grow_elsewhere();
+    require(take(cache, QUIET_NOWAIT, 100) == 100);
+}
+
 static size_t free_one(size_t wanted, void *cache)
 {
     require(wanted > 0 && kmem_cache_remove_shrinker(cache, free_one, cache) == -EDEADLK);
@@ -359,6 +380,8 @@ static const struct {
     PROMISE(a_reserve_stays_and_is_refilled),
     PROMISE(locked_slabs_stay),
     PROMISE(nothing_decays_when_decay_is_off),
+    PROMISE(a_signal_handlers_stock_stays_until_it_decays),
+    PROMISE(a_few_empty_slabs_stay_until_they_decay),
     PROMISE(a_shrinker_runs_only_for_an_allocation_that_would_fail),
     PROMISE(a_reader_keeps_what_it_may_see),
     PROMISE(a_failure_or_a_free_changes_nothing_else),

@@ -377,10 +377,10 @@ TEST_MODES(unchecked, immediate_double_free_on_another_node)
     check_double_free_at_every_point(make_cache(SIZE, mode), 1);
 }
 
-TEST_MODES(unchecked, free_pointer_that_leaves_its_slab)
+TEST(unchecked, free_pointer_that_leaves_its_slab)
 {
-    prepare_freed(mode);
-    kmem_cache_shrink(cache); /* out of the sheaf, where objects have no links */
+    prepare_freed(SLAB_NO_SHEAVES);
+    kmem_cache_shrink(cache);
     memset(object, 0x11, SIZE);
     assert_aborts(allocate_all,
                   TEST_CACHE "free pointer damaged\n" OBJECT_LINE
@@ -388,9 +388,9 @@ TEST_MODES(unchecked, free_pointer_that_leaves_its_slab)
                   object);
 }
 
-TEST_MODES(unchecked, free_pointer_replaced_by_a_plain_address)
+TEST(unchecked, free_pointer_replaced_by_a_plain_address)
 {
-    prepare_freed(mode);
+    prepare_freed(SLAB_NO_SHEAVES);
     kmem_cache_shrink(cache);
     for (size_t offset = 0; offset < SIZE; offset += sizeof(neighbour))
         memcpy(object + offset, &neighbour, sizeof(neighbour));

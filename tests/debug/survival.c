@@ -69,10 +69,10 @@ TEST(on_error, invalid_frees_change_nothing)
     destroy_cache(other);
 }
 
-TEST_MODES(on_error, a_damaged_free_list_is_cut)
+TEST(on_error, a_damaged_free_list_is_cut)
 {
     continue_after_faults();
-    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    struct kmem_cache *const cache = make_cache(SIZE, SLAB_NO_SHEAVES);
     void *const held = alloc_one(cache), *const freed = alloc_one(cache);
 
     kmem_cache_free(cache, freed);
@@ -102,9 +102,23 @@ TEST(validate, walks_full_slabs_too_and_never_aborts)
     assert_count(count_of(log_text(), "write after free"), ==, 1);
 }
 
-TEST_MODES(validate, checks_the_free_lists_of_a_plain_cache)
+TEST(on_error, a_cache_with_sheaves_has_no_links_for_a_stale_write_to_damage)
 {
-    struct kmem_cache *const cache = make_cache(SIZE, mode);
+    struct kmem_cache *const cache = make_cache(SIZE, 0);
+    void *const held = alloc_one(cache), *const freed = alloc_one(cache);
+
+    if (!stats_of(cache).sheaf_capacity)
+        cr_skip_test("this host has no sheaves");
+    kmem_cache_free(cache, freed);
+    kmem_cache_shrink(cache);
+    memset(freed, 0x11, SIZE);
+    check_never_handed_out(cache, held);
+    cr_assert(kmem_cache_validate(cache) == 0);
+}
+
+TEST(validate, checks_the_free_lists_of_a_plain_cache)
+{
+    struct kmem_cache *const cache = make_cache(SIZE, SLAB_NO_SHEAVES);
     void **const objects = alloc_many(cache, 3);
 
     log_capture();

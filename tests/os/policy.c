@@ -136,6 +136,7 @@ TEST_MODES(policy, thisnode_fails_where_others_fall_back)
     cr_assert_eq(kmem_object_node(alloc_one(cache)), 1);
 
     kmem_cache_shrink(cache);
+    kmem_set_budget(totals_of(NUMA_NO_NODE).accounted_bytes); /* the free pages were refunded */
     tune(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, 0);
     assert_fails(kmem_cache_alloc(cache, GFP_KERNEL), ENOMEM);
 }

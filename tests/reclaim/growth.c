@@ -3,6 +3,7 @@
 #include "support/test.h"
 
 #include <stdatomic.h>
+#include <sys/resource.h>
 
 #define PHASE (32 * MIB)
 #define TYPES 5
@@ -74,7 +75,7 @@ TEST_MODES(growth, so_they_do_when_a_few_objects_outlive_each_turn)
 
 TEST_MODES(growth, so_do_types_with_destructors)
 {
-    check_turns(make_constructed, mode, 0);
+    check_turns(make_constructed, mode | SLAB_DESTRUCT_ANYWHERE, 0);
     assert_count(destroyed, >, built / 2);
 }
 
@@ -109,10 +110,19 @@ TEST(growth, leaves_two_small_caches_that_take_turns_alone)
     struct kmem_cache *const caches[] = {make_cache(128, 0), make_cache(200, 0)};
 
     kmem_set_decay(KMEM_DECAY_NEVER);
-    for (size_t turn = 0; turn < 200; turn++)
-        free_many(caches[turn % 2], alloc_many(caches[turn % 2], 8000), 8000);
-    for (size_t i = 0; i < ARRAY_SIZE(caches); i++)
-        assert_count(counter_of(caches[i], KMEM_COUNT_SLAB_FREE), ==, 0);
+    static void *objects[8000];
+    struct rusage before = {0}, after;
+
+    for (size_t turn = 0; turn < 200; turn++) {
+        struct kmem_cache *const cache = caches[turn % 2];
+
+        require(turn != 100 || getrusage(RUSAGE_SELF, &before) == 0);
+        for (size_t i = 0; i < ARRAY_SIZE(objects); i++)
+            objects[i] = memset(alloc_one(cache), 1, 128);
+        free_each(cache, objects, ARRAY_SIZE(objects));
+    }
+    require(getrusage(RUSAGE_SELF, &after) == 0);
+    assert_count((size_t)(after.ru_minflt - before.ru_minflt), <, 100);
 }
 
 TEST(growth, the_sheaves_of_a_barn_are_bounded_too)
@@ -127,7 +137,10 @@ TEST(growth, the_sheaves_of_a_barn_are_bounded_too)
 
 TEST(growth, only_an_allocation_that_may_reclaim_runs_the_destructors_of_others)
 {
-    struct kmem_cache *const idle = make_constructed(1000, 0), *const busy = make_cache(1024, 0);
+    struct kmem_cache *const idle = make_constructed(1000, SLAB_DESTRUCT_ANYWHERE), *const busy =
+                                                                                        make_cache(
+                                                                                            1024,
+                                                                                            0);
     const size_t count = PHASE / 1024;
     void **const objects = make_array(count);
 

@@ -84,38 +84,37 @@ TEST_MODES(thread_costs, light_users_of_a_cache_share_its_slabs)
     assert_count(totals_of(NUMA_NO_NODE).metadata_bytes, <, KIB * THREADS * POOLS);
 }
 
-TEST(thread_costs, a_light_user_keeps_few_of_the_objects_that_it_frees_until_it_has_freed_many)
+TEST(thread_costs, a_sheaf_earns_its_size_and_a_shrink_takes_that_back)
 {
     struct kmem_cache *const cache = make_cache(512, 0);
-    struct worker *const consumer = worker_start();
-    void **const few = alloc_many(cache, 40), **const many = alloc_many(cache, 400);
-    void **const more = alloc_many(cache, 40);
+    struct worker *const worker = worker_start();
 
     kmem_set_decay(KMEM_DECAY_NEVER);
     if (!stats_of(cache).sheaf_capacity)
         cr_skip_test("this host has no sheaves");
-    for (int thread = 0; thread < 20; thread++)
-        worker_warm(worker_start(), cache, 1);
-    kmem_cache_shrink(cache);
-    worker_free(consumer, cache, few, 40);
-    assert_count(stats_of(cache).thread_bytes, <=, KIB);
-    worker_free(consumer, cache, many, 400);
-    assert_count(stats_of(cache).cached_objects, >, 250);
-    kmem_cache_shrink(cache); /* after which it is light again */
-    worker_free(consumer, cache, more, 40);
-    assert_count(stats_of(cache).thread_bytes, <=, KIB);
+    for (int spell = 0; spell < 2; spell++) {
+        worker_warm(worker, cache, 400);
+        assert_count(stats_of(cache).thread_bytes, <, 400 * 512 / 3);
+        for (int round = 0; round < 200; round++)
+            worker_warm(worker, cache, 400);
+        assert_count(stats_of(cache).thread_bytes, >=, 400 * 512);
+        kmem_cache_shrink(cache);
+    }
 }
 
-TEST_MODES(thread_costs, a_light_user_that_gets_busy_has_a_slab_of_its_own)
+TEST(thread_costs, without_sheaves_a_late_thread_earns_a_slab_of_its_own)
 {
-    struct kmem_cache *const cache = make_cache(64, mode);
+    struct kmem_cache *const cache = make_cache(64, SLAB_NO_SHEAVES);
+    struct worker *const late = worker_start();
 
     kmem_set_decay(KMEM_DECAY_NEVER);
     for (int thread = 0; thread < 20; thread++)
         worker_warm(worker_start(), cache, 1);
-    const size_t before = stats_of(cache).cpu_slabs;
-    worker_alloc(worker_start(), cache, 1500);
-    assert_count(stats_of(cache).cpu_slabs, ==, before + 1);
+    worker_alloc(late, cache, 10);
+    const uint64_t slow_paths = counter_of(cache, KMEM_COUNT_ALLOC_SLOWPATH);
+    worker_alloc(late, cache, 1500);
+    assert_count(stats_of(cache).cpu_slabs, <, 12);
+    assert_count(counter_of(cache, KMEM_COUNT_ALLOC_SLOWPATH) - slow_paths, <, 150);
 }
 
 TEST(thread_costs, random_frees_without_sheaves_seldom_change_slabs_and_cost_little_memory)

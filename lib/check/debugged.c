@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: MIT */
-#include "check/hooks.h"
+#include "check/debugged.h"
 
 #include "check/quarantine.h"
 #include "check/walk.h"
 #include "debug/inspect.h"
 #include "debug/track.h"
 
-bool hook_alloc(struct cache *cache, void *object, size_t requested, const void *caller)
+bool debugged_alloc(struct cache *cache, void *object, size_t requested, const void *caller)
 {
     struct layout *const layout = layout_of(cache);
     const struct track track = track_now(layout, caller);
@@ -26,7 +26,7 @@ static inline enum verdict claim_and_judge(struct layout *layout, void *object, 
     return inspect_free(layout, object, &track);
 }
 
-bool hook_free_charged(struct cache *cache, void *object, const void *caller)
+bool debugged_free_charged(struct cache *cache, void *object, const void *caller)
 {
     const enum verdict verdict = claim_and_judge(layout_of(cache), object, caller);
 
@@ -35,7 +35,7 @@ bool hook_free_charged(struct cache *cache, void *object, const void *caller)
     return verdict == VERDICT_FREED;
 }
 
-void *hook_free(struct cache *cache, void *object, const void *caller, bool *was_held)
+void *debugged_free(struct cache *cache, void *object, const void *caller, bool *was_held)
 {
     const enum verdict verdict = claim_and_judge(layout_of(cache), object, caller);
     void *const reusable = verdict == VERDICT_FREED ? quarantine_exchange(cache, object) : NULL;
@@ -46,7 +46,7 @@ void *hook_free(struct cache *cache, void *object, const void *caller, bool *was
     return reusable;
 }
 
-void hook_note_free(struct cache *cache, void *object, const void *caller)
+void debugged_note_free(struct cache *cache, void *object, const void *caller)
 {
     const struct layout *const layout = layout_of(cache);
     const struct track track = track_now(layout, caller);
@@ -64,7 +64,7 @@ static void reveal(struct layout *layout, void *object, void *unused)
         sanitizer_allow(object, layout->size);
 }
 
-void hook_reveal_free(struct cache *cache)
+void debugged_reveal_free(struct cache *cache)
 {
     if (layout_of(cache)->keeps_contents)
         cache_each_object(cache, reveal, NULL);

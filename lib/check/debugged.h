@@ -1,26 +1,26 @@
 /* SPDX-License-Identifier: MIT */
-/* What each allocation and free of an inspected cache goes through, with no lock held. */
-#ifndef CHECK_HOOKS_H
-#define CHECK_HOOKS_H
+/* What each allocation and free of a debugged cache goes through, with no lock held. */
+#ifndef CHECK_DEBUGGED_H
+#define CHECK_DEBUGGED_H
 
 #include "cache/cache.h"
 
 /* False if the object was damaged. It has then been set aside and refunded. */
-bool hook_alloc(struct cache *cache, void *object, size_t requested, const void *caller);
+bool debugged_alloc(struct cache *cache, void *object, size_t requested, const void *caller);
 
 /* True if the object is now free and still charged, as one that goes into a sheaf must be. */
-bool hook_free_charged(struct cache *cache, void *object, const void *caller);
+bool debugged_free_charged(struct cache *cache, void *object, const void *caller);
 
 /*
  * Refunds the object, and returns one that may go back to its slab, or NULL. Under a memory
  * checker that is an older one: reuse at once would hide a use after free.
  */
-void *hook_free(struct cache *cache, void *object, const void *caller, bool *was_held);
+void *debugged_free(struct cache *cache, void *object, const void *caller, bool *was_held);
 
 /* Notes who asked for a free that will come later. */
-void hook_note_free(struct cache *cache, void *object, const void *caller);
+void debugged_note_free(struct cache *cache, void *object, const void *caller);
 
 /* As the process exits: what a free constructed object points to is no leak. */
-void hook_reveal_free(struct cache *cache);
+void debugged_reveal_free(struct cache *cache);
 
 #endif

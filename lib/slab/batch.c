@@ -1,0 +1,342 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * All CPUs of a node share its lock, so only the bitmaps' words are read and written under it.
+ * Turning objects into bits, and bits into objects, is done before and after.
+ */
+#include "slab/batch.h"
+
+#include "base/testpoint.h"
+#include "debug/fault.h"
+#include "slab/budget.h"
+
+#define GROUPS_PER_HOLD 64
+
+/* Objects whose bits are in one word. */
+struct group {
+    struct slab *slab;
+    uint64_t bits;
+    uint32_t word, count;
+};
+
+/* What is moved in one hold of the lock. */
+struct load {
+    size_t objects, groups;
+    char *new_pages; /* that a take has restored */
+    size_t new_bytes;
+    struct group group[GROUPS_PER_HOLD];
+};
+
+static void load_init(struct load *load)
+{
+    load->objects = load->groups = load->new_bytes = 0;
+}
+
+static bool load_has_room(const struct load *load, size_t wanted)
+{
+    return load->objects < wanted && load->groups < GROUPS_PER_HOLD;
+}
+
+static uint64_t lowest_bits(uint64_t bits, size_t count)
+{
+    uint64_t rest = bits;
+
+    while (count--)
+        rest &= rest - 1;
+    return bits ^ rest;
+}
+
+static void gather_range(struct slab *slab, struct range range, struct load *load, size_t wanted)
+{
+    while (range.first < range.end && peek(&slab->ready) && load_has_room(load, wanted)) {
+        const size_t word = range.first / 64;
+        uint64_t bits = peek(&slab->bits[word]) & take_word(&range);
+
+        if (!bits)
+            continue;
+        size_t count = bits == UINT64_MAX ? 64 : count_bits(bits);
+        if (count > wanted - load->objects) {
+            count = wanted - load->objects;
+            bits = lowest_bits(bits, count);
+        }
+        poke(&slab->bits[word], peek(&slab->bits[word]) ^ bits);
+        poke(&slab->ready, (uint32_t)(peek(&slab->ready) - count));
+        load->group[load->groups++] = (struct group){slab, bits, (uint32_t)word, (uint32_t)count};
+        load->objects += count;
+    }
+}
+
+static void gather_from(struct slab *slab, size_t start, struct load *load, size_t wanted)
+{
+    gather_range(slab, (struct range){start, slab->objects}, load, wanted);
+    gather_range(slab, (struct range){0, start}, load, wanted);
+}
+
+/* Makes dropped objects ready, unless the budget is full. They need no constructor. */
+static void restore(struct slab *slab, struct load *load, size_t wanted)
+{
+    const struct layout *const layout = &slab->cache->layout;
+    const size_t count = layout->stride > page_size             ? 1
+                         : layout->flags & SLAB_FREELIST_RANDOM ? SIZE_MAX
+                                                                : wanted - load->objects;
+    uint64_t parts = budget_charge_absent(slab, count);
+
+    if (!parts)
+        return;
+    parts_set_absent(slab, peek(&slab->absent) & ~parts);
+    parts_open(slab, parts);
+    tally(&growth_clock, parts_bytes(slab, parts));
+    const struct range run = take_run(&parts);
+    load->new_pages = run_start(slab, run);
+    load->new_bytes = run_bytes(slab, run);
+}
+
+/* With the lock held. Takes ready objects, or else dropped ones. False if it got none. */
+static bool gather(struct slab *slab, struct load *load, size_t wanted)
+{
+    const size_t before = load->objects;
+
+    if (!peek(&slab->ready) && peek(&slab->dropped) && !slab->moving &&
+        !is_constructed(slab->cache))
+        restore(slab, load, wanted);
+    if (slab->cache->layout.flags & SLAB_FREELIST_RANDOM) {
+        while (peek(&slab->ready) && load_has_room(load, wanted))
+            gather_from(slab, random_at(node_of(slab)->random++, 0) % slab->objects, load,
+                        load->objects + 1);
+    } else {
+        gather_from(slab, slab->colour, load, wanted);
+    }
+    if (slab->bin != NO_BIN && peek(&slab->ready) + peek(&slab->dropped))
+        slab_mark_needed(slab);
+    slab_refile(slab);
+    return load->objects != before;
+}
+
+/*
+ * Small objects will touch every new page, so one call takes the page faults of all. That also
+ * spares the inline path, whose prefetch of an untouched page walks the page tables every time.
+ * Larger objects may leave pages alone, so they are restored one at a time.
+ */
+static size_t unload(const struct slab_cache *cache, const struct load *load, void **objects)
+{
+    const size_t stride = cache->layout.stride;
+
+    PAUSE(PAUSE_BATCH_TAKEN);
+    if (load->new_bytes && stride <= page_size)
+        os_populate(load->new_pages, load->new_bytes);
+    for (const struct group *group = load->group; group < load->group + load->groups; group++) {
+        char *const first = slab_object(group->slab, (size_t)group->word * 64);
+
+        for (uint64_t bits = group->bits; bits; bits &= bits - 1)
+            *objects++ = first + lowest_bit(bits) * stride;
+    }
+    return load->objects;
+}
+
+/* One hold of the lock. New pages come last, and end it. */
+static void gather_on_node(struct slab_cache *cache, struct kmem_cache_node *node,
+                           struct load *load, size_t wanted, unsigned flags)
+{
+    size_t changes = 0;
+
+    while (load_has_room(load, wanted) && !load->new_bytes) {
+        struct slab *const slab = flags & TAKE_CURRENT
+                                      ? node_first(node, BIN_CURRENT)
+                                      : node_choose(node, !load->objects && !is_constructed(cache));
+
+        if (!slab)
+            break;
+        const bool has_objects = slab_at_hand(slab, pair_read(&slab->state).word) != 0;
+
+        changes += slab->bin != BIN_CURRENT;
+        slab_make_current(slab);
+        slab_fold(slab);
+        if (!gather(slab, load, wanted) && !has_objects) /* the budget is full */
+            break;
+    }
+    if (changes)
+        tally(&cache->counters[KMEM_COUNT_ALLOC_PARTIAL], changes);
+}
+
+size_t slabs_take(struct slab_cache *cache, unsigned node, void **objects, size_t wanted,
+                  unsigned take_flags)
+{
+    struct kmem_cache_node *const lists = &cache->nodes[node];
+    size_t taken = 0;
+    struct load load;
+
+    do {
+        if (!peek(&lists->filled_bins) || !lock_get(&lists->lock, !(take_flags & TAKE_NO_WAIT)))
+            break;
+        load_init(&load);
+        gather_on_node(cache, lists, &load, wanted - taken, take_flags);
+        lock_release(&lists->lock);
+        taken += unload(cache, &load, objects + taken);
+    } while (load.objects && taken < wanted &&
+             (!(take_flags & TAKE_REFILL) || (load.groups == GROUPS_PER_HOLD)));
+    return taken;
+}
+
+size_t slab_take(struct slab *slab, void **objects, size_t wanted, unsigned take_flags)
+{
+    struct kmem_cache_node *const node = node_of(slab);
+    struct load load;
+
+    if (!(pair_read(&slab->state).word & SLAB_UNLINKED) ||
+        !lock_get(&node->lock, !(take_flags & TAKE_NO_WAIT)))
+        return 0;
+    load_init(&load);
+    if (slab_on_offer(slab, 0) || !node_choose(node, false)) /* new pages come last */
+        gather(slab, &load, wanted);
+    lock_release(&node->lock);
+    return unload(slab->cache, &load, objects);
+}
+
+static bool is_sparse(const struct slab *slab)
+{
+    const uint64_t counters = pair_read(&slab->state).word;
+
+    return !(counters & SLAB_FROZEN) &&
+           slab_at_hand(slab, counters) * SPARSE_SHARE > slab->objects - peek(&slab->dropped);
+}
+
+/* Pushes leave a slab in too full a bin. False if the first one had to be put right. */
+static bool take_from_fullest(struct slab *source, struct load *load)
+{
+    struct kmem_cache_node *const node = node_of(source);
+    struct slab *const target = node_first(node, BIN_CURRENT) ?: node_choose(node, false);
+
+    if (!target)
+        return true;
+    const unsigned bin = target->bin;
+    target->is_trimmed = source->is_trimmed = false; /* or their order could change back */
+    slab_fold(target);
+    slab_refile_in_bins(target);
+    if (target->bin == bin && target != source && source->bin != NO_BIN)
+        gather(target, load, 1);
+    return target->bin == bin;
+}
+
+/*
+ * The target has the fewest free objects, and each move leaves it fewer and the source more. So no
+ * object ever moves back, and the moves end when one sparse slab is left.
+ */
+void *slabs_take_from_fuller(struct slab *source)
+{
+    void *object = NULL;
+    struct load load;
+
+    load_init(&load);
+    for (bool is_done = false; !is_done && is_sparse(source);) {
+        lock_acquire(&node_of(source)->lock);
+        is_done = take_from_fullest(source, &load);
+        lock_release(&node_of(source)->lock);
+    }
+    unload(source->cache, &load, &object);
+    return object;
+}
+
+/* Sorts objects into groups until the load is full. Returns how many it has dealt with. */
+static size_t sort(struct slab_cache *cache, void *const *objects, size_t count, struct load *load)
+{
+    const uint64_t reciprocal = cache->layout.reciprocal;
+    struct group group = {.slab = NULL};
+    uintptr_t first = 0, span = 0; /* of the objects of `slab` */
+    struct slab *slab = NULL;
+    size_t done = 0;
+
+    for (; done < count && load->groups < GROUPS_PER_HOLD - 1; done++) {
+        const uintptr_t object = (uintptr_t)objects[done];
+
+        if (object - first >= span || (object - first) * reciprocal >= reciprocal) {
+            struct slab *const other = object ? slab_for_free(cache, objects[done]) : NULL;
+
+            if (!other)
+                continue;
+            slab = other;
+            first = (uintptr_t)slab_object(slab, 0);
+            span = slab->objects * cache->layout.stride;
+        }
+        const size_t index = (size_t)((uint128)(object - first) * reciprocal >> 64);
+        const uint64_t bit = (uint64_t)1 << index % 64;
+        if (slab != group.slab || index / 64 != group.word || (group.bits & bit)) {
+            if (group.slab)
+                load->group[load->groups++] = group;
+            group = (struct group){slab, 0, (uint32_t)(index / 64), 0};
+            __builtin_prefetch(&slab->bits[group.word], 1);
+        }
+        group.bits |= bit;
+        group.count++;
+    }
+    if (group.slab)
+        load->group[load->groups++] = group;
+    return done;
+}
+
+/* Reports those of the group's objects that are free already, and leaves them out. */
+NOINLINE static void drop_double_frees(struct group *group)
+{
+    const struct slab *const slab = group->slab;
+
+    for (uint64_t bits = group->bits; bits; bits &= bits - 1) {
+        const size_t index = (size_t)group->word * 64 + lowest_bit(bits);
+
+        if (slab_bit_is_set(slab, index) ||
+            object_is_on(slab, index, peek(&slab->absent) | slab->moving)) {
+            fault_double_free(&slab->cache->layout, slab_object(slab, index));
+            group->bits &= ~((uint64_t)1 << index % 64);
+            group->count--;
+        }
+    }
+}
+
+/* Whether the group's objects may lie on parts that the slab does not have. */
+static bool may_be_dropped(const struct group *group)
+{
+    const struct slab *const slab = group->slab;
+    const size_t base = (size_t)group->word * 64;
+
+    return peek(&slab->dropped) &&
+           parts_under(slab, (struct range){base + lowest_bit(group->bits),
+                                            base + floor_log2(group->bits) + 1}) &
+               (peek(&slab->absent) | slab->moving);
+}
+
+static size_t put_group(struct group *group)
+{
+    struct slab *const slab = group->slab;
+    _Atomic uint64_t *const word = &slab->bits[group->word];
+    const uint64_t counters = pair_read(&slab->state).word;
+
+    /* Only a signal handler links an object of a cache with sheaves, which may be one of these. */
+    if (unlikely(counters_linked(counters)) && slab->bin != NO_BIN)
+        slab_fold(slab);
+    if (unlikely((peek(word) & group->bits) || may_be_dropped(group)))
+        drop_double_frees(group);
+    poke(word, peek(word) | group->bits);
+    poke(&slab->ready, peek(&slab->ready) + group->count);
+    if (counters != SLAB_UNLINKED || !peek(&slab->is_unswept) ||
+        (slab->bin != BIN_CURRENT && slab->bin != bin_for(slab, counters)))
+        slab_refile(slab);
+    return group->count;
+}
+
+size_t slabs_put(struct slab_cache *cache, void *const *objects, size_t count)
+{
+    size_t freed = 0;
+    struct load load;
+
+    for (size_t done = 0; done < count;) {
+        load_init(&load);
+        done += sort(cache, objects + done, count - done, &load);
+        PAUSE(PAUSE_BATCH_SORTED);
+        for (size_t next = 0; next < load.groups;) {
+            const unsigned node = load.group[next].slab->node;
+
+            lock_acquire(&cache->nodes[node].lock);
+            for (; next < load.groups && load.group[next].slab->node == node; next++)
+                freed += put_group(&load.group[next]);
+            lock_release(&cache->nodes[node].lock);
+        }
+    }
+    return freed;
+}
