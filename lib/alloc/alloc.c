@@ -32,7 +32,7 @@
 
 #include <string.h>
 
-void *alloc_lock_free(const struct kmem_slot *slot)
+static void *alloc_lock_free(const struct kmem_slot *slot)
 {
     struct share *const share = slot_owner(slot);
     void *object = NULL;
@@ -48,6 +48,30 @@ void *alloc_lock_free(const struct kmem_slot *slot)
             object = NULL;
         }
     }
+    return object;
+}
+
+static inline void *take_at_hand(struct kmem_slot *slot)
+{
+    void *object;
+
+    return kmem_slot_pop(slot, &object) ? object : alloc_lock_free(slot);
+}
+
+void *alloc_quickly(struct kmem_slot *slot, gfp_t gfp)
+{
+    struct share *const share = slot_owner(slot);
+    void *object = take_at_hand(slot);
+
+    if (object || !share)
+        return object;
+    struct cache *const cache = container_of(share->depot, struct cache, depot);
+    if (peek(&cache->depot.bypass) & ~(unsigned)BYPASS_NO_SHEAVES || cache_is_watched(cache) ||
+        peek(&cache->depot.objects.limit))
+        return NULL;
+    share_alloc(share, &(struct batch){.objects = &object, .wanted = 1}, !(gfp & GFP_NOWAIT));
+    if (object && !(gfp & GFP_NOWAIT))
+        cache_housekeep(cache, destructors_for(gfp));
     return object;
 }
 
@@ -297,13 +321,6 @@ NOINLINE static void *alloc_slowly(const struct kmem_cache *handle, gfp_t gfp, i
     return cache_alloc(&request) ? object : NULL;
 }
 
-static inline void *take_at_hand(struct kmem_slot *slot)
-{
-    void *object;
-
-    return kmem_slot_pop(slot, &object) ? object : alloc_lock_free(slot);
-}
-
 /* Out of line, so that the fast paths save no registers for it. */
 NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
                                    struct kmem_slot *slot, const void *caller)
@@ -315,7 +332,7 @@ NOINLINE static void *alloc_missed(const struct kmem_cache *handle, gfp_t gfp,
         return watched_take_debugged(handle->cache, slot, handle->size, caller)
                    ?: alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);
     const gfp_t harmless = (layout->keeps_contents ? 0 : __GFP_ZERO) | family_gfp(layout->flags);
-    void *const object = request_is_plain(gfp & ~harmless) ? take_at_hand(slot) : NULL;
+    void *const object = request_is_plain(gfp & ~harmless) ? alloc_quickly(slot, gfp) : NULL;
 
     if (!object)
         return alloc_slowly(handle, gfp, NUMA_NO_NODE, caller);

@@ -5,8 +5,11 @@
 
 #include "cache/request.h"
 
-/* For a cache without sheaves. NULL if the thread's kmem_cache_cpu cannot serve unlocked. */
-void *alloc_lock_free(const struct kmem_slot *slot);
+/*
+ * The first three steps, where they need none of a request's bookkeeping. The flags make no
+ * difference to an object that is at hand. NULL if the caller must go on to cache_alloc().
+ */
+void *alloc_quickly(struct kmem_slot *slot, gfp_t gfp);
 
 /* All the later steps. Fills the whole of the request's batch, or sets errno. */
 bool cache_alloc(struct request *request);

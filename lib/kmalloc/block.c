@@ -72,7 +72,6 @@ struct cache *block_small_cache(struct kmem_buckets *buckets, size_t size, struc
 static void *take_at_hand(const struct block_request *wanted, size_t size)
 {
     size_t slot_number, usable;
-    void *block;
 
     if (wanted->buckets->set.of_kmalloc) {
         slot_number = class_slot(kmem_size_class(size), wanted->gfp);
@@ -86,9 +85,8 @@ static void *take_at_hand(const struct block_request *wanted, size_t size)
         usable = layout_of(cache)->size;
     }
     struct kmem_slot *const slot = kmem_slot_at(slot_number * sizeof(*slot));
-    if (!kmem_slot_pop(slot, &block) && !(block = alloc_lock_free(slot)))
-        return NULL;
-    return wanted->gfp & __GFP_ZERO ? memset(block, 0, usable) : block;
+    void *const block = alloc_quickly(slot, wanted->gfp);
+    return block && (wanted->gfp & __GFP_ZERO) ? memset(block, 0, usable) : block;
 }
 
 /* Padding aligns a block, since a class is aligned to each power of two that divides its sizes. */
