@@ -116,18 +116,28 @@ static bool gather(struct slab *slab, struct load *load, size_t wanted)
  * spares the inline path, whose prefetch of an untouched page walks the page tables every time.
  * Larger objects may leave pages alone, so they are restored one at a time.
  */
-static size_t unload(const struct slab_cache *cache, const struct load *load, void **objects)
+static size_t unload(const struct slab_cache *cache, const struct load *load, void **objects,
+                     unsigned flags)
 {
     const size_t stride = cache->layout.stride;
+    const ptrdiff_t step = flags & TAKE_REFILL ? -1 : 1;
 
     PAUSE(PAUSE_BATCH_TAKEN);
     if (load->new_bytes && stride <= page_size)
         os_populate(load->new_pages, load->new_bytes);
-    for (const struct group *group = load->group; group < load->group + load->groups; group++) {
-        char *const first = slab_object(group->slab, (size_t)group->word * 64);
+    if (step < 0 && load->objects)
+        objects += load->objects - 1;
+    for (size_t each = 0, place = 0; each < load->groups; each++) {
+        const struct group group = load->group[each];
+        char *const first = slab_object(group.slab, (size_t)group.word * 64);
 
-        for (uint64_t bits = group->bits; bits; bits &= bits - 1)
-            *objects++ = first + lowest_bit(bits) * stride;
+        if (group.count == 64) {
+            for (size_t index = 0; index < 64; index++)
+                objects[step * (ptrdiff_t)place++] = first + index * stride;
+            continue;
+        }
+        for (uint64_t bits = group.bits; bits; bits &= bits - 1)
+            objects[step * (ptrdiff_t)place++] = first + lowest_bit(bits) * stride;
     }
     return load->objects;
 }
@@ -170,7 +180,7 @@ size_t slabs_take(struct slab_cache *cache, unsigned node, void **objects, size_
         load_init(&load);
         gather_on_node(cache, lists, &load, wanted - taken, take_flags);
         lock_release(&lists->lock);
-        taken += unload(cache, &load, objects + taken);
+        taken += unload(cache, &load, objects + taken, take_flags);
     } while (load.objects && taken < wanted &&
              (!(take_flags & TAKE_REFILL) || (load.groups == GROUPS_PER_HOLD)));
     return taken;
@@ -188,7 +198,7 @@ size_t slab_take(struct slab *slab, void **objects, size_t wanted, unsigned take
     if (slab_on_offer(slab, 0) || !node_choose(node, false)) /* new pages come last */
         gather(slab, &load, wanted);
     lock_release(&node->lock);
-    return unload(slab->cache, &load, objects);
+    return unload(slab->cache, &load, objects, 0);
 }
 
 static bool is_sparse(const struct slab *slab)
@@ -231,110 +241,121 @@ void *slabs_take_from_fuller(struct slab *source)
         is_done = take_from_fullest(source, &load);
         lock_release(&node_of(source)->lock);
     }
-    unload(source->cache, &load, &object);
+    unload(source->cache, &load, &object, 0);
     return object;
 }
 
-/* Sorts objects into groups until the load is full. Returns how many it has dealt with. */
-static size_t sort(struct slab_cache *cache, void *const *objects, size_t count, struct load *load)
+/* Neighbours in one slab. A program that frees in the order of its allocations leaves long ones. */
+struct run {
+    struct slab *slab;
+    uint32_t first, count;
+};
+
+/* The first object and the neighbours that follow it, by rising or by falling address. */
+static struct run find_run(struct slab *slab, size_t index, size_t stride, void *const *objects,
+                           size_t count)
 {
+    const uintptr_t step = count > 1 ? (uintptr_t)objects[1] - (uintptr_t)objects[0] : 0;
+    size_t length = 1;
+
+    if (step != stride && step != -stride)
+        return (struct run){slab, (uint32_t)index, 1};
+    count = min_size(count, step == stride ? slab->objects - index : index + 1);
+    for (uintptr_t next = (uintptr_t)objects[1];
+         length < count && (uintptr_t)objects[length] == next; next += step)
+        length++;
+    return (struct run){slab, (uint32_t)(step == stride ? index : index + 1 - length),
+                        (uint32_t)length};
+}
+
+/* Takes objects off the front of `*left` until it has so many runs, and returns how many. */
+static size_t find_runs(struct slab_cache *cache, void *const *objects, struct range *left,
+                        struct run runs[GROUPS_PER_HOLD])
+{
+    const size_t stride = cache->layout.stride, skipped = cache->layout.first;
     const uint64_t reciprocal = cache->layout.reciprocal;
-    struct group group = {.slab = NULL};
-    uintptr_t first = 0, span = 0; /* of the objects of `slab` */
-    struct slab *slab = NULL;
-    size_t done = 0;
+    size_t found = 0, next = left->first;
 
-    for (; done < count && load->groups < GROUPS_PER_HOLD - 1; done++) {
-        const uintptr_t object = (uintptr_t)objects[done];
+    while (next < left->end && found < GROUPS_PER_HOLD) {
+        struct slab *const slab = slab_of(objects[next]);
+        const size_t offset =
+            slab ? (uintptr_t)objects[next] - (uintptr_t)slab->start - skipped : 0;
+        const size_t index = (size_t)((uint128)offset * reciprocal >> 64);
 
-        if (object - first >= span || (object - first) * reciprocal >= reciprocal) {
-            struct slab *const other = object ? slab_for_free(cache, objects[done]) : NULL;
-
-            if (!other)
-                continue;
-            slab = other;
-            first = (uintptr_t)slab_object(slab, 0);
-            span = slab->objects * cache->layout.stride;
-        }
-        const size_t index = (size_t)((uint128)(object - first) * reciprocal >> 64);
-        const uint64_t bit = (uint64_t)1 << index % 64;
-        if (slab != group.slab || index / 64 != group.word || (group.bits & bit)) {
-            if (group.slab)
-                load->group[load->groups++] = group;
-            group = (struct group){slab, 0, (uint32_t)(index / 64), 0};
-            __builtin_prefetch(&slab->bits[group.word], 1);
-        }
-        group.bits |= bit;
-        group.count++;
-    }
-    if (group.slab)
-        load->group[load->groups++] = group;
-    return done;
-}
-
-/* Reports those of the group's objects that are free already, and leaves them out. */
-NOINLINE static void drop_double_frees(struct group *group)
-{
-    const struct slab *const slab = group->slab;
-
-    for (uint64_t bits = group->bits; bits; bits &= bits - 1) {
-        const size_t index = (size_t)group->word * 64 + lowest_bit(bits);
-
-        if (slab_bit_is_set(slab, index) ||
-            object_is_on(slab, index, peek(&slab->absent) | slab->moving)) {
-            fault_double_free(&slab->cache->layout, slab_object(slab, index));
-            group->bits &= ~((uint64_t)1 << index % 64);
-            group->count--;
+        if (likely(slab && slab->cache == cache && index < slab->objects &&
+                   index * stride == offset)) {
+            __builtin_prefetch(&slab->bits[index / 64], 1);
+            runs[found] = find_run(slab, index, stride, objects + next, left->end - next);
+            next += runs[found++].count;
+        } else if (objects[next++]) {
+            slab_refuse_free(cache, objects[next - 1]);
         }
     }
+    left->first = next;
+    return found;
 }
 
-/* Whether the group's objects may lie on parts that the slab does not have. */
-static bool may_be_dropped(const struct group *group)
+/* Reports each of the objects that is free already, and returns how many others it has freed. */
+NOINLINE static size_t put_with_care(struct slab *slab, struct range objects)
 {
-    const struct slab *const slab = group->slab;
-    const size_t base = (size_t)group->word * 64;
+    size_t freed = 0;
 
-    return peek(&slab->dropped) &&
-           parts_under(slab, (struct range){base + lowest_bit(group->bits),
-                                            base + floor_log2(group->bits) + 1}) &
-               (peek(&slab->absent) | slab->moving);
+    for (size_t index = objects.first; index < objects.end; index++)
+        freed += slab_set_bit(slab, index);
+    return freed;
 }
 
-static size_t put_group(struct group *group)
+static size_t set_bits(struct slab *slab, struct range objects)
 {
-    struct slab *const slab = group->slab;
-    _Atomic uint64_t *const word = &slab->bits[group->word];
+    const size_t first = objects.first;
+
+    if (peek(&slab->dropped) && (parts_under(slab, objects) & (peek(&slab->absent) | slab->moving)))
+        return put_with_care(slab, objects);
+    do {
+        _Atomic uint64_t *const word = &slab->bits[objects.first / 64];
+        const struct range rest = objects;
+        const uint64_t bits = take_word(&objects);
+
+        if (unlikely(peek(word) & bits))
+            return rest.first - first + put_with_care(slab, rest);
+        poke(word, peek(word) | bits);
+    } while (objects.first < objects.end);
+    return objects.end - first;
+}
+
+static size_t put_run(struct run run)
+{
+    struct slab *const slab = run.slab;
     const uint64_t counters = pair_read(&slab->state).word;
 
-    /* Only a signal handler links an object of a cache with sheaves, which may be one of these. */
+    /* A signal handler may have linked one of these objects, which must be noticed too. */
     if (unlikely(counters_linked(counters)) && slab->bin != NO_BIN)
         slab_fold(slab);
-    if (unlikely((peek(word) & group->bits) || may_be_dropped(group)))
-        drop_double_frees(group);
-    poke(word, peek(word) | group->bits);
-    poke(&slab->ready, peek(&slab->ready) + group->count);
-    if (counters != SLAB_UNLINKED || !peek(&slab->is_unswept) ||
-        (slab->bin != BIN_CURRENT && slab->bin != bin_for(slab, counters)))
+    const size_t freed = set_bits(slab, (struct range){run.first, run.first + run.count});
+    const size_t before = peek(&slab->ready), after = before + freed;
+    poke(&slab->ready, (uint32_t)after);
+    /* The bin depends on the three highest bits of the count. */
+    if (counters != SLAB_UNLINKED || (before ^ after) > before / 8 || after == slab->objects ||
+        peek(&slab->dropped) || !peek(&slab->is_unswept))
         slab_refile(slab);
-    return group->count;
+    return freed;
 }
 
 size_t slabs_put(struct slab_cache *cache, void *const *objects, size_t count)
 {
+    struct run runs[GROUPS_PER_HOLD];
     size_t freed = 0;
-    struct load load;
 
-    for (size_t done = 0; done < count;) {
-        load_init(&load);
-        done += sort(cache, objects + done, count - done, &load);
+    for (struct range left = {0, count}; left.first < left.end;) {
+        const struct run *const end = runs + find_runs(cache, objects, &left, runs);
+
         PAUSE(PAUSE_BATCH_SORTED);
-        for (size_t next = 0; next < load.groups;) {
-            const unsigned node = load.group[next].slab->node;
+        for (const struct run *run = runs; run < end;) {
+            const unsigned node = run->slab->node;
 
             lock_acquire(&cache->nodes[node].lock);
-            for (; next < load.groups && load.group[next].slab->node == node; next++)
-                freed += put_group(&load.group[next]);
+            for (; run < end && run->slab->node == node; run++)
+                freed += put_run(*run);
             lock_release(&cache->nodes[node].lock);
         }
     }

@@ -199,6 +199,17 @@ static void flip_bit(struct slab *slab, size_t index)
     poke(&slab->bits[index / 64], peek(&slab->bits[index / 64]) ^ (uint64_t)1 << index % 64);
 }
 
+bool slab_set_bit(struct slab *slab, size_t index)
+{
+    if (slab_bit_is_set(slab, index) ||
+        object_is_on(slab, index, peek(&slab->absent) | slab->moving)) {
+        fault_double_free(&slab->cache->layout, slab_object(slab, index));
+        return false;
+    }
+    flip_bit(slab, index);
+    return true;
+}
+
 /* The flag is set at once, or the slab would look full while its objects are on their way. */
 struct chain slab_fold(struct slab *slab)
 {
@@ -206,16 +217,9 @@ struct chain slab_fold(struct slab *slab)
     size_t count = 0;
 
     ASSERT(lock_is_held(&node_of(slab)->lock) && slab->bin != NO_BIN);
-    for (; object; object = slab_next_free(slab, object), count++) {
-        const size_t index = slab_index(slab, object);
-
+    for (; object && slab_set_bit(slab, slab_index(slab, object)); count++) {
         PAUSE(PAUSE_FOLD);
-        if (slab_bit_is_set(slab, index) ||
-            object_is_on(slab, index, peek(&slab->absent) | slab->moving)) {
-            fault_double_free(&slab->cache->layout, object);
-            break;
-        }
-        flip_bit(slab, index);
+        object = slab_next_free(slab, object);
     }
     poke(&slab->ready, (uint32_t)(peek(&slab->ready) + count));
     return (struct chain){.head = head, .count = count};

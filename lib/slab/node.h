@@ -8,7 +8,7 @@
 enum take_flags {
     TAKE_NO_WAIT = 1, /* in a signal handler: give up if the node's lock is held */
     TAKE_STOCK = 2,   /* leave objects on the kmem_cache_cpu's freelist, for cpu_pop() */
-    TAKE_REFILL = 4,  /* fewer objects will do, rather than ones on new pages */
+    TAKE_REFILL = 4, /* for a stack: the first object goes last, and fewer will do than new pages */
     TAKE_CURRENT = 8, /* only from the node's current slab */
 };
 
@@ -111,6 +111,9 @@ void slab_refile_in_bins(struct slab *slab);
 /* Notes that a listed slab has been needed just now, or that a sweep has finished with it. */
 void slab_mark_needed(struct slab *slab);
 void slab_mark_swept(struct slab *slab);
+
+/* Leaves `ready` to the caller. False, after a report, if the object is free already. */
+bool slab_set_bit(struct slab *slab, size_t index);
 
 /* Moves the linked objects of a listed slab into its bitmap, and returns them, with no tail. */
 struct chain slab_fold(struct slab *slab);

@@ -128,13 +128,6 @@ static enum shortage refill(struct share *share)
 
     if (shortage)
         return shortage;
-    /* A stack: turn it over, so that the objects are handed out by rising address. */
-    for (size_t low = 0, high = batch.taken - 1; low < high; low++, high--) {
-        void *const object = sheaf->objects[low];
-
-        sheaf->objects[low] = sheaf->objects[high];
-        sheaf->objects[high] = object;
-    }
     sheaf->count = (uint32_t)batch.taken;
     cpu_count(&share->cpu, KMEM_COUNT_SHEAF_REFILL);
     return SHORT_OF_NOTHING;
