@@ -69,7 +69,8 @@ void *alloc_quickly(struct kmem_slot *slot, gfp_t gfp)
     if (peek(&cache->depot.bypass) & ~(unsigned)BYPASS_NO_SHEAVES || cache_is_watched(cache) ||
         peek(&cache->depot.objects.limit))
         return NULL;
-    share_alloc(share, &(struct batch){.objects = &object, .wanted = 1}, !(gfp & GFP_NOWAIT));
+    share_alloc(share, &(struct batch){.objects = &object, .wanted = 1, .stays_home = true},
+                !(gfp & GFP_NOWAIT));
     if (object && !(gfp & GFP_NOWAIT))
         cache_housekeep(cache, destructors_for(gfp));
     return object;

@@ -32,11 +32,11 @@ static bool defer(struct cache *cache, struct llist *list, void *object)
 
 static bool tops_sheaf(struct share *share, const void *object)
 {
-    if (!share->sheaf || !lock_try_in_handler(&share->thread->lock))
+    if (!share->sheaf || !lock_try_in_handler(share->thread->lock))
         return false;
     const size_t count = share_sheaf_count(share);
     const bool tops = count && share->sheaf->objects[share->stolen + count - 1] == object;
-    lock_release(&share->thread->lock);
+    lock_release(share->thread->lock);
     return tops;
 }
 
@@ -64,9 +64,9 @@ static void *try_slabs(struct cache *cache, unsigned node, struct share *share)
 {
     void *object = share ? cpu_pop(&share->cpu) : NULL;
 
-    if (!object && share && lock_try_in_handler(&share->thread->lock)) {
+    if (!object && share && lock_try_in_handler(share->thread->lock)) {
         cpu_take(slabs_of(cache), &share->cpu, &object, 1, TAKE_NO_WAIT, false);
-        lock_release(&share->thread->lock);
+        lock_release(share->thread->lock);
     }
     if (!object)
         slabs_take(slabs_of(cache), node, &object, 1, TAKE_NO_WAIT);
@@ -79,9 +79,9 @@ static void *try_cached(struct depot *depot, unsigned node, struct share *share)
     void *object = NULL;
 
     if (!depot_take_from_barns(depot, node, &object, 1, false) && share &&
-        lock_try_in_handler(&share->thread->lock)) {
+        lock_try_in_handler(share->thread->lock)) {
         object = share_steal_own(share);
-        lock_release(&share->thread->lock);
+        lock_release(share->thread->lock);
     }
     return object;
 }

@@ -137,9 +137,10 @@ void kfree_rcu_abandon_batch(struct thread *thread)
 {
     struct free_batch *const batch = thread->free_batch;
 
-    thread->free_batch = NULL;
-    if (batch)
+    if (batch) {
+        thread->free_batch = NULL;
         drop(batch);
+    }
 }
 
 static int free_after_waiting(void *block)

@@ -127,8 +127,12 @@ static struct pages take_run(struct chunk *chunk, size_t first, size_t bytes)
 
     chunk->counts[FREE] -= bitmap_fill(&chunk->pages[FREE], first, count, false);
     tally(&chunk->arena->used_bytes, bytes);
-    const size_t dirty = chunk_forget_dirty(chunk, first, count);
-    return (struct pages){page_at(chunk, first), dirty == 0, dirty << page_shift};
+    size_t clean = first;
+    for (size_t dirty; (dirty = bitmap_next(&chunk->pages[DIRTY], clean, true)) < first + count;)
+        clean = min_size(bitmap_next(&chunk->pages[DIRTY], dirty, false), first + count);
+    chunk_forget_dirty(chunk, first, count);
+    return (struct pages){page_at(chunk, first), clean == first,
+                          (first + count - clean) << page_shift};
 }
 
 struct pages pages_alloc(unsigned index, size_t bytes, size_t align, unsigned flags)

@@ -22,7 +22,7 @@ enum pages_flags {
 struct pages {
     char *start; /* NULL on failure */
     bool zeroed;
-    size_t dirty_bytes; /* of them, which may be resident already */
+    size_t clean_bytes; /* at their end, which are not resident */
 };
 
 void pages_init(void);

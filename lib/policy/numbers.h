@@ -18,11 +18,17 @@
 /* At this size slow paths cost nothing, and more would not stay in a processor's second cache. */
 #define LARGEST_SHEAF_BYTES (512 * KIB)
 #define LARGEST_SHEAF_OBJECTS 2008
+/* Large objects may pass that size, since few of their bytes are touched at a time. */
+#define LARGEST_SHEAF_LEAST 16
 /* The allowance, for all sheaves together. Only the threads that have a CPU can keep theirs warm.
  */
-#define ALLOWANCE_PER_CPU (2 * MIB)
-/* What a thread may earn even when the allowance is used up, as it may be by threads that sleep. */
-#define THREAD_ALLOWANCE (64 * KIB)
+#define ALLOWANCE_PER_CPU (4 * MIB)
+/* One part in so many of the heap is added, since beside a large one that is little. */
+#define ALLOWANCE_SHARE 16
+/* Sleepers may hold all of it. So any thread may still earn this much, at so many times the price.
+ */
+#define THREAD_ALLOWANCE (128 * KIB)
+#define SURCHARGE 32
 
 /* Barns. */
 
@@ -48,7 +54,12 @@
  */
 #define FEW_THREADS 8
 #define SLOW_PATHS_PER_SLAB 64
-/* Relocation empties a slab if one part in this many is free. That bounds what it leaves unused. */
+/*
+ * Without sheaves, a thread that frees at random adopts a slab for each object, and gives it up at
+ * the next allocation. After so many it adopts none, and waits until slabs are sparse.
+ */
+#define MANY_ADOPTIONS 255
+/* A slab is sparse if one part in this many is free, which bounds what is left unused in others. */
 #define SPARSE_SHARE 32
 
 /* Sweeps. */
@@ -71,7 +82,8 @@
 /* Work is counted in nanoseconds, roughly as they were measured. One call may do this much. */
 #define STEP_WORK 100000
 #define WORK_PER_OBJECT 8 /* that returns to its slab */
-#define WORK_PER_MISS 50  /* in the processor's cache: the least that a destructor or a link costs \
+#define WORK_PER_MISS                                                                              \
+    50                    /* in the processor's cache: the least that a destructor or a link costs \
                            */
 #define WORK_PER_LOOK 100 /* at a cache, a thread or a chunk */
 #define WORK_PER_PAGE 100 /* that is given back */

@@ -149,9 +149,8 @@ static void gather_on_node(struct slab_cache *cache, struct kmem_cache_node *nod
     size_t changes = 0;
 
     while (load_has_room(load, wanted) && !load->new_bytes) {
-        struct slab *const slab = flags & TAKE_CURRENT
-                                      ? node_first(node, BIN_CURRENT)
-                                      : node_choose(node, !load->objects && !is_constructed(cache));
+        struct slab *const slab =
+            node_choose(node, !load->objects && !is_constructed(cache), flags);
 
         if (!slab)
             break;
@@ -195,7 +194,7 @@ size_t slab_take(struct slab *slab, void **objects, size_t wanted, unsigned take
         !lock_get(&node->lock, !(take_flags & TAKE_NO_WAIT)))
         return 0;
     load_init(&load);
-    if (slab_on_offer(slab, 0) || !node_choose(node, false)) /* new pages come last */
+    if (slab_on_offer(slab, 0) || !node_choose(node, false, take_flags)) /* new pages come last */
         gather(slab, &load, wanted);
     lock_release(&node->lock);
     return unload(slab->cache, &load, objects, 0);
@@ -213,7 +212,7 @@ static bool is_sparse(const struct slab *slab)
 static bool take_from_fullest(struct slab *source, struct load *load)
 {
     struct kmem_cache_node *const node = node_of(source);
-    struct slab *const target = node_first(node, BIN_CURRENT) ?: node_choose(node, false);
+    struct slab *const target = node_first(node, BIN_CURRENT) ?: node_choose(node, false, 0);
 
     if (!target)
         return true;

@@ -171,10 +171,11 @@ static enum shortage obtain_pages(struct slab *slab)
     if (is_first)
         slab->colour = (uint32_t)(mix_bits((uintptr_t)pages.start) % slab->objects);
     poke(&slab->holder, pages.zeroed ? HOLDER_NONE_YET : HOLDER_LIBRARY);
-    if (pages.zeroed && starts_absent(cache))
-        parts_set_absent(slab, all_parts(slab));
+    const size_t parts = count_bits(all_parts(slab)), clean = pages.clean_bytes >> part_shift(slab);
+    if (clean && starts_absent(cache))
+        parts_set_absent(slab, range_mask((struct range){parts - clean, parts}));
     else
-        tally(&growth_clock, slab->bytes - pages.dirty_bytes);
+        tally(&growth_clock, pages.clean_bytes);
     return SHORT_OF_NOTHING;
 }
 
@@ -326,7 +327,7 @@ enum shortage slabs_restore(struct slab_cache *cache, unsigned node)
     if (!is_constructed(cache) || !peek(&lists->dropped))
         return SHORT_OF_SLABS;
     lock_acquire(&lists->lock);
-    struct slab *const slab = node_choose(lists, true);
+    struct slab *const slab = node_choose(lists, true, 0);
     if (slab && slab_at_hand(slab, pair_read(&slab->state).word)) { /* another thread was first */
         lock_release(&lists->lock);
         return SHORT_OF_NOTHING;

@@ -141,13 +141,16 @@ void node_unfreeze(struct kmem_cache_node *node)
     lock_release(&node->lock);
 }
 
-struct slab *node_choose(const struct kmem_cache_node *node, bool may_restore)
+struct slab *node_choose(const struct kmem_cache_node *node, bool may_restore, unsigned take_flags)
 {
-    const uint64_t stocked = node_stocked_bins(node);
+    const unsigned first =
+        take_flags & TAKE_ROOMY ? BIN_PARTIAL + quarter_log2(512 / SPARSE_SHARE) : 0;
+    const uint64_t stocked = node_stocked_bins(node) >> first << first;
     struct slab *const current = node_first(node, BIN_CURRENT);
 
     ASSERT(lock_is_held(&node->lock));
-    if (current && slab_on_offer(current, pair_read(&current->state).word))
+    if ((take_flags & TAKE_CURRENT) ||
+        (current && slab_on_offer(current, pair_read(&current->state).word)))
         return current;
     if (stocked)
         return node_first(node, (unsigned)lowest_bit(stocked));
@@ -164,7 +167,7 @@ struct slab *node_freeze(struct slab_cache *cache, unsigned node, unsigned take_
 
     if (!peek(&lists->filled_bins) || !lock_get(&lists->lock, !(take_flags & TAKE_NO_WAIT)))
         return NULL;
-    struct slab *const slab = node_choose(lists, !is_constructed(cache));
+    struct slab *const slab = node_choose(lists, !is_constructed(cache), take_flags);
     if (slab) {
         *was_current = slab->bin == BIN_CURRENT;
         move_to_bin(slab, NO_BIN);

@@ -10,6 +10,7 @@ enum take_flags {
     TAKE_STOCK = 2,   /* leave objects on the kmem_cache_cpu's freelist, for cpu_pop() */
     TAKE_REFILL = 4, /* for a stack: the first object goes last, and fewer will do than new pages */
     TAKE_CURRENT = 8, /* only from the node's current slab */
+    TAKE_ROOMY = 16,  /* a new slab is better than one with only a few free objects */
 };
 
 /* The objects that are linked or ready. */
@@ -98,7 +99,7 @@ enum slab_put_result slab_put(struct slab *slab, struct chain chain, unsigned fl
  * The slab from which objects should be taken next, or NULL. One without objects at hand comes
  * last, and only with `may_restore`.
  */
-struct slab *node_choose(const struct kmem_cache_node *node, bool may_restore);
+struct slab *node_choose(const struct kmem_cache_node *node, bool may_restore, unsigned take_flags);
 
 /* For a listed slab. */
 void slab_make_current(struct slab *slab);

@@ -10,11 +10,11 @@ void depot_census(struct depot *depot, struct census *census)
     for (size_t counter = 0; counter < COUNTERS; counter++)
         census->counters[counter] = peek(&depot->slabs.counters[counter]);
     list_for_each (share, &depot->shares.members, struct share, link) {
-        lock_acquire(&share->thread->lock);
+        lock_acquire(share->thread->lock);
         outside += peek(&share->held) - share->folded;
         census->in_threads += share_cached(share);
         census->cpu_slabs += cpu_slab_count(&share->cpu);
-        lock_release(&share->thread->lock);
+        lock_release(share->thread->lock);
         for (size_t counter = 0; counter < CPU_COUNTERS; counter++)
             census->counters[counter] += peek(&share->cpu.counters[counter]);
     }
@@ -30,10 +30,10 @@ void depot_census(struct depot *depot, struct census *census)
 
 static bool may_have_cached(struct share *share)
 {
-    if (!lock_try_in_handler(&share->thread->lock))
+    if (!lock_try_in_handler(share->thread->lock))
         return true;
     const bool has = share_cached(share) != 0;
-    lock_release(&share->thread->lock);
+    lock_release(share->thread->lock);
     return has;
 }
 

@@ -8,6 +8,11 @@
 /* So many objects at most are linked at a time, since linking touches them. */
 #define MAX_STOCK 64
 
+static bool frees_at_random(const struct kmem_cache_cpu *cpu)
+{
+    return peek(&cpu->adoptions) == MANY_ADOPTIONS;
+}
+
 void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned node,
               struct lock *lock)
 {
@@ -204,6 +209,8 @@ size_t cpu_take(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void **obj
 {
     ASSERT(lock_is_held(cpu->lock));
     cpu_count(cpu, KMEM_COUNT_ALLOC_SLOWPATH);
+    if (!frees_at_random(cpu) || cache->spreads || is_constructed(cache))
+        take_flags &= ~(unsigned)TAKE_ROOMY;
     size_t taken = take_on(cache, cpu, cpu->node, objects, count, take_flags);
     /* Borrowing stands in for a new slab, and a refill that has something makes none. */
     const size_t enough = take_flags & TAKE_REFILL ? 1 : count;
@@ -239,6 +246,7 @@ void cpu_flush(struct kmem_cache_cpu *cpu)
         give_up_slab(cpu, 0);
     unfreeze_partials(cpu, 0);
     poke(&cpu->keeps_slabs, false);
+    poke(&cpu->adoptions, 0);
 }
 
 bool cpu_check_free(struct slab_cache *cache, const struct kmem_cache_cpu *cpu, const void *object)
@@ -255,7 +263,8 @@ bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void
     struct slab *const slab = slab_for_free(cache, object);
     if (!slab || !cpu_check_free(cache, cpu, object))
         return false;
-    const size_t bound = peek(&cpu->keeps_slabs) ? peek(&cache->cpu_partial) : 0;
+    const size_t bound =
+        peek(&cpu->keeps_slabs) && !frees_at_random(cpu) ? peek(&cache->cpu_partial) : 0;
     const enum slab_put_result result = slab_put(slab, (struct chain){object, object, 1},
                                                  bound && slab->node == cpu->node ? PUT_ADOPT : 0);
     cpu_count(cpu, KMEM_COUNT_FREE_SLOWPATH);
@@ -263,6 +272,7 @@ bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void
         lock_acquire(cpu->lock);
         add_partial(cpu, slab);
         cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_PUT);
+        poke(&cpu->adoptions, (uint8_t)(peek(&cpu->adoptions) + 1));
         unfreeze_partials(cpu, peek(&cpu->keeps_slabs) ? bound : 0); /* a drain may have come */
         lock_release(cpu->lock);
     }

@@ -39,7 +39,8 @@ struct kmem_cache_cpu {
     uint32_t loan; /* objects that it may still take from other nodes */
     uint8_t node;
     uint8_t defrag_credit;
-    atomic_bool keeps_slabs; /* if not, its thread takes from the node, under that one's lock */
+    _Atomic uint8_t adoptions; /* of full slabs, up to MANY_ADOPTIONS */
+    atomic_bool keeps_slabs;   /* if not, its thread takes from the node, under that one's lock */
     _Atomic uint64_t counters[CPU_COUNTERS];
 };
 

@@ -14,10 +14,11 @@ void depot_init(struct depot *depot, struct barn *barns, size_t sheaf_capacity, 
     depot->barns = barns;
     depot->barn_count = barns_per_node();
     depot->first_capacity = objects_in(depot, FIRST_SHEAF_BYTES, 1, FIRST_SHEAF_OBJECTS);
-    depot->largest_capacity = objects_in(depot, LARGEST_SHEAF_BYTES, 2, LARGEST_SHEAF_OBJECTS);
+    depot->largest_capacity =
+        objects_in(depot, LARGEST_SHEAF_BYTES, LARGEST_SHEAF_LEAST, LARGEST_SHEAF_OBJECTS);
     if (sheaf_capacity) /* the program names what moves at a time, which is half */
         depot->first_capacity = depot->largest_capacity = (uint32_t)(2 * sheaf_capacity);
-    depot->barn_objects = objects_in(depot, BARN_BYTES, depot->largest_capacity, BARN_OBJECTS);
+    depot->barn_objects = objects_in(depot, BARN_BYTES, LARGEST_SHEAF_LEAST / 2, BARN_OBJECTS);
     depot->bypass = bypass;
     lock_init(&depot->lock, RANK_DEPOT);
     roll_init(&depot->shares);
@@ -44,8 +45,9 @@ enum shortage depot_take(struct depot *depot, struct kmem_cache_cpu *cpu, unsign
 
     if (!granted || (batch->charged_last && !bound_has_room(&depot->objects, missing)))
         return SHORT_OF_LIMIT;
-    const size_t taken = cpu ? cpu_take(&depot->slabs, cpu, objects, granted, take_flags, true)
-                             : slabs_take(&depot->slabs, node, objects, granted, take_flags);
+    const size_t taken =
+        cpu ? cpu_take(&depot->slabs, cpu, objects, granted, take_flags, !batch->stays_home)
+            : slabs_take(&depot->slabs, node, objects, granted, take_flags);
     batch->taken += taken;
     if (taken < granted && !batch->charged_last)
         depot_refund(depot, granted - taken);

@@ -56,6 +56,7 @@ struct batch {
      * fail then never takes room that another is refused.
      */
     bool charged_last;
+    bool stays_home; /* it borrows no slab of another node */
 };
 
 /* The slab cache is ready. `sheaf_capacity` is the program's, or 0 if sheaves earn their size. */

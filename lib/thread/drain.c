@@ -122,7 +122,7 @@ static bool drain_next_shares(struct depot *depot, struct sweep *sweep, unsigned
         if (!(link = roll_next(&depot->shares, sweep->hand, lap)))
             break;
         struct share *const share = container_of(link, struct share, link);
-        lock_acquire(&share->thread->lock);
+        lock_acquire(share->thread->lock);
         work += WORK_PER_LOOK;
         if (choose_and_stop(share, sweep)) {
             chosen[count++] = share;
@@ -130,18 +130,18 @@ static bool drain_next_shares(struct depot *depot, struct sweep *sweep, unsigned
             work += share_cached(share) * WORK_PER_OBJECT +
                     (1 + 2 * cpu_slab_count(&share->cpu)) * WORK_PER_SLAB;
         }
-        lock_release(&share->thread->lock);
+        lock_release(share->thread->lock);
     } while (count < SHARES_PER_HOLD && work < allowed);
     PAUSE(PAUSE_DRAIN_STOPPED);
     if (needs_fence && fence_all_threads())
         work += WORK_PER_FENCE;
     PAUSE(PAUSE_DRAIN_FENCED);
     for (size_t i = 0; i < count; i++) {
-        lock_acquire(&chosen[i]->thread->lock);
+        lock_acquire(chosen[i]->thread->lock);
         drain_share(chosen[i]);
         if (sweep->shrinks_sheaves)
             sheaf_set_capacity(chosen[i], 0);
-        lock_release(&chosen[i]->thread->lock);
+        lock_release(chosen[i]->thread->lock);
     }
     sweep_spend(sweep, work);
     return !link;
@@ -180,11 +180,11 @@ static bool drain_if_late(struct share *share)
     /* A failing pop lowers `top` for a moment, and then the owner empties the sheaf itself. */
     if (__atomic_load_n(&peek(&share->slot)->top, __ATOMIC_RELAXED) == peek(&share->drained_top))
         return false;
-    lock_acquire(&share->thread->lock);
+    lock_acquire(share->thread->lock);
     const bool is_late = share->state == SLOT_FENCED && share_sheaf_count(share);
     if (is_late)
         steal(share);
-    lock_release(&share->thread->lock);
+    lock_release(share->thread->lock);
     return is_late;
 }
 
@@ -215,10 +215,10 @@ bool depot_stop(struct depot *depot)
 
     depot_lock(depot);
     list_for_each (share, &depot->shares.members, struct share, link) {
-        lock_acquire(&share->thread->lock);
+        lock_acquire(share->thread->lock);
         any_counting |= (share->bypass & BYPASS_NO_SHEAVES) && share->thread != self;
         share_stop(share);
-        lock_release(&share->thread->lock);
+        lock_release(share->thread->lock);
     }
     lock_release(&depot->lock);
     return any_counting;

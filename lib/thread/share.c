@@ -33,7 +33,7 @@ void share_fold(struct share *share)
 
 void share_stop(struct share *share)
 {
-    ASSERT(lock_is_held(&share->thread->lock));
+    ASSERT(lock_is_held(share->thread->lock));
     slot_close(peek(&share->slot));
     if (share->state == SLOT_OPEN) {
         share->state = SLOT_STOPPED;
@@ -62,7 +62,7 @@ static void settle_sheaf(struct share *share)
  */
 static void lock_and_settle(struct share *share)
 {
-    lock_acquire(&share->thread->lock);
+    lock_acquire(share->thread->lock);
     share->bypass = share->depot->bypass | (fence_is_cheap() ? 0 : BYPASS_NO_SHEAVES);
     share->used = moment_now();
     settle_sheaf(share);
@@ -148,7 +148,7 @@ static void share_leave(struct share *share)
     if (share->bypass == BYPASS_NO_SHEAVES && peek(&share->cpu.keeps_slabs))
         access = share->depot->objects.limit || share->depot->quota ? CPU_CHARGED : CPU_COUNTED;
     publish(share, access);
-    lock_release(&share->thread->lock);
+    lock_release(share->thread->lock);
 }
 
 struct share *share_attach(struct depot *depot, struct thread *self, bool may_map)
@@ -158,7 +158,7 @@ struct share *share_attach(struct depot *depot, struct thread *self, bool may_ma
 
     if (!share)
         return NULL;
-    cpu_init(&share->cpu, &depot->slabs.layout, thread_node(self), &self->lock);
+    cpu_init(&share->cpu, &depot->slabs.layout, thread_node(self), self->lock);
     share->depot = depot;
     share->thread = self;
     share->capacity = depot->first_capacity;
@@ -181,7 +181,7 @@ void share_detach(struct share *share)
     sheaf_set_capacity(share, 0);
     cpu_flush(&share->cpu);
     publish(share, CPU_LOCKED);
-    lock_release(&share->thread->lock);
+    lock_release(share->thread->lock);
     if (peek(&share->cpu.counters[KMEM_COUNT_ALLOC_SLOWPATH])) /* it leaves no slab frozen */
         node_unfreeze(&depot->slabs.nodes[share->cpu.node]);
     for (size_t counter = 0; counter < CPU_COUNTERS; counter++) {
@@ -203,7 +203,7 @@ enum shortage share_alloc(struct share *share, struct batch *batch, bool may_map
     if (shortage == SHORT_OF_MEMORY)
         shortage =
             depot_take(share->depot, &share->cpu, NO_NODE, batch, batch->wanted - batch->taken,
-                       share->bypass & BYPASS_TOOLS ? 0 : TAKE_STOCK);
+                       share->bypass & BYPASS_TOOLS ? 0 : TAKE_STOCK | (may_map ? TAKE_ROOMY : 0));
     share_leave(share);
     return shortage;
 }

@@ -4,14 +4,24 @@
 #include "debug/fault.h"
 #include "os/cpus.h"
 #include "page/meta.h"
+#include "page/pages.h"
 
 #include <string.h>
 
 /* The most objects of other nodes that wait to go home. */
 #define FOREIGN_CAPACITY 47
 
-/* What all sheaves have earned. */
-static _Alignas(CACHE_LINE) atomic_size_t earned_bytes;
+/* What all sheaves have earned, and what they may. */
+static _Alignas(CACHE_LINE) atomic_size_t earned_bytes, allowance;
+
+static void update_allowance(void)
+{
+    const size_t bytes =
+        cpus_count() * ALLOWANCE_PER_CPU + (pages_used_bytes() / ALLOWANCE_SHARE & -MIB);
+
+    if (bytes != peek(&allowance))
+        poke(&allowance, bytes);
+}
 
 static size_t array_bytes(size_t capacity)
 {
@@ -52,7 +62,7 @@ void sheaf_set_capacity(struct share *share, size_t capacity)
 {
     const size_t change = bytes_for(share, within_bounds(share, capacity) - share->capacity);
 
-    ASSERT(lock_is_held(&share->thread->lock));
+    ASSERT(lock_is_held(share->thread->lock));
     if (change)
         tally(&earned_bytes, change);
     share->thread->sheaf_bytes += change;
@@ -60,22 +70,21 @@ void sheaf_set_capacity(struct share *share, size_t capacity)
     share->credit = 0;
 }
 
-static bool is_allowed(const struct share *share, size_t more_bytes)
-{
-    return share->thread->sheaf_bytes + more_bytes <= THREAD_ALLOWANCE ||
-           peek(&earned_bytes) + more_bytes <= cpus_count() * ALLOWANCE_PER_CPU;
-}
-
 /* The rule for a sheaf's size, applied at each miss and each overflow. */
 static void earn(struct share *share, bool overflows)
 {
     const size_t doubled = within_bounds(share, 2 * (size_t)share->capacity);
-    const size_t price = bytes_for(share, doubled - share->capacity);
+    const size_t more = bytes_for(share, doubled - share->capacity);
+    const size_t own = share->thread->sheaf_bytes, all = peek(&earned_bytes);
+    const bool is_scarce = all + more > peek(&allowance);
 
-    if (overflows && !is_allowed(share, 0))
+    if (overflows && all > peek(&allowance) && own > THREAD_ALLOWANCE) {
         sheaf_set_capacity(share, share->capacity / 2);
-    else if (price && ++share->credit * (size_t)EARNED_BYTES >= price)
-        sheaf_set_capacity(share, is_allowed(share, price) ? doubled : share->capacity);
+    } else if (more &&
+               ++share->credit * (size_t)EARNED_BYTES >= more * (is_scarce ? SURCHARGE : 1)) {
+        sheaf_set_capacity(share, !is_scarce || own + more <= THREAD_ALLOWANCE ? doubled
+                                                                               : share->capacity);
+    }
 }
 
 /* Passes the oldest objects on: to a barn, unless that is full or the sheaves are bypassed. */
@@ -101,6 +110,7 @@ static void resize(struct share *share, bool may_map)
     if (likely(old && old->capacity == share->capacity))
         return;
     struct sheaf *const sheaf = create(share->capacity, may_map);
+    update_allowance();
     if (!sheaf)
         return;
     if (old) {
@@ -119,10 +129,11 @@ static size_t half_of(const struct sheaf *sheaf)
     return (sheaf->capacity + 1) / 2;
 }
 
-static enum shortage refill(struct share *share)
+static enum shortage refill(struct share *share, bool stays_home)
 {
     struct sheaf *const sheaf = share->sheaf;
-    struct batch batch = {.objects = sheaf->objects, .wanted = half_of(sheaf)};
+    struct batch batch = {
+        .objects = sheaf->objects, .wanted = half_of(sheaf), .stays_home = stays_home};
     const enum shortage shortage =
         depot_take(share->depot, &share->cpu, NO_NODE, &batch, 1, TAKE_REFILL);
 
@@ -133,7 +144,7 @@ static enum shortage refill(struct share *share)
     return SHORT_OF_NOTHING;
 }
 
-static enum shortage restock(struct share *share, bool may_map)
+static enum shortage restock(struct share *share, bool may_map, bool stays_home)
 {
     if (share->sheaf)
         earn(share, false);
@@ -144,7 +155,7 @@ static enum shortage restock(struct share *share, bool may_map)
     sheaf->count = (uint32_t)depot_take_from_barns(share->depot, share->cpu.node, sheaf->objects,
                                                    half_of(sheaf), true);
     if (!sheaf->count)
-        return refill(share);
+        return refill(share, stays_home);
     cpu_count(&share->cpu, KMEM_COUNT_BARN_GET);
     return SHORT_OF_NOTHING;
 }
@@ -152,8 +163,9 @@ static enum shortage restock(struct share *share, bool may_map)
 enum shortage sheaf_take(struct share *share, struct batch *batch, bool may_map)
 {
     while (batch->taken < batch->wanted) {
-        const enum shortage shortage =
-            share->sheaf && share->sheaf->count ? SHORT_OF_NOTHING : restock(share, may_map);
+        const enum shortage shortage = share->sheaf && share->sheaf->count
+                                           ? SHORT_OF_NOTHING
+                                           : restock(share, may_map, batch->stays_home);
 
         if (shortage)
             return shortage;

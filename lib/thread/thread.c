@@ -96,13 +96,25 @@ static void move_to(struct thread *self, unsigned node)
     thread_close_slots(self);
 }
 
+static void free_record(struct thread *thread)
+{
+    for (unsigned tier = 0; tier < TIERS; tier++) {
+        if (thread->tables[tier].slots)
+            table_free(thread->tables[tier]);
+    }
+    if (thread->lock)
+        meta_free(thread->lock, sizeof(struct lock));
+    meta_free(thread, sizeof(*thread));
+}
+
 static struct thread *make_record(bool may_map)
 {
     struct thread *const thread = meta_zalloc(sizeof(*thread), may_map);
 
-    if (!thread || (thread->tables[0] = table_alloc(0, may_map)).slots)
+    if (!thread || ((thread->lock = meta_alloc(sizeof(struct lock), may_map)) &&
+                    (thread->tables[0] = table_alloc(0, may_map)).slots))
         return thread;
-    meta_free(thread, sizeof(*thread));
+    free_record(thread);
     return NULL;
 }
 
@@ -118,7 +130,7 @@ static struct thread *obtain_record(bool may_map)
         thread = make_record(may_map);
     }
     if (thread) {
-        lock_init(&thread->lock, RANK_SHARES);
+        lock_init(thread->lock, RANK_SHARES);
         list_add(&running, &thread->link);
     }
     lock_release(&threads_lock);
@@ -245,16 +257,12 @@ void thread_retire(struct thread *thread)
 {
     lock_acquire(&threads_lock);
     list_remove(&thread->link);
-    lockdep_forget(&thread->lock);
+    lockdep_forget(thread->lock);
     if (spare_count < MAX_SPARE && thread->tier < TIERS - 1) {
         list_add(&spare, &thread->link);
         spare_count++;
     } else {
-        for (unsigned tier = 0; tier < TIERS; tier++) {
-            if (thread->tables[tier].slots)
-                table_free(thread->tables[tier]);
-        }
-        meta_free(thread, sizeof(*thread));
+        free_record(thread);
     }
     lock_release(&threads_lock);
 }
@@ -293,9 +301,9 @@ void threads_each_lock(lock_action *action)
     if (action != lock_release)
         action(&threads_lock);
     list_for_each (thread, &running, struct thread, link)
-        action(&thread->lock);
+        action(thread->lock);
     list_for_each (thread, &vanished, struct thread, link)
-        action(&thread->lock);
+        action(thread->lock);
     if (action == lock_release)
         action(&threads_lock);
 }

@@ -16,8 +16,7 @@
 #define SLOTS_PER_GROUP 128
 
 struct thread {
-    struct lock lock;   /* protects its shares of all caches */
-    size_t sheaf_bytes; /* that they have earned; under that lock */
+    size_t sheaf_bytes; /* that its sheaves have earned; under `lock` */
     struct list link;
     unsigned node;
     unsigned bound_node; /* or NO_NODE */
@@ -29,6 +28,8 @@ struct thread {
     /* The inline path uses that of `tier`. A share stays in an older one until its next call. */
     unsigned tier;
     struct table tables[TIERS];
+    /* Protects its shares of all caches. These locks lie together, since a fork writes them all. */
+    struct lock *lock;
 };
 
 /* What a thread keeps even without a record. */

@@ -25,7 +25,7 @@ static void use_and_exit(void *cache)
 /* Such a prefetch walks the page tables each time, which makes a pop several times slower. */
 TEST(inline_path, never_prefetches_a_page_that_nobody_has_touched)
 {
-    const size_t sizes[] = {16, 128, 200, 1000, 4096, 9000};
+    const size_t sizes[] = {16, 128, 200, 1000, 4096, 16384};
     void *objects[300];
 
     for (size_t each = 0; each < ARRAY_SIZE(sizes); each++) {
