@@ -49,7 +49,7 @@
 #define MIN_PARTIAL 8
 #define CPU_PARTIAL 4
 /*
- * Without sheaves, so many threads freeze slabs at once. A later thread does so after this many
+ * Without sheaves, so many threads freeze slabs at once. A later thread gets one after this many
  * slow paths, so that a thousand threads with a few objects each do not keep a thousand slabs.
  */
 #define FEW_THREADS 8

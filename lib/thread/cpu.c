@@ -246,7 +246,6 @@ void cpu_flush(struct kmem_cache_cpu *cpu)
         give_up_slab(cpu, 0);
     unfreeze_partials(cpu, 0);
     poke(&cpu->keeps_slabs, false);
-    poke(&cpu->adoptions, 0);
 }
 
 bool cpu_check_free(struct slab_cache *cache, const struct kmem_cache_cpu *cpu, const void *object)

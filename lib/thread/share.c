@@ -92,13 +92,17 @@ static void follow_table(struct share *share, struct kmem_slot *slot)
     poke(&share->slot, slot);
 }
 
-/* Whether the thread should use slabs of its own, since it can have no sheaf. */
-static bool wants_slabs(struct share *share)
+/* A thread that can have no sheaf uses slabs of its own: at once, or when it has earned one. */
+static void allow_slabs(struct share *share)
 {
-    if (!(share->bypass & (BYPASS_NO_SHEAVES | BYPASS_TOOLS)) || (share->bypass & BYPASS_TIGHT))
-        return false;
-    return peek(&share->cpu.keeps_slabs) || peek(&share->depot->share_count) <= FEW_THREADS ||
-           ++share->credit >= SLOW_PATHS_PER_SLAB;
+    if (!(share->bypass & (BYPASS_NO_SHEAVES | BYPASS_TOOLS)) || (share->bypass & BYPASS_TIGHT) ||
+        peek(&share->cpu.keeps_slabs))
+        return;
+    const bool is_crowded = peek(&share->depot->share_count) > FEW_THREADS;
+    if (is_crowded && ++share->credit < SLOW_PATHS_PER_SLAB)
+        return;
+    poke(&share->cpu.adoptions, is_crowded ? MANY_ADOPTIONS : 0);
+    poke(&share->cpu.keeps_slabs, true);
 }
 
 static void share_enter(struct share *share)
@@ -117,8 +121,7 @@ static void share_enter(struct share *share)
     }
     if (share->bypass) {
         sheaf_give_up(share);
-        if (wants_slabs(share))
-            poke(&share->cpu.keeps_slabs, true);
+        allow_slabs(share);
     }
 }
 
