@@ -1,5 +1,5 @@
 AC_PREREQ([2.69])
-AC_INIT([libslub], [1.1.0])
+AC_INIT([libslub], [1.2.0])
 AC_CONFIG_SRCDIR([include/slub/slub.h])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([m4])
@@ -8,7 +8,7 @@ AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
 AM_SILENT_RULES([yes])
 
 # libtool's current:revision:age, which follows the interface and not the release.
-AC_SUBST([SLUB_LIBTOOL_VERSION], [2:0:1])
+AC_SUBST([SLUB_LIBTOOL_VERSION], [3:0:2])
 
 # It is checked again after AC_PROG_CC, which would blame a compiler without 32-bit libraries.
 SLUB_CHECK_TARGET

@@ -41,7 +41,7 @@ api_pages = \
 	docs/api/slub.hpp.md
 
 # In their folders, so that the links between them hold.
-nobase_dist_doc_DATA = README.md $(guides) $(api_pages)
+nobase_dist_doc_DATA = README.md NEWS.md $(guides) $(api_pages)
 
 man_pages = $(api_pages:.md=.3)
 man_tool = $(SHELL) $(top_srcdir)/docs/man.sh

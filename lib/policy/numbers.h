@@ -20,13 +20,11 @@
 #define LARGEST_SHEAF_OBJECTS 2008
 /* Large objects may pass that size, since few of their bytes are touched at a time. */
 #define LARGEST_SHEAF_LEAST 16
-/* The allowance, for all sheaves together. Only the threads that have a CPU can keep theirs warm.
- */
+/* The allowance of all sheaves together. Only threads that have a CPU can keep theirs warm. */
 #define ALLOWANCE_PER_CPU (4 * MIB)
 /* One part in so many of the heap is added, since beside a large one that is little. */
 #define ALLOWANCE_SHARE 16
-/* Sleepers may hold all of it. So any thread may still earn this much, at so many times the price.
- */
+/* Sleepers may hold it all, so any thread may still earn this much, at so many times the price. */
 #define THREAD_ALLOWANCE (128 * KIB)
 #define SURCHARGE 32
 
@@ -75,16 +73,13 @@
 #define PASSES_PER_IDLE 2
 /* Draining a thread takes about as long as two page faults, so growth leaves it less than this. */
 #define LEAST_SHARE_BYTES (8 * KIB)
-/* Growth is paid for in amounts of at least this much, so that one system call serves many pages.
- */
+/* Growth is paid for in amounts of at least this, so that one system call serves many pages. */
 #define GROWTH_TICK (64 * KIB)
 
 /* Work is counted in nanoseconds, roughly as they were measured. One call may do this much. */
 #define STEP_WORK 100000
 #define WORK_PER_OBJECT 8 /* that returns to its slab */
-#define WORK_PER_MISS                                                                              \
-    50                    /* in the processor's cache: the least that a destructor or a link costs \
-                           */
+#define WORK_PER_MISS 50  /* of the cache, for a destructor or a link */
 #define WORK_PER_LOOK 100 /* at a cache, a thread or a chunk */
 #define WORK_PER_PAGE 100 /* that is given back */
 #define WORK_PER_SLAB 1000
