@@ -256,24 +256,40 @@ bool cpu_check_free(struct slab_cache *cache, const struct kmem_cache_cpu *cpu, 
     return false;
 }
 
+static size_t partial_bound(const struct slab_cache *cache, const struct kmem_cache_cpu *cpu)
+{
+    return peek(&cpu->keeps_slabs) && !frees_at_random(cpu) ? peek(&cache->cpu_partial) : 0;
+}
+
+/* The lock comes first, so that a drain finds every frozen slab and what others free into it. */
+static enum slab_put_result put_and_adopt(struct kmem_cache_cpu *cpu, struct slab *slab,
+                                          struct chain chain)
+{
+    lock_acquire(cpu->lock);
+    const size_t bound = partial_bound(slab->cache, cpu);
+    const enum slab_put_result result = slab_put(slab, chain, bound ? PUT_ADOPT : 0);
+    if (result == PUT_ADOPTED) {
+        PAUSE(PAUSE_SLAB_ADOPTED);
+        add_partial(cpu, slab);
+        cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_PUT);
+        poke(&cpu->adoptions, (uint8_t)(peek(&cpu->adoptions) + 1));
+        unfreeze_partials(cpu, bound);
+    }
+    lock_release(cpu->lock);
+    return result;
+}
+
 bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object)
 {
     kmem_prefetch(freeptr_place(&cpu->key, object)); /* the cmpxchg will wait for the link */
     struct slab *const slab = slab_for_free(cache, object);
     if (!slab || !cpu_check_free(cache, cpu, object))
         return false;
-    const size_t bound =
-        peek(&cpu->keeps_slabs) && !frees_at_random(cpu) ? peek(&cache->cpu_partial) : 0;
-    const enum slab_put_result result = slab_put(slab, (struct chain){object, object, 1},
-                                                 bound && slab->node == cpu->node ? PUT_ADOPT : 0);
+    const struct chain chain = {object, object, 1};
+    const bool is_full = !pair_read(&slab->state).word;
+
     cpu_count(cpu, KMEM_COUNT_FREE_SLOWPATH);
-    if (result == PUT_ADOPTED) {
-        lock_acquire(cpu->lock);
-        add_partial(cpu, slab);
-        cpu_count(cpu, KMEM_COUNT_CPU_PARTIAL_PUT);
-        poke(&cpu->adoptions, (uint8_t)(peek(&cpu->adoptions) + 1));
-        unfreeze_partials(cpu, peek(&cpu->keeps_slabs) ? bound : 0); /* a drain may have come */
-        lock_release(cpu->lock);
-    }
-    return result != PUT_REFUSED;
+    if (is_full && slab->node == cpu->node && partial_bound(cache, cpu))
+        return put_and_adopt(cpu, slab, chain) != PUT_REFUSED;
+    return slab_put(slab, chain, 0) != PUT_REFUSED;
 }

@@ -105,6 +105,20 @@ static void deactivation_against_last_free(void)
     expect_slabs(0, 0, 0);
 }
 
+static void free_and_take_without_growing(void)
+{
+    free_second();
+    void *const object = kmem_cache_alloc(cache, GFP_NOWAIT);
+    expect(object, "GFP_NOWAIT failed although an object was free");
+    kmem_cache_free(cache, object);
+}
+
+static void adoption_against_nowait(void)
+{
+    expect(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, 1) == 0, "cannot set cpu_partial");
+    free_against(PER_SLAB, PAUSE_SLAB_ADOPTED, free_and_take_without_growing, BLOCKED);
+}
+
 const struct test slab_tests[] = {
     {"slab free that becomes the last", SLAB_NO_SHEAVES, free_that_becomes_last},
     {"last slab free against a bulk refill", SLAB_NO_SHEAVES, last_free_against_refill},
@@ -113,5 +127,6 @@ const struct test slab_tests[] = {
     {"deactivation against the last free", SLAB_NO_SHEAVES, deactivation_against_last_free},
     {"listing a slab against the last free", SLAB_NO_SHEAVES, listing_against_last_free},
     {"unlisting a slab against a bulk refill", SLAB_NO_SHEAVES, unlisting_against_refill},
+    {"adopting a slab against GFP_NOWAIT", SLAB_NO_SHEAVES, adoption_against_nowait},
     {0},
 };
