@@ -114,7 +114,7 @@ static enum shortage take_from_share(struct request *request, struct share *shar
             return shortage;
         const unsigned node =
             slabs->spreads ? topology_spread_node(slabs->spread_turn++) : share->cpu.node;
-        shortage = cache_grow(request->cache, node, request->gfp);
+        shortage = cache_grow(request->cache, node, request->gfp, true);
         if (shortage)
             return shortage;
     }
@@ -155,7 +155,7 @@ static enum shortage take_from_node(struct request *request, unsigned node, unsi
             shortage = depot_take(&request->cache->depot, NULL, node, batch,
                                   batch->wanted - batch->taken, take_flags);
         if (shortage == SHORT_OF_SLABS && request_may_map(request))
-            shortage = cache_grow(request->cache, node, request->gfp);
+            shortage = cache_grow(request->cache, node, request->gfp, !(take_flags & TAKE_CURRENT));
     }
     return shortage;
 }

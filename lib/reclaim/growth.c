@@ -74,11 +74,11 @@ void growth_pay(unsigned arena, size_t bytes, gfp_t gfp)
     growth_pay_debt(NULL, destructors_for(gfp));
 }
 
-enum shortage cache_grow(struct cache *cache, unsigned node, gfp_t gfp)
+enum shortage cache_grow(struct cache *cache, unsigned node, gfp_t gfp, bool may_restore)
 {
     struct slab_cache *const slabs = slabs_of(cache);
     const bool had_slabs = node_stocked_bins(&slabs->nodes[node]);
-    enum shortage shortage = slabs_restore(slabs, node);
+    enum shortage shortage = may_restore ? slabs_restore(slabs, node) : SHORT_OF_SLABS;
 
     if (shortage == SHORT_OF_SLABS) {
         const size_t bytes = slab_next_bytes(slabs, node);

@@ -21,8 +21,8 @@ static inline enum destructors destructors_for(gfp_t gfp)
 /* These need every lock free. Call the first before asking `arena` for an extent of `bytes`. */
 void growth_pay(unsigned arena, size_t bytes, gfp_t gfp);
 
-/* Gives the cache more objects on `node`. */
-enum shortage cache_grow(struct cache *cache, unsigned node, gfp_t gfp);
+/* Gives the cache more objects on `node`: in a new slab, or with `may_restore` in an old one. */
+enum shortage cache_grow(struct cache *cache, unsigned node, gfp_t gfp, bool may_restore);
 
 /* A step from a slow path of `own`, if there is a debt. */
 void growth_pay_debt(struct cache *own, enum destructors destructors);

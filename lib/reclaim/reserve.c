@@ -91,7 +91,7 @@ static enum shortage gather(struct cache *cache, struct llist *list, size_t coun
             fault_in(layout_of(cache), object);
             llist_push(cache, list, object);
         } else {
-            shortage = cache_grow(cache, node, GFP_KERNEL);
+            shortage = cache_grow(cache, node, GFP_KERNEL, true);
         }
     }
     return shortage;

@@ -173,9 +173,10 @@ static bool wait_for_housekeeping(struct need need)
     if (need.shortage == SHORT_OF_SLABS && (!cache || is_constructed(slabs_of(cache))))
         return false; /* what it has in hand will need a constructor */
     const uint64_t in_hand = *retry_in_hand(need.request);
-    if (in_hand_threads(in_hand))
+    const bool waits = in_hand_is_worth_waiting(in_hand);
+    if (waits)
         sleep_us(IN_HAND_PAUSE_US);
-    return in_hand_threads(in_hand) || in_hand != need.request->tried.in_hand;
+    return waits || in_hand != need.request->tried.in_hand;
 }
 
 static bool wait_if_patient(struct need need)

@@ -6,9 +6,11 @@
 #include "reclaim/limit.h"
 #include "slab/budget.h"
 
+/* Room in the budget is of no use to an allocation that may not grow its cache. */
 static inline const in_hand_count *retry_in_hand(const struct request *request)
 {
-    return request->cache ? in_hand_of(slabs_of(request->cache)) : &budget_in_hand;
+    return request->cache && !request_may_map(request) ? &slabs_of(request->cache)->in_hand
+                                                       : &budget_in_hand;
 }
 
 /* Notes how things stand before a try, so that its failure can be judged. */

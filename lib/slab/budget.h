@@ -45,26 +45,14 @@ static inline uint64_t budget_charge_absent(const struct slab *slab, size_t want
     return budget_charge(slab->cache, parts_bytes(slab, parts)) ? parts : 0;
 }
 
-/* Under the budget, memory that any cache has in hand may be what another is waiting for. */
-static inline in_hand_count *in_hand_of(struct slab_cache *cache)
-{
-    return is_accounted(cache) ? &budget_in_hand : &cache->in_hand;
-}
+/*
+ * Around the making, restoring, trimming or release of a slab. Under the budget, memory that any
+ * cache has in hand may be what another is waiting for.
+ */
+void in_hand_begin(struct slab_cache *cache);
+void in_hand_end(struct slab_cache *cache);
 
-/* Around the making, restoring, trimming or release of a slab. */
-static inline void in_hand_begin(struct slab_cache *cache)
-{
-    *in_hand_of(cache) += ((uint64_t)1 << 32) + 1;
-}
-
-static inline void in_hand_end(struct slab_cache *cache)
-{
-    --*in_hand_of(cache);
-}
-
-static inline uint32_t in_hand_threads(uint64_t count)
-{
-    return (uint32_t)count;
-}
+/* Never in a constructor or destructor, which would wait for itself or for another that waits. */
+bool in_hand_is_worth_waiting(uint64_t count);
 
 #endif

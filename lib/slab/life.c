@@ -19,6 +19,31 @@ struct bound budget;
 in_hand_count budget_in_hand;
 
 static atomic_size_t bytes_ever_made;
+static __thread unsigned own_in_hand;
+
+OPAQUE static void count_in_hand(struct slab_cache *cache, uint64_t change)
+{
+    own_in_hand += (uint32_t)change;
+    cache->in_hand += change;
+    if (is_accounted(cache))
+        budget_in_hand += change;
+}
+
+void in_hand_begin(struct slab_cache *cache)
+{
+    count_in_hand(cache, ((uint64_t)1 << 32) + 1);
+}
+
+void in_hand_end(struct slab_cache *cache)
+{
+    count_in_hand(cache, UINT64_MAX);
+}
+
+/* The low half is negative in the child of a fork that a constructor or destructor has made. */
+OPAQUE bool in_hand_is_worth_waiting(uint64_t count)
+{
+    return (int32_t)count > 0 && !own_in_hand;
+}
 
 void slab_cache_init(struct slab_cache *cache, struct kmem_cache_node *nodes)
 {

@@ -3,6 +3,7 @@
 #include "support/test.h"
 
 #include <stdatomic.h>
+#include <sys/resource.h>
 
 #define LIMIT 32
 
@@ -249,4 +250,76 @@ TEST_MODES_AND_NODES(limits, stay_exact_after_changing_under_load)
     assert_count(alloc_all(cache, GFP_KERNEL, objects, ARRAY_SIZE(objects)), ==, LIMIT);
     free_each(cache, objects, LIMIT);
     destroy_cache(cache);
+}
+
+static void construct_nothing(void *object, void *context)
+{
+    (void)object;
+    (void)context;
+}
+
+static struct kmem_cache *make_constructed(void (*ctor)(void *, void *), void *context)
+{
+    struct kmem_cache_args args = {.ctor = ctor, .context = context};
+
+    return kmem_cache_create_args("constructed", 1024, &args, SLAB_ACCOUNT);
+}
+
+TEST(budget, refuses_rather_than_borrow_a_trimmed_slab_at_a_defrag_ratio_of_0)
+{
+    use_nodes(2);
+    struct kmem_cache *const cache = make_constructed(construct_nothing, NULL);
+    struct worker *const remote = worker_start();
+
+    tune(cache, KMEM_TUNE_ORDER, 4);
+    tune(cache, KMEM_TUNE_REMOTE_NODE_DEFRAG_RATIO, 0);
+    worker_bind(remote, 1);
+    worker_alloc(remote, cache, 1);
+    kmem_cache_shrink(cache);
+    kmem_set_budget(totals_of(NUMA_NO_NODE).accounted_bytes);
+    assert_fails(kmem_cache_alloc(cache, __GFP_NOWARN), ENOMEM);
+}
+
+static long sleeps_so_far(void)
+{
+    struct rusage usage;
+
+    require(getrusage(RUSAGE_THREAD, &usage) == 0);
+    return usage.ru_nvcsw;
+}
+
+static struct kmem_cache *dry;
+
+/* Waiting for the constructor to return would take thousands of sleeps. */
+static void be_refused_at_once(void *gfp)
+{
+    const long before = sleeps_so_far();
+
+    require(!kmem_cache_alloc(dry, *(gfp_t *)gfp | __GFP_NOWARN));
+    require(sleeps_so_far() - before < 100);
+}
+
+static void be_refused_here(void *object, void *gfp)
+{
+    (void)object;
+    kmem_set_budget(1);
+    be_refused_at_once(gfp);
+}
+
+static void be_refused_in_another_thread(void *object, void *gfp)
+{
+    (void)object;
+    run_threads(1, be_refused_at_once, gfp);
+}
+
+TEST(budget, a_refusal_in_a_constructor_does_not_wait_for_that_constructor)
+{
+    dry = make_cache(64, SLAB_ACCOUNT);
+    alloc_one(make_constructed(be_refused_here, &(gfp_t){GFP_KERNEL}));
+}
+
+TEST(budget, nowait_does_not_wait_for_the_constructor_of_another_cache)
+{
+    dry = make_cache(64, SLAB_ACCOUNT);
+    alloc_one(make_constructed(be_refused_in_another_thread, &(gfp_t){GFP_NOWAIT}));
 }
