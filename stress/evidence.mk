@@ -7,13 +7,10 @@ EXTRA_DIST += \
 	stress/evidence.sh \
 	stress/model/cpu.pml \
 	stress/model/machine.pml \
-	stress/model/node.pml \
-	stress/model/relocate.pml \
-	stress/model/row.pml \
 	stress/model/run.sh \
 	stress/model/sheaf.pml \
 	stress/model/shrinker.pml \
-	stress/model/slabs.pml \
+	stress/model/slab.pml \
 	stress/numa/init.sh \
 	stress/numa/run.sh
 

@@ -1,7 +1,26 @@
 /* SPDX-License-Identifier: MIT */
-/* lib/thread/cpu.h and cpu.c: the {freelist, tid} of a kmem_cache_cpu, and its frozen slabs. */
+/*
+ * lib/thread/cpu.h and cpu.c: the {freelist, tid} of a kmem_cache_cpu, and its frozen slabs.
+ *
+ *   THREADS           each makes any calls on it, in any order, without end
+ *   SLABS, PER_SLAB   1 or 2 slabs, and the objects in each
+ *   HANDLER           adds a signal handler on the first thread; the others then only drain
+ *
+ * Memory is sequentially consistent, as every shared change is a cmpxchg or is made under a lock,
+ * and is read with acquire. Each change of a slab is one step here. slab.pml models that side.
+ */
 
-hidden byte slab_has_wrong_owner;
+#define OBJECTS (SLABS * PER_SLAB)
+
+#include "machine.pml"
+
+hidden byte slab_has_wrong_owner, slab_missed_by_drain, false_double_free;
+
+#define JUNK (OBJECTS + 1) /* what the program leaves in a free pointer */
+byte free_pointer[OBJECTS + 1];
+
+#define slab_of(object) ((object - 1) / PER_SLAB + 1)
+bool left_slab[OBJECTS + 1], frozen[SLABS + 1];
 
 /*
  * A tid never comes round again, so all that matters is whether it has moved since a thread read
@@ -14,10 +33,9 @@ typedef kmem_cache_cpu {
     byte current; /* its `slab` */
     byte partial  /* a bit for each slab */
 }
-kmem_cache_cpu cpus[CPUS];
+kmem_cache_cpu cpu;
 
-#define CPU_VARIABLES NODE_VARIABLES; byte object, seen_head, next, list, wanted; bool got
-#define cpu cpus[_pid % CPUS]
+#define VARIABLES byte object, seen_head, next, list, wanted, slab, head, tail, count; bool got
 
 inline read_head()
 {
@@ -134,6 +152,11 @@ inline slab_chain()
     od
 }
 
+inline forget_chain()
+{
+    head = NULL; tail = NULL; count = 0
+}
+
 inline attach_freelist()
 {
     do
@@ -157,13 +180,30 @@ inline add_partial()
     cpu.partial = cpu.partial | 1 << slab
 }
 
+/* Sets `slab` to any that meets the condition, or to NULL if none does. */
+inline choose_slab(first_fits, last_fits)
+{
+    if
+    :: first_fits -> slab = 1
+    :: last_fits -> slab = SLABS
+    :: else -> slab = NULL
+    fi
+}
+
 inline take_partial()
 {
     choose_slab(cpu.partial & 1 << 1, cpu.partial & 1 << SLABS);
     cpu.partial = cpu.partial & ~(1 << slab)
 }
 
-inline deactivate(put_flags)
+inline put_in_slab(returned)
+{
+    check(left_slab[returned] && !held[returned], object_handed_out_twice);
+    left_slab[returned] = false;
+    free_pointer[returned] = JUNK
+}
+
+inline give_up_slab(may_wait)
 {
     slab = cpu.current;
     preempt;
@@ -173,28 +213,30 @@ inline deactivate(put_flags)
     set_head(NULL, DEACTIVATION_ADVANCES_TID);
     cpu.current = NULL;
     slab_chain();
-    slab_put(PUT_UNFREEZE | put_flags);
+    preempt;
+    do
+    :: head -> tail = head; head = free_pointer[tail]; put_in_slab(tail)
+    :: else -> break
+    od;
+    forget_chain();
     if
-    :: result == PUT_WOULD_WAIT -> slab_put(0); add_partial()
-    :: else
+    :: frozen[slab] = false
+    :: !may_wait -> add_partial()
     fi;
     slab = NULL
 }
 
-/* With TAKE_STOCK. It links any number of objects, from none to all. */
-inline carve_list()
+/* slab_collect(), link_stock() or slab_take(): any of the slab's free objects, as a list. */
+inline take_from_slab()
 {
-    do
-    :: uncarved(slab) ->
-       next = slab_object(slab, slabs[slab].carved);
-       slabs[slab].carved++;
-       free_pointer[next] = NULL;
-       if
-       :: list -> free_pointer[next - 1] = next
-       :: else -> list = next
-       fi
-    :: next = NULL; break
-    od
+    preempt;
+    for (next : (slab - 1) * PER_SLAB + 1 .. slab * PER_SLAB) {
+        if
+        :: !left_slab[next] -> left_slab[next] = true; free_pointer[next] = list; list = next
+        :: skip
+        fi
+    }
+    next = NULL
 }
 
 inline take_from_active()
@@ -204,7 +246,7 @@ inline take_from_active()
     do
     :: wanted ->
        if
-       :: !list -> slab_collect(list)
+       :: !list -> take_from_slab()
        :: else
        fi;
        if
@@ -215,22 +257,10 @@ inline take_from_active()
           hand_out(list);
           list = next; next = NULL;
           wanted--
-       :: !list && uncarved(slab) ->
-          do
-          :: wanted && uncarved(slab) ->
-             hand_out(slab_object(slab, slabs[slab].carved));
-             slabs[slab].carved++;
-             wanted--
-          :: else -> break
-          od
        :: else -> break
        fi
     :: else -> break
     od;
-    if
-    :: !list -> carve_list()
-    :: else
-    fi;
     if
     :: list -> attach_freelist()
     :: else
@@ -238,88 +268,170 @@ inline take_from_active()
     slab = NULL
 }
 
-inline cpu_take(take_flags)
+/* One turn of its loop, since the next is like a new call. */
+inline cpu_take(may_wait)
 {
-    do
-    :: if
-       :: !cpu.current ->
-          take_partial();
-          if
-          :: !slab -> node_take()
-          :: else
-          fi;
-          if
-          :: !slab -> break
-          :: else -> cpu.current = slab; preempt; cpu.window = slab
-          fi
+    if
+    :: !cpu.current ->
+       take_partial();
+       if
+       :: !slab -> choose_slab(!frozen[1], !frozen[SLABS]); frozen[slab] = slab != NULL
        :: else
        fi;
+       cpu.current = slab;
+       preempt;
+       cpu.window = slab
+    :: else
+    fi;
+    if
+    :: cpu.current ->
        take_from_active();
        if
-       :: !wanted -> break
-       :: else -> deactivate(take_flags)
+       :: wanted -> wanted = 0; give_up_slab(may_wait)
+       :: else
        fi
-    od;
-    wanted = 0
-}
-
-inline unfreeze_partials()
-{
-    do
-    :: cpu.partial -> take_partial(); slab_put(PUT_UNFREEZE); slab = NULL
-    :: else -> break
-    od
+    :: else -> wanted = 0
+    fi
 }
 
 inline cpu_flush()
 {
     if
-    :: cpu.current -> deactivate(0)
+    :: cpu.current -> give_up_slab(true)
     :: else
     fi;
-    unfreeze_partials()
+    do
+    :: cpu.partial -> take_partial(); frozen[slab] = false; slab = NULL
+    :: else -> break
+    od;
+    check(!frozen[1] && !frozen[SLABS], slab_missed_by_drain)
 }
 
-/* Nobody else knows of the new slab until it is on the partial list. */
-inline cpu_grow()
+/* Any slab that is not frozen may be full, and so be adopted. */
+inline put_and_adopt()
 {
+#ifndef PLANT_ADOPTS_BEFORE_LOCK
     lock_acquire(cpu.lock);
-    choose_slab_on(RETIRED);
+#endif
+    put_in_slab(object);
+    slab = (frozen[slab_of(object)] -> NULL : slab_of(object));
+    object = NULL;
+    frozen[slab] = slab != NULL;
+#ifdef PLANT_ADOPTS_BEFORE_LOCK
+    lock_acquire(cpu.lock);
+#endif
     if
-    :: slab ->
-       slabs[slab].place = ON_NO_LIST;
-       set_slab(NULL, PER_SLAB, true);
-       add_partial();
-       slab = NULL
+    :: slab -> add_partial(); slab = NULL
     :: else
     fi;
     lock_release(cpu.lock)
 }
 
-/* slab_put() of `object` alone. */
-inline put_object(object_flags)
+inline free(uses_cpu, may_adopt)
 {
-    slab = slab_of(object); head = object; tail = object; count = 1; object = NULL;
-    slab_put(object_flags)
-}
-
-/* With a cpu_partial of 1 or more. */
-inline cpu_free_to_slab()
-{
-    put_object(PUT_ADOPT);
+    choose_held(object);
     if
-    :: result == PUT_ADOPTED ->
-       result = PUT_DONE;
-       list = slab; slab = NULL;
-       lock_acquire(cpu.lock);
-       if
-       :: cpu.partial -> unfreeze_partials()
-       :: skip
-       fi;
-       slab = list; list = NULL;
-       add_partial();
-       lock_release(cpu.lock)
+    :: object && uses_cpu -> cpu_push()
     :: else
     fi;
-    slab = NULL
+    if
+    :: object -> preempt; put_in_slab(object); object = NULL
+    :: object && may_adopt -> put_and_adopt()
+    :: else
+    fi
 }
+
+byte calls_under_way;
+
+hidden byte walked;
+
+inline audit()
+{
+    walked = cpu.freelist;
+    do
+    :: walked ->
+       check(walked != JUNK, object_handed_out_twice);
+       check(slab_of(walked) == cpu.current, object_lost);
+       sight(walked);
+       walked = free_pointer[walked]
+    :: else -> break
+    od;
+    for (walked : 1 .. OBJECTS) {
+        if
+        :: !left_slab[walked] -> sight(walked)
+        :: else
+        fi
+    }
+    check_none_is_lost();
+    for (walked : 1 .. SLABS) {
+        check((cpu.current == walked) + (cpu.partial >> walked & 1) == frozen[walked],
+              slab_has_wrong_owner)
+    }
+}
+
+/* Every state leads to one with no call under way, so an audit there finds any loss. */
+inline end_call()
+{
+    calls_under_way--;
+    if
+    :: !calls_under_way -> d_step { audit(); skip }
+    :: else
+    fi
+}
+
+#ifdef HANDLER
+#define is_user (_pid == OWNER)
+#else
+#define is_user true
+#endif
+
+active [THREADS] proctype thread()
+{
+    VARIABLES;
+
+end:
+    do
+    :: atomic {
+           may_run -> calls_under_way++;
+           if
+           :: is_user -> cpu_pop()
+           :: is_user ->
+              lock_acquire(cpu.lock);
+              select(wanted : 1 .. 2);
+              cpu_take(true);
+              lock_release(cpu.lock)
+           :: free(is_user, is_user)
+           :: lock_acquire(cpu.lock); cpu_flush(); lock_release(cpu.lock)
+           fi;
+           end_call()
+       }
+    od
+}
+
+#ifdef HANDLER
+/* lib/alloc/nolock.c: try_slabs() and put_back(). */
+active proctype handler()
+{
+    VARIABLES;
+
+end:
+    do
+    :: atomic {
+           in_handler = true; calls_under_way++;
+           if
+           :: cpu_pop()
+           :: lock_get(cpu.lock, false, got);
+              if
+              :: got -> got = false; wanted = 1; cpu_take(false); lock_release(cpu.lock)
+              :: else
+              fi
+           :: free(true, false)
+           fi;
+           end_call();
+           in_handler = false
+       }
+    od
+}
+#endif
+
+SCHEDULER

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What both models stand on: threads that can be interrupted, locks, and the program.
+ * What the models stand on: threads that can be interrupted, locks, and the program.
  *
  * Each call is one atomic block that gives way at every `preempt`, and there is one before each
  * access that another thread can race with. So the models read like the C code, and only those

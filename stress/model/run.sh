@@ -15,27 +15,34 @@ work=$(realpath -m "$1")
 declare -A models=(
     [sheaf]="sheaf CAPACITY=2 OBJECTS=3 BUFFERED=3"
     [marks]="sheaf CAPACITY=2 OBJECTS=2 BUFFERED=2 MARKS"
-    [two-slabs]="slabs THREADS=2 CPUS=1 SLABS=2 PER_SLAB=2"
-    [three-threads]="slabs THREADS=3 CPUS=1 SLABS=1 PER_SLAB=2"
-    [handler]="slabs THREADS=2 CPUS=1 SLABS=1 PER_SLAB=3 HANDLER"
-    [tid]="slabs THREADS=2 CPUS=1 SLABS=1 PER_SLAB=3"
-    [freezing]="slabs THREADS=2 CPUS=2 SLABS=1 PER_SLAB=3"
-    [relocate]="relocate"
-    [row]="row"
+    [two-slabs]="cpu THREADS=2 SLABS=2 PER_SLAB=2"
+    [three-threads]="cpu THREADS=3 SLABS=1 PER_SLAB=2"
+    [handler]="cpu THREADS=2 SLABS=1 PER_SLAB=3 HANDLER"
+    [tid]="cpu THREADS=2 SLABS=1 PER_SLAB=3"
+    [freezing]="slab THREADS=2 OBJECTS=3"
+    [trims]="slab THREADS=2 OBJECTS=3 TRIMS"
+    [constructed]="slab THREADS=2 OBJECTS=3 TRIMS CONSTRUCTED"
+    [crowded]="slab THREADS=3 OBJECTS=2 TRIMS CONSTRUCTED"
     [shrinker]="shrinker CALLERS=2"
 )
 # The largest first, so that the cores finish together.
-order=(sheaf marks two-slabs three-threads handler tid freezing relocate row shrinker)
+order=(sheaf marks crowded two-slabs three-threads constructed trims freezing handler tid shrinker)
 
 faults=(
     tid:NO_TID_IN_REFILL
     tid:NO_TID_IN_DEACTIVATION
+    tid:ADOPTS_BEFORE_LOCK
     handler:NO_TID_IN_DEACTIVATION
-    freezing:NO_NODE_LOCK
-    relocate:POP_WITHOUT_LOCK
-    relocate:LEAVES_BIN_LATE
-    row:ROW_WITHOUT_LOCK
-    row:CARVING_BEFORE_CMPXCHG
+    freezing:FIRST_PUSH_WITHOUT_LOCK
+    freezing:UNFREEZE_WITHOUT_LOCK
+    freezing:FLAG_SET_BY_STORE
+    freezing:LEAVES_BIN_LATE
+    freezing:FOLD_WITHOUT_FLAG
+    freezing:PUSH_DURING_FOLD
+    freezing:PUT_WITHOUT_REFILE
+    trims:TRIM_IGNORES_STRADDLER
+    trims:RELEASE_WHILE_MOVING
+    constructed:RESTORE_WHILE_MOVING
     shrinker:COUNT_AFTER_LOOK
     sheaf:NO_MEMBARRIER
     sheaf:FLOOR_BEFORE_TOP

@@ -6,8 +6,8 @@
  * interrupts it and another thread drains. The depot's lock admits one drain at a time, so one such
  * thread stands for all. The owner's plain stores wait in a store buffer, as on x86-64.
  *
- *   CAPACITY   of the main sheaf
- *   OBJECTS    those that are neither in it nor held lie in the depot: spare sheaf, barn or slab
+ *   CAPACITY   of the sheaf
+ *   OBJECTS    those that are neither in it nor held lie in the depot, in a barn or slab
  *   BUFFERED   the most stores that can wait
  *   MARKS      adds lib/thread/marks.h: the owner keeps `floor` raised, and moves it unlocked
  */
@@ -29,7 +29,7 @@ byte floor, limit;
 #define SLOT_STOPPED 2
 #define SLOT_FENCED 3
 
-bool lock, has_main;
+bool lock, has_sheaf;
 byte state, stolen;
 bool left_depot[OBJECTS + 1];
 
@@ -100,7 +100,7 @@ inline depot_take(taken)
     left_depot[taken] = taken != NULL
 }
 
-#define share_main_count (has_main && memory[TOP] > stolen -> memory[TOP] - stolen : 0)
+#define share_sheaf_count (has_sheaf && memory[TOP] > stolen -> memory[TOP] - stolen : 0)
 
 inline slot_close()
 {
@@ -192,7 +192,7 @@ inline marks_pop()
 {
     owner_load(TOP, top);
     if
-    :: has_main && top > 0 ->
+    :: has_sheaf && top > 0 ->
        owner_store(TOP, top - 1);
        preempt;
        if
@@ -211,7 +211,7 @@ inline marks_push()
     owner_load(TOP, top);
     preempt;
     if
-    :: has_main && floor == own_floor && top < CAPACITY ->
+    :: has_sheaf && floor == own_floor && top < CAPACITY ->
        choose_held(object);
        if
        :: object -> owner_store(top, object); owner_store(TOP, top + 1)
@@ -224,24 +224,24 @@ inline marks_push()
 inline marks_open()
 {
     if
-    :: has_main -> floor = WATCHED; limit = 0
-    :: has_main -> floor = count
+    :: has_sheaf -> floor = WATCHED; limit = 0
+    :: has_sheaf -> floor = count
     :: skip
     fi;
     own_floor = floor
 }
 #endif
 
-inline settle_main()
+inline settle_sheaf()
 {
-    count = share_main_count;
+    count = share_sheaf_count;
     for (scanned : 0 .. CAPACITY - 1) {
         memory[scanned] = (scanned < count -> memory[scanned + stolen] : NULL)
     }
     stolen = 0
 }
 
-inline empty_main()
+inline spill()
 {
     do
     :: count -> count--; depot_put(memory[count]); memory[count] = NULL
@@ -257,15 +257,15 @@ inline locked_path()
 #ifdef PLANT_LATE_PUSH_DROPPED
     memory[TOP] = (state == SLOT_FENCED -> stolen : memory[TOP]);
 #endif
-    settle_main();
-    has_main = true;
+    settle_sheaf();
+    has_sheaf = true;
     if
     :: skip
-    :: true -> empty_main()
-    :: true -> empty_main(); has_main = false /* a bypass */
+    :: true -> spill()
+    :: true -> spill(); has_sheaf = false /* a bypass */
     fi;
     do
-    :: has_main && count < CAPACITY ->
+    :: has_sheaf && count < CAPACITY ->
        if
        :: depot_take(object)
        :: choose_held(object)
@@ -279,11 +279,11 @@ inline locked_path()
     od;
     memory[TOP] = count;
     floor = 0;
-    limit = (has_main -> CAPACITY : 0);
+    limit = (has_sheaf -> CAPACITY : 0);
 #ifdef MARKS
     marks_open();
 #endif
-    state = (has_main -> SLOT_OPEN : SLOT_CLOSED);
+    state = (has_sheaf -> SLOT_OPEN : SLOT_CLOSED);
     lock_release(lock)
 }
 
@@ -333,7 +333,7 @@ end:
 #ifdef MARKS
            :: marks_pop()
            :: marks_push()
-           :: has_main && own_floor != WATCHED -> move_floor()
+           :: has_sheaf && own_floor != WATCHED -> move_floor()
 #endif
            :: locked_path()
            :: slot_close() /* the thread has moved to another node */
@@ -354,7 +354,7 @@ end:
            !lock -> lock = true; in_handler = true;
            commit_all();
            if
-           :: share_main_count ->
+           :: share_sheaf_count ->
 #ifndef PLANT_HANDLER_LEAVES_SLOT_OPEN
               share_stop();
 #endif
@@ -391,17 +391,17 @@ inline fence_all_threads()
 #endif
 }
 
-inline steal_main()
+inline steal()
 {
     preempt;
-    count = share_main_count;
+    count = share_sheaf_count;
     do
     :: count -> preempt; depot_put(memory[stolen]); stolen++; count--
     :: else -> break
     od
 }
 
-inline drain_local()
+inline drain_share()
 {
     lock_acquire(lock);
 #ifdef PLANT_STEAL_WHEN_REOPENED
@@ -410,7 +410,7 @@ inline drain_local()
     state = (state == SLOT_STOPPED && fenced -> SLOT_FENCED : state);
 #endif
     if
-    :: state == SLOT_FENCED -> fenced = false; steal_main()
+    :: state == SLOT_FENCED -> fenced = false; steal()
     :: else
     fi;
     lock_release(lock)
@@ -427,8 +427,8 @@ end:
            choose_and_stop();
            if
            :: skip /* depot_stop() ends here */
-           :: needs_fence -> needs_fence = false; fence_all_threads(); drain_local()
-           :: !needs_fence -> fenced = true; drain_local()
+           :: needs_fence -> needs_fence = false; fence_all_threads(); drain_share()
+           :: !needs_fence -> fenced = true; drain_share()
            fi;
            needs_fence = false; fenced = false;
            audit()
