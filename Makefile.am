@@ -33,6 +33,7 @@ include tests/compat/local.mk
 include tests/install/local.mk
 include stress/local.mk
 include stress/evidence.mk
+include stress/mutants/local.mk
 include perf/local.mk
 include docs/local.mk
 
