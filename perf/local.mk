@@ -173,6 +173,30 @@ perf_bench_cmpxchg_CPPFLAGS = $(bench_cppflags) -DCONTENDER='"contenders/cmpxchg
 perf_bench_cmpxchg_CFLAGS = $(bench_cflags)
 perf_bench_cmpxchg_LDADD = $(bench_libs)
 
+# The meters have the library's objects linked in, so that the linker can divert calls among them.
+bench_metered = $(bench_pairs) perf/workloads/drawn.c \
+	perf/contenders/slub.c perf/contenders/slub.h perf/meters/meter.c perf/meters/meter.h
+bench_meter_ldflags = -no-install -Wl,--wrap=team_run,--wrap=cpus_count,--wrap=cpus_current
+
+perf_bench_locks_SOURCES = $(bench_metered) perf/meters/locks.c
+perf_bench_locks_CPPFLAGS = $(bench_cppflags) -I$(top_srcdir)/lib
+perf_bench_locks_CFLAGS = $(bench_cflags)
+perf_bench_locks_LDADD = $(libslub_la_OBJECTS) $(bench_libs) $(library_libs)
+EXTRA_perf_bench_locks_DEPENDENCIES = libslub.la
+perf_bench_locks_LDFLAGS = $(bench_meter_ldflags) \
+	-Wl,--wrap=lock_acquire,--wrap=lock_try,--wrap=lock_release,--wrap=lock_release_fairly
+
+EXTRA_LIBRARIES = perf/libtraced.a
+nodist_perf_libtraced_a_SOURCES = $(library_sources)
+perf_libtraced_a_CPPFLAGS = $(library_cppflags)
+perf_libtraced_a_CFLAGS = $(library_cflags) -fsanitize=thread -w
+
+perf_bench_lines_SOURCES = $(bench_metered) perf/meters/lines.c
+perf_bench_lines_CPPFLAGS = $(bench_cppflags)
+perf_bench_lines_CFLAGS = $(bench_cflags)
+perf_bench_lines_LDADD = perf/libtraced.a $(bench_libs) $(library_libs)
+perf_bench_lines_LDFLAGS = $(bench_meter_ldflags) -Wl,--wrap=memcpy,--wrap=memmove,--wrap=memset
+
 # The example server's own sources, with the library's calls made on malloc.
 perf_server_malloc_SOURCES = $(examples_session_server_SOURCES) perf/programs/shim.c
 perf_server_malloc_CPPFLAGS = $(AM_CPPFLAGS) $(UV_CFLAGS) $(URCU_CFLAGS) -DSLUB_NO_INLINE
@@ -181,7 +205,7 @@ perf_server_malloc_LDADD = $(UV_LIBS) $(URCU_LIBS) -lhttp_parser
 bench_quick_programs = perf/bench-slub perf/bench-malloc perf/bench-jemalloc-sized \
 	perf/bench-tcmalloc-sized
 bench_programs = $(bench_quick_programs) perf/bench-slub-noinline perf/bench-slub-nosheaves \
-	perf/bench-slub-buckets perf/bench-slub-pic \
+	perf/bench-slub-buckets perf/bench-slub-pic perf/bench-locks perf/bench-lines \
 	perf/bench-mutex perf/bench-ck perf/bench-floor perf/bench-cmpxchg
 bench_helpers = perf/libforward.la
 if BUILD_SERVER
@@ -190,7 +214,7 @@ bench_helpers += examples/session-server
 endif
 EXTRA_PROGRAMS += $(bench_programs)
 CLEANFILES += $(bench_programs) perf/libharness.la perf/libplugin.la perf/libforward.la \
-	perf/results.json perf/smoke.json perf/smoke.md perf/smoke.page.md perf/smoke.svg \
+	perf/libtraced.a perf/results.json perf/smoke.json perf/smoke.md perf/smoke.page.md perf/smoke.svg \
 	perf/smoke-day.svg perf/callgrind/*
 
 EXTRA_DIST += \
@@ -199,6 +223,7 @@ EXTRA_DIST += \
 	perf/driver/cases.py \
 	perf/driver/chart.py \
 	perf/driver/contenders.py \
+	perf/driver/cores.py \
 	perf/driver/day_chart.py \
 	perf/driver/headline.py \
 	perf/driver/machine.py \

@@ -114,6 +114,7 @@ KINDS = {
     "further": "timed loops off the easy path, beside the mallocs",
     "nodes": "timed churn in the node containers of C++",
     "drawn": "servers drawn at random, with their CPU time and peak memory",
+    "cores": "the same servers, with meters on the locks and cache lines that threads share",
     "program": "real programs, with their time and peak memory",
     "freed": "loads on a heap in which many objects were freed at random",
     "demand": "loads with many threads, or with needs that come back",
@@ -383,6 +384,7 @@ def _call_cases() -> list[Case]:
 def all_cases(cores: int, seeds: range) -> list[Case]:
     return [
         *(_case("drawn", f"drawn/{seed}", seed=seed, count=100) for seed in seeds),
+        *(Case(f"cores/{s}", "cores", "drawn", {"seed": s, "count": 100}, 1) for s in seeds),
         *_speed_cases(cores),
         *_further_cases(cores),
         *_program_cases(cores),

@@ -43,7 +43,7 @@ class Setting:
 @dataclass(frozen=True)
 class Contender:
     name: str
-    role: str  # ours, variant, tool, malloc, pool or bound
+    role: str  # ours, variant, tool, meter, malloc, pool or bound
     library: str  # the path or soname of the file that must turn out to serve the calls
     settings: tuple[Setting, ...]
     preload: tuple[str, ...] = ()
@@ -55,6 +55,8 @@ class Contender:
     def runs(self, case: Case) -> bool:
         if self.only:
             return any(fnmatchcase(case.name, pattern) for pattern in self.only)
+        if case.kind == "cores":
+            return False
         if case.workload in CONTAINERS:
             return self.role == "malloc"
         if case.kind in ("work", "calls") or case.name == "snapshot/background":
@@ -201,6 +203,12 @@ def _tools(build: Path) -> list[Contender]:
     ]
 
 
+def _meter(build: Path, name: str) -> Contender:
+    """The library is linked into its program."""
+    library = str(_program(build, name))
+    return Contender(name, "meter", library, _plain(build, name), only=("cores/*",))
+
+
 def standard_contenders(build: Path) -> list[Contender]:
     handmade = (("mutex", "pool"), ("ck", "pool"), ("floor", "bound"), ("cmpxchg", "bound"))
     return [
@@ -212,6 +220,7 @@ def standard_contenders(build: Path) -> list[Contender]:
         _ours("slub-nodes", "variant", build, "slub-buckets", *_NODE_CASES),
         _polymorphic(_ours("slub-resource", "variant", build, "slub-buckets")),
         *_tools(build),
+        *(_meter(build, name) for name in ("locks", "lines")),
         *_mallocs(build),
         _polymorphic(Contender("pmr", "pool", "libc.so.6", _plain(build, "malloc"))),
         *(Contender(name, role, "libc.so.6", _plain(build, name)) for name, role in handmade),

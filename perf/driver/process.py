@@ -149,6 +149,16 @@ def workloads_in(program: Path) -> list[str]:
     return done.stderr.partition("\n")[0].split()[1:]
 
 
+def _with_source(name: str, program: Path) -> str:
+    """Turns each address in a figure's name into the function that is there."""
+
+    def function_at(address: re.Match[str]) -> str:
+        command = ["addr2line", "--functions", "--exe", str(program), address[0]]
+        return subprocess.check_output(command, text=True).split()[0]
+
+    return re.sub(r"0x[0-9a-f]+", function_at, name)
+
+
 def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
     """Returns the figures, and the version of the allocator."""
     parameters = (
@@ -169,7 +179,7 @@ def take_sample(job: Job, effort: Effort) -> tuple[Sample, str]:
     check_library(job.contender, output["context"]["allocator_file"])
     (run,) = output["benchmarks"]
     sample = {
-        name: value
+        _with_source(name, job.setting.program): value
         for name, value in run.items()
         if isinstance(value, float) and not _BOOKKEEPING.fullmatch(name)
     }

@@ -9,9 +9,10 @@ from statistics import geometric_mean
 
 from .cases import DAY, FIGURES, Case
 from .contenders import OURS
+from .cores import TRANSFER_NANOSECONDS, estimates
 from .headline import features, headline, memory_in_words, speed_in_words
 from .results import Figure, Results
-from .targets import drawn_figures, judge
+from .targets import CORES_GOAL, drawn_figures, judge
 
 _UNITS = {"ns": "Nanoseconds", "instructions": "Instructions"}
 _SPREAD = "median ± median deviation"
@@ -184,6 +185,29 @@ def drawn_tables(results: Results) -> list[Table]:
     ]
 
 
+def _cores_table(results: Results) -> Table:
+    title = (
+        "Many cores, as an estimate. A lock saturates at: CPU time of all threads / (time held"
+        f" + {TRANSFER_NANOSECONDS} ns for each hold). See docs/performance.md"
+    )
+    header = ["load", "busiest lock", "held", "saturates at", f"goal of {CORES_GOAL}"]
+    header += ["shared lines per object", "writer of the busiest", "saturates at"]
+    rows = [
+        [
+            case,
+            found.lock,
+            f"{found.share:.2%}",
+            f"{found.cores:.0f}",
+            "met" if found.cores >= CORES_GOAL else "missed",
+            "-" if found.lines is None else f"{found.lines:.4f}",
+            found.writer,
+            "-" if found.line_cores is None else f"{found.line_cores:.0f}",
+        ]
+        for case, found in estimates(results).items()
+    ]
+    return Table(title, header, rows, (0, 1, 4, 6), "cores")
+
+
 def _survey_table(results: Results, title: str, cases: list[Case]) -> Table:
     """A row for each figure of each case."""
     names = [n for n in results.roles if any(n in results.samples[case.name] for case in cases)]
@@ -277,6 +301,7 @@ def all_tables(results: Results) -> list[Table]:
     return [
         Table("Machine and versions", ["what", "value"], facts, (0, 1), "machine"),
         *drawn_tables(results),
+        _cores_table(results),
         *speed_tables(results),
         grid(scaling, "scaling"),
         grid("Instructions as the scale grows", "work", metric="instructions", decimals=2),

@@ -12,12 +12,15 @@ from statistics import geometric_mean
 
 from .cases import DAY, FIGURES, REFUSALS, Case
 from .contenders import OURS
+from .cores import estimates
 from .results import Results, ratio
 
 _COMPARISONS = {">": operator.gt, ">=": operator.ge, "<=": operator.le, "<": operator.lt}
 
 # MiB added to both peaks of a drawn load, so that a tiny heap does not decide the ratio.
 _PEAK_FLOOR = 2
+
+CORES_GOAL = 128
 
 # Figures by where they were measured, with None for one that was not.
 Measured = dict[str, float | None]
@@ -236,11 +239,13 @@ def _mean(figures: Mapping[str, float | None]) -> Measured:
 
 def _drawn_goals(results: Results) -> list[Goal]:
     speeds, peaks = drawn_figures(results)
+    cores: Measured = {name: estimate.cores for name, estimate in estimates(results).items()}
     return [
         ("Drawn loads: mean speed over the best malloc of each", ">=", 1.15, _mean(speeds)),
         ("... speed of every load over its best malloc", ">=", 0.9, dict(speeds)),
         ("Drawn loads: mean peak memory over the best malloc's", "<=", 1.05, _mean(peaks)),
         ("... peak memory of every load over its best malloc's", "<=", 1.4, dict(peaks)),
+        ("Drawn loads: estimated cores that saturate a lock", ">=", CORES_GOAL, cores),
     ]
 
 

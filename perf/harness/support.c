@@ -21,7 +21,7 @@ void fail(const char *format, ...)
     _exit(1);
 }
 
-void *table_alloc(size_t count, size_t size)
+void *array_alloc(size_t count, size_t size)
 {
     const size_t bytes = count * size;
     void *const table =
@@ -41,7 +41,7 @@ uint32_t random_below(uint64_t *state, size_t bound)
 
 const uint32_t *random_order(size_t count, uint64_t seed)
 {
-    uint32_t *const order = table_alloc(count + LOOKAHEAD, sizeof(*order));
+    uint32_t *const order = array_alloc(count + LOOKAHEAD, sizeof(*order));
 
     for (size_t i = 0; i < count; i++) {
         const size_t other = random_below(&seed, i + 1);

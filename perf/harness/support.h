@@ -23,7 +23,7 @@ HOT double larger(double first, double second)
 }
 
 /* Zeroed, resident, and kept until exit. It bypasses malloc, so it is the same for everyone. */
-void *table_alloc(size_t count, size_t size);
+void *array_alloc(size_t count, size_t size);
 
 /* The same sequence in every run. */
 uint32_t random_below(uint64_t *state, size_t bound);

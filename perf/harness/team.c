@@ -55,10 +55,10 @@ pthread_t thread_start(void *(*function)(void *), void *argument)
 
 struct worker *team_start(size_t threads)
 {
-    struct worker *const workers = table_alloc(threads, sizeof(*workers));
+    struct worker *const workers = array_alloc(threads, sizeof(*workers));
 
     team_size = threads;
-    team_threads = table_alloc(threads, sizeof(*team_threads));
+    team_threads = array_alloc(threads, sizeof(*team_threads));
     pthread_barrier_init(&barrier, NULL, (unsigned int)threads + 1);
     for (size_t i = 0; i < threads; i++) {
         workers[i].index = i;

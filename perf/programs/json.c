@@ -42,7 +42,7 @@ static void write_texts(void)
     uint64_t seed = 1;
 
     for (size_t text = 0; text < TEXTS; text++) {
-        char *end = texts[text] = table_alloc(records_in(text), RECORD_BYTES_AT_MOST);
+        char *end = texts[text] = array_alloc(records_in(text), RECORD_BYTES_AT_MOST);
 
         for (size_t i = 0; i < records_in(text); i++) {
             *end++ = i == 0 ? '[' : ',';

@@ -37,7 +37,7 @@ static __thread char *message;
 static void open_store(void)
 {
     require_whole_doublings();
-    shards = table_alloc(SHARDS, sizeof(*shards));
+    shards = array_alloc(SHARDS, sizeof(*shards));
     for (struct shard *shard = shards; shard < shards + SHARDS; shard++) {
         pthread_mutex_init(&shard->lock, NULL);
         TAILQ_INIT(&shard->by_age);
@@ -47,7 +47,7 @@ static void open_store(void)
 static void equip(struct worker *worker)
 {
     (void)worker;
-    message = table_alloc(parameters.size, 1);
+    message = array_alloc(parameters.size, 1);
 }
 
 static void remove_entry(struct shard *shard, struct entry *entry)

@@ -6,7 +6,7 @@ static struct pool *pools;
 
 static void open_caches(void)
 {
-    pools = table_alloc(parameters.count, sizeof(*pools));
+    pools = array_alloc(parameters.count, sizeof(*pools));
     for (size_t i = 0; i < parameters.count; i++)
         pools[i] = pool_open((struct pool_spec){.size = parameters.size});
 }

@@ -68,7 +68,7 @@ static void stand_by(struct worker *worker)
 
 static void open_crowd(void)
 {
-    held = table_alloc(parameters.threads * parameters.types * parameters.step, sizeof(*held));
+    held = array_alloc(parameters.threads * parameters.types * parameters.step, sizeof(*held));
     sem_init(&turns, 0, AT_ONCE);
     team_run(stand_by); /* so that every thread has started, and has its stack */
     resident_before = resident_bytes();

@@ -218,11 +218,11 @@ static void open_day(void)
 {
     shard_capacity = parameters.kibibytes * 1024 / parameters.threads / PARTS / MEAN_SIZE_AT_LEAST;
     shard_capacity++;
-    shards = table_alloc(parameters.threads, sizeof(*shards));
-    servers = table_alloc(parameters.threads, sizeof(*servers));
+    shards = array_alloc(parameters.threads, sizeof(*shards));
+    servers = array_alloc(parameters.threads, sizeof(*servers));
     for (size_t i = 0; i < parameters.threads; i++) {
-        shards[i].connections = table_alloc(shard_capacity, sizeof(*shards[i].connections));
-        shards[i].lasting = table_alloc(shard_capacity, sizeof(*shards[i].lasting));
+        shards[i].connections = array_alloc(shard_capacity, sizeof(*shards[i].connections));
+        shards[i].lasting = array_alloc(shard_capacity, sizeof(*shards[i].lasting));
         shards[i].seed = i;
     }
     sem_init(&served, 0, 0);

@@ -323,8 +323,8 @@ static void open_load(void)
     slot_count = (size_t)fmin(load.table / largest_mean, MOST_SLOTS);
     mailbox_capacity = (size_t)fmin(MAILBOX_OBJECTS, MAILBOX_BYTES / mean);
     burst_requests = (size_t)ceil(load.burst / mean / (double)(load.request * load.threads));
-    slots = table_alloc(slot_count + 1, sizeof(*slots));
-    servers = table_alloc(load.threads, sizeof(*servers));
+    slots = array_alloc(slot_count + 1, sizeof(*slots));
+    servers = array_alloc(load.threads, sizeof(*servers));
     pthread_barrier_init(&meeting, NULL, (unsigned int)load.threads);
     parameters.threads = load.threads;
     parameters.types = load.types;
@@ -396,6 +396,7 @@ static void survey_load(void)
     for (size_t i = 0; i < load.threads; i++)
         operations += servers[i].operations;
     benchmark_counter("ns", spent / (double)operations);
+    benchmark_counter("objects", (double)operations);
     benchmark_counter("peak", (peak_resident_bytes() - before) / MEBIBYTE);
     describe_load();
 }

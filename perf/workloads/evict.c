@@ -50,8 +50,8 @@ static void open_cache(size_t objects, size_t bytes)
         fail("one thread evicts");
     for (ring_mask = 1; ring_mask < parameters.count;)
         ring_mask = 2 * ring_mask + 1;
-    ring = table_alloc(ring_mask + 1, sizeof(*ring));
-    sleepers = table_alloc(parameters.sleepers + 1, sizeof(*sleepers));
+    ring = array_alloc(ring_mask + 1, sizeof(*ring));
+    sleepers = array_alloc(parameters.sleepers + 1, sizeof(*sleepers));
     pthread_barrier_init(&asleep, NULL, (unsigned int)parameters.sleepers + 1);
     pthread_barrier_init(&finished, NULL, (unsigned int)parameters.sleepers + 1);
     for (size_t i = 0; i < parameters.sleepers; i++)

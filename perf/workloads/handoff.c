@@ -23,10 +23,10 @@ static void open_rings(void)
 {
     if (parameters.threads % 2 != 0)
         fail("handoff needs an even number of threads");
-    rings = table_alloc(parameters.threads / 2, sizeof(*rings));
+    rings = array_alloc(parameters.threads / 2, sizeof(*rings));
     for (size_t i = 0; i < parameters.threads / 2; i++) {
         const size_t stride = parcel_stride();
-        void **const entries = table_alloc(RING_PARCELS * stride, sizeof(*entries));
+        void **const entries = array_alloc(RING_PARCELS * stride, sizeof(*entries));
 
         for (size_t parcel = 0; parcel < RING_PARCELS; parcel++)
             rings[i].parcels[parcel] = entries + parcel * stride;

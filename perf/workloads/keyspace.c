@@ -37,7 +37,7 @@ static void open_keyspace(void)
     require_whole_doublings();
     for (size_t bytes = 0; bytes < parameters.kibibytes * 1024; key_count++)
         bytes += random_size(&seed);
-    values = table_alloc(key_count, sizeof(*values));
+    values = array_alloc(key_count, sizeof(*values));
     order = random_order(key_count, 1);
     allocator_hasten(HASTE);
     if (parameters.background)
@@ -113,7 +113,7 @@ static pid_t start_reader(void)
 
 static void serve_beside_readers(size_t count)
 {
-    pid_t *const children = table_alloc(count, sizeof(*children));
+    pid_t *const children = array_alloc(count, sizeof(*children));
     const double before = proportional_bytes(getpid());
     double total = 0;
     int status;

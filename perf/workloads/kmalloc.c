@@ -21,7 +21,7 @@ static void plan_moves(void)
     uint64_t seed = 1;
 
     require_whole_doublings();
-    moves = table_alloc(MOVE_COUNT, sizeof(*moves));
+    moves = array_alloc(MOVE_COUNT, sizeof(*moves));
     for (size_t i = 0; i < MOVE_COUNT; i++) {
         moves[i].place = random_below(&seed, parameters.count);
         moves[i].size = random_size(&seed);
@@ -32,7 +32,7 @@ static void fill_blocks(struct worker *worker)
 {
     uint64_t seed = worker->index;
 
-    blocks = table_alloc(parameters.count, sizeof(*blocks));
+    blocks = array_alloc(parameters.count, sizeof(*blocks));
     for (size_t i = 0; i < parameters.count; i++)
         blocks[i] = block_new(random_size(&seed));
 }

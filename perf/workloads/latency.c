@@ -76,7 +76,7 @@ static void time_pass(struct histogram *histogram, const struct worker *worker)
 
 static void report_latency(struct worker *worker)
 {
-    struct histogram *const warm_up = table_alloc(3, sizeof(*warm_up));
+    struct histogram *const warm_up = array_alloc(3, sizeof(*warm_up));
     struct histogram *const timer = warm_up + 1, *const calls = warm_up + 2;
     const double start = nanoseconds(), end = start + (double)parameters.milliseconds * 1e6;
     const uint64_t first_tick = ticks();

@@ -40,7 +40,7 @@ static void reach_limit(void)
     require_whole_steps();
     limit = kept + kept / 100;
     pool_bound(main_pool, (struct pool_bounds){.objects = limit});
-    everything = table_alloc(limit, sizeof(*everything));
+    everything = array_alloc(limit, sizeof(*everything));
     fill(main_pool, everything, limit);
 #ifdef POOL_KEEPS_LIMITS
     if (pool_alloc(main_pool))

@@ -26,7 +26,7 @@ static double live_bytes(const struct block *blocks)
 
 static void run_mixed(struct worker *worker)
 {
-    struct block *const blocks = table_alloc(parameters.count, sizeof(*blocks));
+    struct block *const blocks = array_alloc(parameters.count, sizeof(*blocks));
     const double before = resident_bytes();
     uint64_t seed = worker->index;
 

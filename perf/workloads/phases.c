@@ -39,7 +39,7 @@ static double run_phase(struct pool pool, size_t type, void **objects)
 static void run_phases(struct worker *worker)
 {
     /* The first type is the smallest. */
-    worker->objects = table_alloc(objects_of(0), sizeof(*worker->objects));
+    worker->objects = array_alloc(objects_of(0), sizeof(*worker->objects));
 
     const double before = resident_bytes();
     const struct pool *const pools = pools_open(phase_size);

@@ -58,7 +58,7 @@ static struct cost burst(void **objects)
 static struct cost repeat_bursts(void)
 {
     const struct pool *const pools = pools_open(type_size);
-    void **const objects = table_alloc(burst_objects(), sizeof(*objects));
+    void **const objects = array_alloc(burst_objects(), sizeof(*objects));
     const double start = nanoseconds();
     struct cost mean = {0};
 

@@ -67,7 +67,7 @@ static void open_set(void)
 
 static void open_fixed_pool(void)
 {
-    void **const objects = table_alloc(parameters.count, sizeof(*objects));
+    void **const objects = array_alloc(parameters.count, sizeof(*objects));
 
     fixed_pool = kmem_cache_create("fixed", parameters.size, 0, SLAB_CACHE_DMA | SLAB_PANIC, NULL);
     fill((struct pool){fixed_pool}, objects, parameters.count);

@@ -17,7 +17,7 @@ static struct mailbox *mailboxes;
 
 static void open_mailboxes(void)
 {
-    mailboxes = table_alloc(parameters.threads * MAILBOXES_PER_THREAD, sizeof(*mailboxes));
+    mailboxes = array_alloc(parameters.threads * MAILBOXES_PER_THREAD, sizeof(*mailboxes));
 }
 
 static struct mailbox *mailboxes_of(const struct worker *worker)
@@ -28,7 +28,7 @@ static struct mailbox *mailboxes_of(const struct worker *worker)
 static void stock_mailboxes(struct worker *worker)
 {
     const size_t stride = parcel_stride();
-    void **parcel = table_alloc((MAILBOXES_PER_THREAD + 1) * stride, sizeof(*parcel));
+    void **parcel = array_alloc((MAILBOXES_PER_THREAD + 1) * stride, sizeof(*parcel));
 
     for (size_t i = 0; i < MAILBOXES_PER_THREAD; i++, parcel += stride) {
         fill(main_pool, parcel, parameters.count);

@@ -24,7 +24,7 @@ static void plan_moves(void)
     uint64_t seed = 1;
 
     pools = pools_open(type_size);
-    moves = table_alloc(MOVE_COUNT, sizeof(*moves));
+    moves = array_alloc(MOVE_COUNT, sizeof(*moves));
     for (size_t i = 0; i < MOVE_COUNT; i++) {
         moves[i].place = random_below(&seed, parameters.count);
         moves[i].type = random_below(&seed, parameters.types);
@@ -39,7 +39,7 @@ HOT struct typed typed_new(struct pool pool)
 static void fill_types(struct worker *worker)
 {
     (void)worker;
-    live = table_alloc(parameters.count, sizeof(*live));
+    live = array_alloc(parameters.count, sizeof(*live));
     for (size_t i = 0; i < parameters.count; i++)
         live[i] = typed_new(pools[i % parameters.types]);
 }

@@ -122,7 +122,7 @@ HOT uint32_t own_key(const struct worker *worker, size_t turn)
 static void open_table(void)
 {
     key_count = parameters.count * parameters.threads;
-    chains = table_alloc(key_count, sizeof(*chains));
+    chains = array_alloc(key_count, sizeof(*chains));
     lookups = random_order(key_count, parameters.threads);
     for (size_t key = 0; key < key_count; key++)
         kmem_chain_init(&chains[key]);

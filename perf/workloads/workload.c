@@ -7,7 +7,7 @@ struct pool main_pool;
 
 void worker_equip(struct worker *worker)
 {
-    worker->objects = table_alloc(parameters.count, sizeof(*worker->objects));
+    worker->objects = array_alloc(parameters.count, sizeof(*worker->objects));
     worker->order = random_order(parameters.count, worker->index);
 }
 
@@ -24,7 +24,7 @@ void worker_drain(struct worker *worker)
 
 void worker_hold_one(struct worker *worker)
 {
-    worker->objects = table_alloc(1, sizeof(*worker->objects));
+    worker->objects = array_alloc(1, sizeof(*worker->objects));
     fill(main_pool, worker->objects, 1);
 }
 
@@ -58,7 +58,7 @@ size_t type_size(size_t type)
 
 const struct pool *pools_open(size_t (*size_of)(size_t type))
 {
-    struct pool *const pools = table_alloc(parameters.types, sizeof(*pools));
+    struct pool *const pools = array_alloc(parameters.types, sizeof(*pools));
 
     for (size_t type = 0; type < parameters.types; type++)
         pools[type] = pool_open((struct pool_spec){.size = size_of(type)});
