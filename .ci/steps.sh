@@ -4,11 +4,11 @@
 # shellcheck shell=bash
 
 # shellcheck disable=SC2034 # read by .ci/run
-steps=(packages format scripts check bench types tidy interface setup distcheck install
-    stress faults model numa aarch64)
+steps=(packages format scripts check assertions bench types tidy model interface setup
+    distcheck install stress faults numa aarch64)
 # These only read the source, so they run on the time that the later steps leave idle.
 # shellcheck disable=SC2034
-background_steps=(types tidy)
+background_steps=(types tidy model)
 
 export PATH=$PATH:$PWD/_build/tools/usr/bin
 export CONFIG_SHELL=/bin/sh # as in bootstrap
@@ -67,6 +67,12 @@ step_check() {
     VERBOSE=1 ./bootstrap check
 }
 
+# `check` has run the longest tests, so they are filtered out. Criterion reports that as a skip.
+step_assertions() {
+    CRITERION_TEST_PATTERN='!(bounds/a_hundred_thousand_*)' VERBOSE=1 build check-assertions |
+        sed '/^SKIP: .* bounds::a_hundred_thousand_/d'
+}
+
 step_types() {
     sources '*.py' | xargs mypy --strict --cache-dir _build/ci/mypy
     lint types
@@ -91,7 +97,7 @@ step_bench() {
 
 # `check` has run every test, and `install` sees that the tarball has every file.
 step_distcheck() {
-    build distcheck DISTCHECK_CONFIGURE_FLAGS='--quiet CFLAGS=-O0' \
+    build distcheck DISTCHECK_CONFIGURE_FLAGS='--quiet --disable-dependency-tracking CFLAGS=-O0' \
         check_PROGRAMS= check_LIBRARIES= check_LTLIBRARIES= \
         TESTS=examples/tests/http.tap | sed 's/^PASS: /passed /'
 }

@@ -48,6 +48,7 @@ EXTRA_DIST += \
 	tests/slab/.clang-tidy \
 	tests/support/run-tap.sh
 
+.PHONY: check-assertions
 if BUILD_TESTS
 unit_tests = \
 	tests/options.test tests/os.test tests/rcu.test tests/debug.test tests/slab.test \
@@ -209,6 +210,23 @@ tests_model_test_SOURCES = \
 tests_model_test_CPPFLAGS = $(test_cppflags)
 tests_model_test_LDFLAGS = $(test_ldflags)
 tests_model_test_LDADD = $(test_libs)
+
+# The suites of the core once more, linked with the build that has assertions and the lock checker.
+asserted_suites = slab thread alloc reclaim model
+CLEANFILES += tests/*-asserted.*
+
+# One object, in which the library's hidden names are local and cannot clash with those of a test.
+tests/library-asserted.o: libslub-testing.a
+	$(AM_V_GEN)$(CC) $(PARTIAL_LINK_FLAGS) -r -nostdlib -Wl,--whole-archive $< -o $@ && \
+	$(OBJCOPY) --localize-hidden $@
+
+tests/%-asserted.test: tests/%.test tests/library-asserted.o
+	$(AM_V_CCLD)$(CC) $(AM_CFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $(tests_$*_test_OBJECTS) \
+		$(patsubst libslub.la,tests/library-asserted.o,$(tests_$*_test_LDADD)) $(library_libs)
+
+check-assertions: $(asserted_suites:%=tests/%-asserted.test)
+	@$(MAKE) check-TESTS TESTS='$^' TEST_SUITE_LOG=tests/all-asserted.log check_PROGRAMS= \
+		check_LIBRARIES= check_LTLIBRARIES=
 
 SOAK_MODEL_SEEDS = 20
 SOAK_MODEL_ROUNDS = 2000
