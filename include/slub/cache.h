@@ -28,7 +28,7 @@ struct kmem_cache_args {
     /* The part of an object that kmem_check_usercopy() accepts. */
     size_t useroffset;
     size_t usersize;
-    /* The most objects in one sheaf, up to KMEM_MAX_SHEAF_CAPACITY. */
+    /* How many objects a sheaf takes or gives at a time, up to KMEM_MAX_SHEAF_CAPACITY. */
     size_t sheaf_capacity;
     __extension__ union {
         /* Must be zero, apart from the fields that later versions lay over it. */
