@@ -2,7 +2,7 @@
 # Static checks of the C and C++ files in $(files), with the flags that the build gives each.
 # Read after the Makefile of a build tree.
 
-programs := $(sort $(patsubst %_OBJECTS,%,$(filter-out am_%,$(filter %_OBJECTS,$(.VARIABLES)))))
+programs := $(sort $(patsubst %_OBJECTS,%,$(filter-out am_% nodist_%,$(filter %_OBJECTS,$(.VARIABLES)))))
 
 # A unit is PROGRAM/FILE. A file that a script compiles has the program "none".
 owners_of = $(or $(strip $(foreach p,$(programs),$(if $(filter $1,$($p_SOURCES)),$p))),none)
