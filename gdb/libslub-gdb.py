@@ -148,39 +148,44 @@ class Cache:
         self.library = library
         self.cache = library.at(address, "cache")
         self.depot = self.cache["depot"]
-        self.layout = self.depot["slabs"]["layout"]
+        self.slabs = self.depot["slabs"]
+        self.layout = self.slabs["layout"]
         self.name = name_in(self.layout)
         self.size = int(self.layout["size"])
         self.stride = int(self.layout["stride"])
-        self.shares = list(library.members(self.depot["shares"]["members"], "share"))
-        self.nodes = [self.depot["nodes"][node] for node in range(library.node_count)]
+        # A thread's first call leaves its share on the second list.
+        lists = (self.depot["shares"]["members"], self.depot["arrivals"])
+        self.shares = [share for head in lists for share in library.members(head, "share")]
 
     def cached_objects(self) -> list[int]:
         """The free objects in sheaves, whether of threads or of barns."""
         objects = []
-        sheaves = [share[name] for share in self.shares for name in ("spare", "foreign")]
-        for node in self.nodes:
-            sheaves += [s.address for s in self.library.members(node["barn"]["full"], "sheaf")]
-        for sheaf in filter(int, sheaves):
-            objects += read_words(address_of(sheaf["objects"]), int(sheaf["count"]))
+        for index in range(self.library.node_count * int(self.depot["barn_count"])):
+            barn = self.depot["barns"][index]
+            objects += read_words(int(barn["objects"]), int(barn["count"]))
         for share in self.shares:
-            if int(share["main"]):
-                bottom = address_of(share["main"]["objects"]) + 8 * int(share["stolen"])
+            sheaf, foreign = share["sheaf"], share["foreign"]
+            if int(foreign):
+                objects += read_words(address_of(foreign["objects"]), int(foreign["count"]))
+            if int(sheaf):
+                bottom = address_of(sheaf["objects"]) + 8 * int(share["stolen"])
                 count = (int(share["slot"]["top"]) - bottom) // 8
                 # A thread that has stopped in the locked path may be changing its sheaf.
-                if count > int(share["main"]["capacity"]):
-                    count = int(share["main"]["count"])
+                if not -1 <= count <= int(sheaf["capacity"]):
+                    count = int(sheaf["count"])
                 objects += read_words(bottom, count)
         return objects
 
     def usage(self) -> Usage:
-        lists = [self.depot["slabs"]["nodes"][node] for node in range(self.library.node_count)]
+        lists = [self.slabs["nodes"][node] for node in range(self.library.node_count)]
         slabs, slab_bytes, objects = (
             sum(int(node[name]) for node in lists) for name in ("slabs", "bytes", "objects")
         )
+        if any(int(self.slabs[name]) for name in ("plain_ctor", "ctor", "try_ctor", "dtor")):
+            objects -= sum(int(node["dropped"]) for node in lists)  # they have been destroyed
         cached = len(self.cached_objects())
         outside = sum(int(share["held"]) - int(share["folded"]) for share in self.shares)
-        outside += int(self.depot["charged"])
+        outside += int(self.depot["objects"]["charged"])
         return Usage(slabs, slab_bytes, objects, cached, max(0, outside - cached))
 
     def is_linked(self, head: int, wanted: int) -> bool:
@@ -194,22 +199,21 @@ class Cache:
             head = read_words(head + offset, 1)[0] ^ secret ^ swapped
         return head == wanted
 
-    def is_unlisted(self, slab: gdb.Value, index: int) -> bool:
-        """Whether an object is yet to be carved, or lies on a page that has been given back."""
-        turn = (index - int(slab["colour"])) % int(slab["objects"])
+    def is_unlinked(self, slab: gdb.Value, index: int) -> bool:
+        """Whether an object is free by the bitmap, or lies on a page that the slab does not have."""
         part = max(self.library.page_size, 1 << (int(slab["bytes"]) // MAX_PARTS - 1).bit_length())
         parts = range(index * self.stride // part, ((index + 1) * self.stride - 1) // part + 1)
-        return int(slab["carved"]) <= turn < int(slab["carve_end"]) or any(
-            int(slab["absent"]) >> number & 1 for number in parts
-        )
+        missing = int(slab["absent"]) | int(slab["moving"])
+        word = read_words(address_of(slab["bits"]) + index // 64 * 8, 1)[0]
+        return bool(word >> index % 64 & 1) or any(missing >> number & 1 for number in parts)
 
     def is_free(self, slab: gdb.Value, index: int, start: int) -> bool:
-        cpus = [share["cpu"] for share in self.shares] + [node["common"] for node in self.nodes]
+        cpus = [share["cpu"] for share in self.shares]
         heads = [slab["state"]["freelist"]]
         heads += [cpu["head"]["freelist"] for cpu in cpus if int(cpu["slab"]) == address_of(slab)]
         heads += [self.cache[name]["top"] for name in ("reserve", "deferred")]
         return (
-            self.is_unlisted(slab, index)
+            self.is_unlinked(slab, index)
             or start in self.cached_objects()
             or any(self.is_linked(int(head), start) for head in heads)
         )
@@ -267,6 +271,8 @@ def describe_extent(library: Library, address: int, extent: gdb.Value) -> bool:
         f"{address:#x} is at offset {address - start} of large block {start:#x}: "
         f"{int(extent['usable'])} bytes, in use"
     )
+    if bool(extent["tracked"]):
+        library.print_stack("allocated at", int(extent["stack"]))
     library.print_sample(extent["sample"])
     return True
 

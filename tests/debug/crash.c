@@ -7,7 +7,7 @@
 #define FRAME __attribute__((noinline)) static
 #define COUNT 3000
 
-char *held, *in_sheaf, *in_barn, *in_slab, *uncarved, *dropped, *on_cpu;
+char *held, *in_sheaf, *in_barn, *in_slab, *unused, *dropped, *on_cpu;
 char *tracked, *sampled, *large, *guarded;
 
 FRAME char *open_session(struct kmem_cache *cache)
@@ -54,7 +54,7 @@ static void make_plain_objects(void)
     close_session(direct, second);
 
     struct kmem_cache *const wide = kmem_cache_create("wide", 4096, 0, 0, NULL);
-    uncarved = (char *)((uintptr_t)open_session(wide) ^ 4096);
+    unused = (char *)((uintptr_t)open_session(wide) ^ 4096);
 }
 
 int main(void)

@@ -6,7 +6,7 @@
 #define COMMANDS                                                                                   \
     "-ex 'slub caches' -ex 'slub describe held + 5' -ex 'slub describe in_sheaf' "                 \
     "-ex 'slub describe in_barn' -ex 'slub describe in_slab' -ex 'slub describe dropped' "         \
-    "-ex 'slub describe on_cpu' -ex 'slub describe uncarved' -ex 'slub describe tracked' "         \
+    "-ex 'slub describe on_cpu' -ex 'slub describe unused' -ex 'slub describe tracked' "           \
     "-ex 'slub describe sampled' -ex 'slub describe large + 70000' -ex 'slub describe guarded' "   \
     "-ex 'slub describe &held' -ex 'slub describe -1' -ex 'slub describe nothing' -ex 'echo end'"
 
@@ -28,7 +28,8 @@ static void check_answers(const char *output)
         OBJECT(0, "debugged", "40 bytes, free") STACK("allocated by", "open_session")
             STACK("freed by", "close_session"),
         OBJECT(0, "sampled-session", "64 bytes, in use") STACK("sampled for", "open_session"),
-        "0x* is at offset 70000 of large block 0x*: 16777216 bytes, in use\n  sampled* in main *\n",
+        "0x* is at offset 70000 of large block 0x*: 16777216 bytes, in use\n  allocated at:\n    "
+        "#0 0x* in main *\n  sampled* in main *\n",
         OBJECT(0, "session", "64 bytes, guarded, free") STACK("allocated by", "open_session")
             STACK("freed by", "close_session"),
         "0x* is in no object of libslub.\n",
@@ -53,13 +54,18 @@ static void check_answers(const char *output)
     }
 }
 
-TEST(gdb, finds_the_script_and_reads_a_process_and_its_core)
+static void need_gdb(void)
 {
     need_program("gdb");
-    const char *const program = build_program("gcc", "debug/crash.c", "");
     if (run_shell("gdb -nx -batch -ex 'python 1'")->status != 0 ||
         run_shell("grep -q debug_info '%s/../.libs/libslub.so'", TESTS_BUILD_DIR)->status != 0)
         cr_skip_test("gdb has no Python, or the library no debugging information");
+}
+
+TEST(gdb, finds_the_script_and_reads_a_process_and_its_core)
+{
+    need_gdb();
+    const char *const program = build_program("gcc", "debug/crash.c", "");
     output_of(run_shell("MAKEFLAGS= make -C '%s/..' -o Makefile install-gdb-script "
                         "GDB_AUTO_LOAD_DIR='%s.d' libdir=\"$(realpath '%s/../.libs')\"",
                         TESTS_BUILD_DIR, program, TESTS_BUILD_DIR));
@@ -67,8 +73,11 @@ TEST(gdb, finds_the_script_and_reads_a_process_and_its_core)
         formatted("gdb -nx -batch -iex 'set auto-load scripts-directory %s.d' "
                   "-iex 'add-auto-load-safe-path %s.d' -iex 'set debuginfod enabled off' '%s' 2>&1",
                   program, program, program);
-    const char *const live = formatted(
-        "%s", run_shell("%s -ex run -ex 'gcore %s.core' " COMMANDS, gdb, program)->output);
+    const char *const live =
+        formatted("%s", run_shell("%s -ex 'set environment SLUB_DEBUG=U,kmalloc-large' -ex run -ex "
+                                  "'gcore %s.core' " COMMANDS,
+                                  gdb, program)
+                            ->output);
     const char *const dead =
         formatted("%s", run_shell("%s '%s.core' " COMMANDS "; rm -r '%s.d' '%s.core'", gdb, program,
                                   program, program)
@@ -78,4 +87,26 @@ TEST(gdb, finds_the_script_and_reads_a_process_and_its_core)
     assert_contains(live, "SIGSEGV");
     check_answers(live);
     check_answers(dead);
+}
+
+TEST(gdb, agrees_with_the_library_about_what_threads_have_freed)
+{
+    static const char *const names[] = {"\nplain 72 ", "\ndirect 72 ", "\nbuilt 72 "};
+
+    need_gdb();
+    const char *const output =
+        run_shell("gdb -nx -batch -iex 'set debuginfod enabled off' -x '%s/../gdb/libslub-gdb.py' "
+                  "-x '%s/debug/threads.gdb' '%s' 2>&1 | tr -s ' '",
+                  TESTS_SOURCE_DIR, TESTS_SOURCE_DIR,
+                  build_program("gcc", "debug/threads.c", "-pthread"))
+            ->output;
+    if (strstr(output, "ptrace: Operation not permitted"))
+        cr_skip_test("this host does not let gdb trace a process");
+    assert_contains(output, "\n0 wrong, 216 right\n");
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+        const char *const row = strstr(output, names[i]);
+
+        cr_assert(row, "%s", output);
+        assert_contains(row + 1, "%.*s", (int)strcspn(row + 1, "\n") + 2, row);
+    }
 }
