@@ -25,12 +25,12 @@ SLUB_API int kmem_report_buffer(char *buffer, size_t size, enum kmem_format form
 
 /* The slow paths. Later versions add to the end. */
 enum kmem_counter {
-    KMEM_COUNT_SHEAF_SWAP,        /* the spare sheaf became the main one */
+    KMEM_COUNT_SHEAF_SWAP,        /* a thread got a sheaf of a new size */
     KMEM_COUNT_SHEAF_REFILL,      /* a sheaf was filled from slabs */
-    KMEM_COUNT_SHEAF_FLUSH,       /* a sheaf was emptied into slabs */
+    KMEM_COUNT_SHEAF_FLUSH,       /* objects of a sheaf went back to slabs */
     KMEM_COUNT_SHEAF_STEAL,       /* another thread drained a sheaf */
-    KMEM_COUNT_BARN_GET,          /* a sheaf of objects came from the barn */
-    KMEM_COUNT_BARN_PUT,          /* one went to the barn */
+    KMEM_COUNT_BARN_GET,          /* a sheaf was filled from a barn */
+    KMEM_COUNT_BARN_PUT,          /* objects of a sheaf went to a barn */
     KMEM_COUNT_ALLOC_SLOWPATH,    /* objects were taken from slabs under the thread's lock */
     KMEM_COUNT_ALLOC_REFILL,      /* the thread's slab gave it what other threads had freed */
     KMEM_COUNT_ALLOC_PARTIAL,     /* a slab came from the node's lists */
@@ -70,7 +70,7 @@ struct kmem_cache_stats {
     size_t align;
     size_t objects_per_slab; /* these two are of a slab of full size */
     size_t pages_per_slab;
-    size_t sheaf_capacity; /* 0 if the cache has no sheaves */
+    size_t sheaf_capacity; /* a thread keeps up to twice this; 0 if it has no sheaves */
 
     size_t active_objects;   /* held by the program */
     size_t cached_objects;   /* in sheaves and barns */
@@ -79,7 +79,7 @@ struct kmem_cache_stats {
     size_t limit;
 
     size_t slabs;         /* all of them: those in none of the four states below are full */
-    size_t cpu_slabs;     /* frozen: a thread's own, or on its partial list */
+    size_t cpu_slabs;     /* frozen by threads, and the one that each node is filling */
     size_t partial_slabs; /* on a node's partial list */
     size_t empty_slabs;   /* kept by a node */
     size_t retired_slabs; /* about to be released, after a grace period if TYPESAFE */
@@ -112,13 +112,15 @@ struct kmem_totals {
     size_t large_bytes;
     size_t dirty_bytes;  /* free pages that have not gone back yet */
     size_t mapped_bytes; /* address space for objects */
-    /* The rest belong to no node, and are 0 for one. */
+    /* The next five belong to no node, and are 0 for one. */
     size_t metadata_bytes;
     size_t accounted_bytes; /* against the budget */
     size_t budget_bytes;
     size_t rcu_waiting_bytes; /* of kfree_rcu() and TYPESAFE slabs, until a grace period ends */
     size_t rcu_oldest_ms;     /* how long the oldest of those has waited */
-    uint64_t reserved[5];
+    /* Of a node too: slabs, large blocks and free pages, without what has been given back. */
+    size_t resident_bytes;
+    uint64_t reserved[4];
 };
 
 /* Of one node, or of all with NUMA_NO_NODE. */

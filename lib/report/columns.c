@@ -104,6 +104,8 @@ void format_table(struct text *text, const struct snapshot *snapshot)
 
 void format_memory(struct text *text, const struct snapshot *snapshot)
 {
+    struct kmem_totals totals;
+
     text_printf(text, "%-24s %8s %8s %8s %8s %8s\n", "NAME", "SLABS", "RESIDENT", "LIVE", "THREADS",
                 "BARNS");
     for (size_t i = 0; i < snapshot->count; i++) {
@@ -118,4 +120,8 @@ void format_memory(struct text *text, const struct snapshot *snapshot)
         text_add(text, "\n");
     }
     put_totals(text, NO_NODE);
+    totals_read(NO_NODE, &totals);
+    text_add(text, "not given back:");
+    put_bytes(text, totals.resident_bytes, 0);
+    text_add(text, "\n");
 }

@@ -66,7 +66,8 @@ static void read_shape(struct cache *cache, struct kmem_cache_stats *stats)
     stats->limit = (size_t)cache->depot.objects.limit;
 }
 
-static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
+/* `resident` has the bytes that the kernel reports for each slot, or is NULL. */
+static void read_use(struct cache *cache, struct kmem_cache_stats *stats, const size_t *resident)
 {
     struct slab_cache *const slabs = slabs_of(cache);
     struct census census;
@@ -94,37 +95,46 @@ static void read_use(struct cache *cache, struct kmem_cache_stats *stats)
     const size_t in_barns = min_size(census.in_barns, stats->cached_objects);
     stats->barn_bytes = in_barns * slabs->layout.stride;
     stats->thread_bytes = (stats->cached_objects - in_barns) * slabs->layout.stride;
-    stats->resident_bytes = stats->bytes - min_size(absent_bytes, stats->bytes);
+    stats->active_bytes = stats->active_objects * stats->object_size;
+    stats->resident_bytes = resident ? min_size(resident[slabs->slot], stats->bytes)
+                                     : stats->bytes - min_size(absent_bytes, stats->bytes);
     stats->reserved_objects = peek(&cache->reserve.count);
     stats->cpu_slabs = census.cpu_slabs;
     stats->retired_slabs = peek(&slabs->retired_count);
     memcpy(stats->counters, census.counters, sizeof(census.counters));
 }
 
-/* `resident` has the bytes that the kernel reports for each slot, or is NULL. */
-static void read_one(struct cache *cache, struct kmem_cache_stats *stats, struct alias_store *store,
-                     const size_t *resident)
+static void prefetch(const void *start, size_t bytes)
 {
-    memset(stats, 0, sizeof(*stats));
-    read_names(cache, stats, store);
-    read_shape(cache, stats);
-    read_use(cache, stats);
-    stats->active_bytes = stats->active_objects * stats->object_size;
-    if (resident)
-        stats->resident_bytes = min_size(resident[slabs_of(cache)->slot], stats->bytes);
+    for (size_t offset = 0; offset < bytes; offset += CACHE_LINE)
+        __builtin_prefetch((const char *)start + offset);
+}
+
+/* Reading a set is mostly waiting for memory, and each lock stops the processor reading ahead. */
+static void prefetch_members(const struct cache_set *set)
+{
+    set_for_each (member, set) {
+        prefetch(member, sizeof(*member));
+        prefetch(slabs_of(member)->nodes, offsetof(struct kmem_cache_node, bins));
+        prefetch(member->depot.barns, member->depot.barn_count * sizeof(struct barn));
+    }
 }
 
 static void read_cache(struct cache *cache, struct kmem_cache_stats *stats,
                        struct alias_store *store, const size_t *resident)
 {
-    struct kmem_cache_stats part;
-
-    read_one(cache, stats, store, resident);
+    memset(stats, 0, sizeof(*stats));
+    read_names(cache, stats, store);
+    read_shape(cache, stats);
+    read_use(cache, stats, resident);
     if (!cache_is_anchor(cache))
         return;
+    prefetch_members(cache->set);
     set_for_each (member, cache->set) {
+        struct kmem_cache_stats part = {.object_size = layout_of(member)->size};
+
         if (member != cache) {
-            read_one(member, &part, NULL, resident);
+            read_use(member, &part, resident);
             set_add_member(stats, &part);
         }
     }
@@ -199,14 +209,16 @@ static void add_pages(unsigned node, struct kmem_totals *totals)
 {
     const struct extent_usage large = extent_usage(node);
     const size_t reclaimable = min_size(large.reclaimable_bytes, large.bytes);
+    size_t dirty = large.kept_bytes;
 
     totals->reclaimable_bytes += reclaimable;
     totals->unreclaimable_bytes += large.bytes - reclaimable;
     totals->large_blocks += large.kmalloc_blocks;
     totals->large_bytes += large.kmalloc_bytes;
-    totals->dirty_bytes += large.kept_bytes;
     for (unsigned kind = 0; kind < ARENAS_PER_NODE; kind++)
-        totals->dirty_bytes += pages_dirty_bytes(ARENA_OF(node, false) + kind);
+        dirty += pages_dirty_bytes(ARENA_OF(node, false) + kind);
+    totals->dirty_bytes += dirty;
+    totals->resident_bytes += large.bytes + dirty;
     totals->mapped_bytes += zone_mapped_bytes(node);
 }
 
@@ -219,10 +231,13 @@ void totals_read(unsigned node, struct kmem_totals *totals)
     for_each_cache (cache) {
         size_t *const sum = cache_has(cache, SLAB_RECLAIM_ACCOUNT) ? &totals->reclaimable_bytes
                                                                    : &totals->unreclaimable_bytes;
-        size_t bytes = 0;
+        size_t bytes = 0, absent = 0;
 
-        for (unsigned each = first; each < end; each++)
+        for (unsigned each = first; each < end; each++) {
             bytes += peek(&slabs_of(cache)->nodes[each].bytes);
+            absent += peek(&slabs_of(cache)->nodes[each].absent_bytes);
+        }
+        totals->resident_bytes += bytes - min_size(absent, bytes);
         *sum += cache->set && cache->set->of_kmalloc ? large_class_count(cache, node, bytes, totals)
                                                      : bytes;
     }

@@ -46,3 +46,26 @@ TEST(memory, threads_and_barns_are_told_apart)
                    "NAME *SLABS RESIDENT *LIVE *THREADS *BARNS\n"
                    "a\\x0ab * 2.0M * 2.0M * 1.0M * 128.0K * 896.0K\ntotal: *");
 }
+
+TEST(memory, the_totals_leave_out_pages_that_have_gone_back)
+{
+    struct kmem_cache *const cache = make_cache(page_size(), 0);
+    void **const objects = alloc_touched(cache, 1024);
+    void *const block = kmalloc(4 * MIB, GFP_KERNEL);
+    const size_t resident = 64 * page_size() + 4 * MIB;
+
+    for (size_t i = 0; i < 1024; i += 16)
+        free_each(cache, objects + i, 15);
+    kmem_cache_shrink(NULL);
+    assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, >=, 1024 * page_size() + 4 * MIB);
+    assert_count(totals_of(NUMA_NO_NODE).resident_bytes, ==, resident);
+    assert_matches(report(KMEM_FORMAT_JSON), "*\"totals\": *\"resident_bytes\": %zu,*", resident);
+    assert_contains(report(KMEM_FORMAT_PROMETHEUS), "\nslub_node_resident_bytes{node=");
+    assert_contains(report(KMEM_FORMAT_MEMORY), "\nnot given back: %zu.", resident / MIB);
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    kfree(block);
+    assert_count(totals_of(NUMA_NO_NODE).resident_bytes, ==, resident);
+    kmem_cache_shrink(NULL);
+    assert_count(totals_of(NUMA_NO_NODE).resident_bytes, ==, 64 * page_size());
+}
