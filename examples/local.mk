@@ -3,6 +3,12 @@ noinst_PROGRAMS += examples/first
 examples_first_LDFLAGS = -no-install
 examples_first_LDADD = libslub.la
 
+noinst_PROGRAMS += examples/store
+examples_store_LDFLAGS = -no-install
+examples_store_LDADD = libslub.la
+TESTS += examples/tests/store.tap
+EXTRA_DIST += examples/tests/store.tap
+
 # Other libraries on sets of buckets. The test skips those that are not built.
 TESTS += examples/tests/libraries.tap
 EXTRA_DIST += examples/tests/libraries.tap

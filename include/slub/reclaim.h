@@ -20,7 +20,7 @@ SLUB_API size_t kmem_reclaim(size_t bytes);
 /*
  * Returns `object`, or a copy of it in a fuller slab, with the old one freed. The caller must be
  * the object's only user, and mends its own pointers. It cannot fail. Constructed, TYPESAFE, locked
- * and debugged objects stay where they are.
+ * and debugged objects stay where they are. The option relocate_all is for testing the caller.
  */
 SLUB_API SLUB_MUST_USE void *kmem_relocate(void *object);
 

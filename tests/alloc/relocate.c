@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* kmem_relocate() packs survivors into few slabs. */
-#include "support/test.h"
+#include "support/output.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
 
 #define SPIKE (32 * MIB)
 
@@ -117,4 +120,98 @@ TEST_MODES(relocate, keeps_an_object_on_its_node)
         moved += now != objects[i];
     }
     assert_count(moved, >, 50);
+}
+
+static atomic_bool done;
+static atomic_size_t rounds;
+
+static void churn(void *cache)
+{
+    for (; !done; rounds++)
+        free_many(cache, alloc_many(cache, 200), 200);
+}
+
+TEST_MODES(relocate, converges_while_other_threads_and_the_background_thread_work)
+{
+    const size_t size = 200, count = SPIKE / size, survivors = count / 2;
+    struct kmem_cache *const cache = make_cache(size, mode);
+    void **const objects = alloc_touched(cache, count);
+    uint64_t seed = 1;
+
+    kmem_set_decay(1);
+    cr_assert_eq(kmem_set_background(true), 0);
+    struct worker **const crew = crew_start(2, churn, cache);
+    cr_assert(eventually(rounds > 10));
+    shuffle(&seed, objects, count);
+    free_each(cache, objects + survivors, count - survivors);
+    for (size_t i = 0; i < survivors; i++)
+        stamp(objects[i], size, i);
+    for (int pass = 0; pass < 5; pass++)
+        relocate_all(objects, survivors, size);
+    done = true;
+    crew_stop(crew);
+    kmem_cache_shrink(cache);
+    note("%.3f", (double)stats_of(cache).resident_bytes / (double)(survivors * size));
+    assert_count(stats_of(cache).resident_bytes, <, survivors * size * 106 / 100);
+}
+
+/* The slabs are full and the cache is at its limit, so nothing would move without the option. */
+static void check_every_move(slab_flags_t flags)
+{
+    struct kmem_cache *const cache = make_cache(200, flags);
+    void **const objects = alloc_many(cache, 2000);
+
+    cr_assert_eq(kmem_cache_set_limit(cache, 2000), 0);
+    for (size_t i = 0; i < 2000; i++)
+        stamp(objects[i], 200, i);
+    assert_count(relocate_all(objects, 2000, 200), ==, 2000);
+    assert_count(relocate_all(objects, 2000, 200), ==, 2000);
+    assert_count(stats_of(cache).active_objects, ==, 2000);
+    cr_assert(are_disjoint(objects, 2000, 200));
+    cr_assert_eq(kmem_cache_validate(cache), 0);
+    free_many(cache, objects, 2000);
+    destroy_cache(cache);
+}
+
+TEST_MODES(relocate_all, moves_plain_debugged_and_sampled_objects)
+{
+    setenv("SLUB_OPTIONS", "relocate_all", 1);
+    for (size_t mean_bytes = 0; mean_bytes <= 1000; mean_bytes += 1000) {
+        cr_assert_eq(kmem_set_profile(mean_bytes), 0);
+        check_every_move(mode);
+        check_every_move(mode | SLAB_POISON | SLAB_RED_ZONE | SLAB_STORE_USER);
+    }
+}
+
+TEST(relocate_all, leaves_what_never_moves_without_it)
+{
+    setenv("SLUB_OPTIONS", "relocate_all", 1);
+    struct kmem_cache *const caches[] = {
+        kmem_cache_create("constructed", 200, 0, SLAB_RED_ZONE, construct),
+        make_cache(200, SLAB_TYPESAFE_BY_RCU),
+        make_cache(page_size(), 0),
+        make_cache(page_size(), SLAB_RED_ZONE),
+    };
+
+    for (size_t each = 0; each < ARRAY_SIZE(caches); each++) {
+        void *const object = alloc_one(caches[each]);
+
+        cr_assert_eq(kmem_relocate(object), object);
+    }
+}
+
+TEST(relocate_all, spoils_the_old_copy)
+{
+    setenv("SLUB_OPTIONS", "relocate_all,on_error=continue", 1);
+    struct kmem_cache *const poisoned = make_cache(200, SLAB_POISON);
+    char *const plain = alloc_one(make_cache(200, 0)), *const debugged = alloc_one(poisoned);
+
+    cr_assert(kmem_relocate(plain) != plain && is_filled(plain, 0x6b, 200));
+    cr_assert(kmem_relocate(debugged) != debugged && is_filled(debugged, 0x6b, 199));
+    log_capture();
+    cr_assert_eq(kmem_relocate(debugged), debugged);
+    assert_logged("double free");
+    debugged[8] = 1;
+    cr_assert_neq(kmem_cache_validate(poisoned), 0);
+    assert_logged("write after free");
 }
