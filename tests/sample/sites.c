@@ -8,6 +8,15 @@ enum way site_way;
 /* The linker gives the bounds of each site's section. */
 extern const char __start_larger[], __stop_larger[], __start_smaller[], __stop_smaller[];
 
+/*
+ * google-pprof shows no inlined frames if another symbol has the address of _fini, which follows
+ * these sections. An odd byte at the end of each keeps its bound away from there.
+ */
+#define END_ODDLY(section)                                                                         \
+    __asm__(".pushsection " section ", \"ax\"\n.subsection 1\n.balign 4\n.byte 0\n.popsection")
+END_ODDLY("larger");
+END_ODDLY("smaller");
+
 __attribute__((always_inline)) static inline void *allocate(void)
 {
     void *object = NULL;
