@@ -7,7 +7,8 @@
 
 /* SLAB_ACCOUNT is left out, because the budget counts the real objects. */
 #define INHERITED_FLAGS                                                                            \
-    (SLAB_TYPESAFE_BY_RCU | SLAB_NO_SHEAVES | SLAB_MEM_SPREAD | SLAB_RECLAIM_ACCOUNT)
+    (SLAB_TYPESAFE_BY_RCU | SLAB_NO_SHEAVES | SLAB_MEM_SPREAD | SLAB_RECLAIM_ACCOUNT |             \
+     SLAB_DESTRUCT_ANYWHERE)
 
 NOINLINE static void create_stand_ins(struct cache *cache)
 {
