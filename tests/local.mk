@@ -36,6 +36,8 @@ EXTRA_DIST += \
 	tests/debug/frames.c \
 	tests/debug/no_malloc.c \
 	tests/debug/odd_code.c \
+	tests/debug/threads.c \
+	tests/debug/threads.gdb \
 	tests/kmalloc/.clang-tidy \
 	tests/kmalloc/misuse.c \
 	tests/kmalloc/sized.c \
@@ -110,6 +112,7 @@ tests_debug_test_LDFLAGS = $(test_ldflags)
 tests_debug_test_LDADD = $(test_libs) $(URCU_LIBS)
 
 tests_slab_test_SOURCES = \
+	tests/slab/bitmaps.c \
 	tests/slab/constructors.c \
 	tests/slab/dma.c \
 	tests/slab/freelist_random.c \
@@ -157,11 +160,13 @@ endif
 
 tests_reclaim_test_SOURCES = \
 	tests/reclaim/decay.c \
+	tests/reclaim/destructors.c \
 	tests/reclaim/eviction.c \
 	tests/reclaim/flags.c \
 	tests/reclaim/growth.c \
 	tests/reclaim/limits.c \
 	tests/reclaim/pressure.c \
+	tests/reclaim/refunds.c \
 	tests/reclaim/shrink.c \
 	tests/reclaim/shrinkers.c
 tests_reclaim_test_CPPFLAGS = $(test_cppflags)
@@ -247,6 +252,7 @@ tests_report_test_LDFLAGS = $(test_ldflags)
 tests_report_test_LDADD = $(test_libs)
 
 tests_runtime_test_SOURCES = \
+	tests/runtime/children.c \
 	tests/runtime/fork.c \
 	tests/runtime/hosts.c \
 	tests/runtime/processes.c \

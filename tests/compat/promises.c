@@ -15,11 +15,12 @@
 
 #define SIZE 200
 #define COUNT 2000
+#define WARMED 10000
 #define BUILT 0x5a
 #define QUIET_NOWAIT (GFP_NOWAIT | __GFP_NOWARN)
 #define QUIET_ATOMIC (GFP_ATOMIC | __GFP_NOWARN)
 
-static void *objects[COUNT];
+static void *objects[WARMED];
 static atomic_size_t constructed, destructed, shrinker_calls, messages;
 
 static struct kmem_cache *make(slab_flags_t flags)
@@ -292,6 +293,37 @@ static void a_few_empty_slabs_stay_until_they_decay(void)
     require(take(cache, QUIET_NOWAIT, 100) == 100);
 }
 
+static void a_raised_min_partial_keeps_warmed_objects(void)
+{
+    struct kmem_cache *const cache = make(0);
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    require(kmem_cache_set_tunable(cache, KMEM_TUNE_MIN_PARTIAL, 1000) == 0);
+    warm(cache, WARMED);
+    grow_elsewhere();
+    require(take(cache, QUIET_NOWAIT, WARMED) == WARMED);
+    give(cache, WARMED);
+    require(kmem_cache_shrink(cache) > 0 && stats_of(cache).slabs == 0);
+}
+
+static void another_caches_calls_run_no_destructor(void)
+{
+    struct kmem_cache *const cache = make_constructed(0), *const other = make(0);
+
+    warm(cache, COUNT);
+    const size_t before = destructed;
+    require(before < constructed);
+    grow_elsewhere();
+    kmem_set_decay(0);
+    for (int step = 0; step < 20; step++) {
+        usleep(2000);
+        warm(other, WARMED);
+    }
+    require(destructed == before);
+    while (destructed < constructed)
+        let_everything_decay();
+}
+
 static size_t free_one(size_t wanted, void *cache)
 {
     require(wanted > 0 && kmem_cache_remove_shrinker(cache, free_one, cache) == -EDEADLK);
@@ -382,6 +414,8 @@ static const struct {
     PROMISE(nothing_decays_when_decay_is_off),
     PROMISE(a_signal_handlers_stock_stays_until_it_decays),
     PROMISE(a_few_empty_slabs_stay_until_they_decay),
+    PROMISE(a_raised_min_partial_keeps_warmed_objects),
+    PROMISE(another_caches_calls_run_no_destructor),
     PROMISE(a_shrinker_runs_only_for_an_allocation_that_would_fail),
     PROMISE(a_reader_keeps_what_it_may_see),
     PROMISE(a_failure_or_a_free_changes_nothing_else),

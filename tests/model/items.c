@@ -151,8 +151,7 @@ static bool may_be_over_budget(const struct attempt *attempt)
     if (!attempt->pinned)
         return false;
     /* A debugged cache gives back only whole slabs, and a sample takes its size twice. */
-    return !CHECKS_BOUNDS_AND_DESTRUCTORS || run.debugged || run.profiles ||
-           (attempt->gfp & __GFP_NORETRY) ||
+    return run.debugged || run.profiles || (attempt->gfp & __GFP_NORETRY) ||
            run.budget.begun - attempt->budget_ended + BUDGET_SLACK > BUDGET;
 }
 
@@ -165,7 +164,7 @@ static bool may_lack_slabs(const struct attempt *attempt)
     if (attempt->gfp & (__GFP_THISNODE | __GFP_HARDWALL))
         return true;
     if (is_fixed_pool(source))
-        return !CHECKS_BOUNDS_AND_DESTRUCTORS;
+        return false;
     return !(attempt->gfp & __GFP_HIGH) || !source->reserves || !run.alone ||
            source_stats(source).reserved_objects < attempt->count;
 }

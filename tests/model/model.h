@@ -13,13 +13,6 @@
 
 #include <stdatomic.h>
 
-/*
- * Whether to check that a fixed pool hands out every free object, that the budget counts only the
- * pages in use, that an evicting cache keeps to a lowered limit, and that a destructor stays out of
- * the allocations of other caches.
- */
-#define CHECKS_BOUNDS_AND_DESTRUCTORS false
-
 #define ITEMS 2048
 #define BUDGET (6 * MIB)
 #define CONSTRUCTED_BYTE 0x3c

@@ -66,8 +66,6 @@ static void change_limit(struct source *source)
     if (source->kind == KMALLOC || is_fixed_pool(source) || (source->flags & SLAB_MERGEABLE))
         return;
     source->limit = below(4) ? 1 + held / 2 + below(held / 2 + step) : 0;
-    if (!CHECKS_BOUNDS_AND_DESTRUCTORS && (source->flags & SLAB_RECLAIM_ACCOUNT))
-        source->limit = held + 1;
     require((source->kind == SET ? kmem_buckets_set_limit(source->set, source->limit)
                                  : kmem_cache_set_limit(source->cache, source->limit)) == 0);
 }
@@ -104,7 +102,7 @@ static void shrink_everything(void)
         in_use += source->flags & SLAB_ACCOUNT ? source_stats(source).resident_bytes : 0;
     }
     /* A sample takes its size twice, and a debugged block has a trailer. */
-    if (CHECKS_BOUNDS_AND_DESTRUCTORS && !run.profiles && !run.guards && !run.debugged)
+    if (!run.profiles && !run.guards && !run.debugged)
         require(totals_of(NUMA_NO_NODE).accounted_bytes <= in_use);
 }
 

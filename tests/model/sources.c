@@ -46,8 +46,7 @@ static void destruct(void *object, void *context)
 {
     struct source *const source = context;
 
-    require(!call.source || call.source == source ||
-            (call.may_destruct_others && !CHECKS_BOUNDS_AND_DESTRUCTORS));
+    require(!call.source || call.source == source);
     require(is_filled(object, CONSTRUCTED_BYTE, source->size));
     memset(object, 0, source->size);
     require(source->constructions-- > 0);

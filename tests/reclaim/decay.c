@@ -3,6 +3,7 @@
 #include "support/test.h"
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #ifndef MADV_COLLAPSE
 #define MADV_COLLAPSE 25
@@ -216,4 +217,43 @@ TEST_MODES(huge_pages, do_not_undo_a_shrink)
 TEST_MODES(huge_pages, do_not_undo_decay)
 {
     check_huge_pages(mode, false);
+}
+
+static size_t page_faults(void)
+{
+    struct rusage usage;
+
+    require(getrusage(RUSAGE_THREAD, &usage) == 0);
+    return (size_t)usage.ru_minflt;
+}
+
+/* Three bursts a second, with reaps between them. Nothing is ever unused for five seconds. */
+static void check_bursts(const char *options)
+{
+    setenv("SLUB_OPTIONS", options, 1);
+    struct kmem_cache *const cache = make_cache(SIZE, 0);
+    const size_t count = 32 * MIB / SIZE;
+    void **const objects = alloc_touched(cache, count);
+    const size_t faults = page_faults();
+
+    for (int burst = 0; burst < 3; burst++) {
+        const uint64_t start_ms = now_ms();
+
+        free_each(cache, objects, count);
+        for (; now_ms() < start_ms + 333; sleep_ms(5))
+            assert_count(kmem_reap(), ==, 0);
+        for (size_t i = 0; i < count; i++)
+            *(char *)(objects[i] = alloc_one(cache)) = 1;
+    }
+    assert_count(page_faults() - faults, <, MIB / (4 * KIB));
+}
+
+TEST(decay, bursts_that_recur_keep_their_pages)
+{
+    check_bursts("");
+}
+
+TEST(decay, five_seconds_is_the_same_as_the_default)
+{
+    check_bursts("decay=5s");
 }

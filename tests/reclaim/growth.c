@@ -153,3 +153,15 @@ TEST(growth, only_an_allocation_that_may_reclaim_runs_the_destructors_of_others)
     assert_count(destroyed, ==, before);
     cr_assert(eventually((free_many(busy, alloc_many(busy, 2000), 2000), destroyed == built)));
 }
+
+TEST_MODES(growth, leaves_what_a_raised_min_partial_keeps)
+{
+    struct kmem_cache *const warmed = make_cache(200, mode), *const other = make_cache(KIB, 0);
+    void **const objects = alloc_many(warmed, 10000);
+
+    tune(warmed, KMEM_TUNE_MIN_PARTIAL, 1000);
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    free_each(warmed, objects, 10000);
+    alloc_many(other, 32 * MIB / KIB);
+    assert_count(alloc_until_failure(warmed, GFP_NOWAIT, objects, 10000), ==, 10000);
+}

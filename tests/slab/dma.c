@@ -156,6 +156,51 @@ TEST(dma, regions_registered_with_io_uring_survive_a_shrink)
         read_fixed(&ring, objects[i], region_of(objects[i], regions, count));
     io_uring_queue_exit(&ring);
 }
+
+#define POOL 256
+#define WORKERS 8
+
+struct fixed_pool {
+    struct kmem_cache *cache;
+    struct io_uring ring;
+    struct iovec regions[MAX_REGIONS];
+    int region_count;
+    size_t wanted;
+};
+
+static void take_a_turn(void *context)
+{
+    struct fixed_pool *const pool = context;
+    void *buffers[POOL];
+
+    require(alloc_until_failure(pool->cache, GFP_NOWAIT, buffers, pool->wanted) == pool->wanted);
+    for (size_t i = 0; i < pool->wanted; i++)
+        read_fixed(&pool->ring, buffers[i],
+                   region_of(buffers[i], pool->regions, pool->region_count));
+    free_each(pool->cache, buffers, pool->wanted);
+}
+
+TEST_MODES(dma, a_fixed_pool_serves_workers_that_take_turns)
+{
+    struct fixed_pool pool = {.cache = make_cache(SIZE, mode | SLAB_CACHE_DMA)};
+    struct worker *workers[WORKERS];
+
+    need_lockable_memory();
+    const int error = io_uring_queue_init(4, &pool.ring, 0);
+    if (error)
+        cr_skip_test("io_uring: %s", strerror(-error));
+    free_many(pool.cache, alloc_many(pool.cache, POOL), POOL);
+    pool.region_count = kmem_cache_regions(pool.cache, pool.regions, MAX_REGIONS);
+    cr_assert(io_uring_register_buffers(&pool.ring, pool.regions, (unsigned)pool.region_count) ==
+              0);
+    for (size_t i = 0; i < WORKERS; i++)
+        workers[i] = worker_start();
+    for (size_t turn = 0; turn < 5 * WORKERS; turn++) {
+        pool.wanted = turn < 4 * WORKERS ? 64 : POOL;
+        worker_run(workers[turn % WORKERS], take_a_turn, &pool);
+    }
+    io_uring_queue_exit(&pool.ring);
+}
 #else
 TEST(dma, regions_registered_with_io_uring_survive_a_shrink)
 {
