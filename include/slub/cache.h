@@ -16,8 +16,8 @@ struct kmem_cache_args {
     size_t align;
     /*
      * Run on each object when its memory comes to the cache and when it leaves, with no library
-     * lock held. With only a destructor, objects start as zeros. A destructor may run inside any
-     * allocation that needs more memory, so it must take no lock that is held around one.
+     * lock held. With only a destructor, objects start as zeros. A destructor may run in any
+     * call on its own cache, and in those on other caches only with SLAB_DESTRUCT_ANYWHERE.
      */
     void (*ctor)(void *object, void *context);
     void (*dtor)(void *object, void *context);
