@@ -62,7 +62,7 @@ static void *take_any(struct cache *cache, unsigned node)
     void *object = NULL;
 
     while (!slabs_take(slabs_of(cache), node, &object, 1, 0) &&
-           !cache_grow(cache, node, __GFP_NORETRY))
+           !cache_grow(cache, node, __GFP_NORETRY, true))
         continue;
     return object;
 }
