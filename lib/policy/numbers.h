@@ -18,8 +18,10 @@
 /* At this size slow paths cost nothing, and more would not stay in a processor's second cache. */
 #define LARGEST_SHEAF_BYTES (512 * KIB)
 #define LARGEST_SHEAF_OBJECTS 2008
-/* Large objects may pass that size, since few of their bytes are touched at a time. */
-#define LARGEST_SHEAF_LEAST 16
+/* A larger object counts as this size in all those sums, since little of it is warm at a time. */
+#define WARM_OBJECT_BYTES (16 * KIB)
+/* Even so, no sheaf or barn holds more than this, or than two objects. */
+#define LARGEST_HOARD_BYTES (4 * MIB)
 /* The allowance of all sheaves together. Only threads that have a CPU can keep theirs warm. */
 #define ALLOWANCE_PER_CPU (4 * MIB)
 /* One part in so many of the heap is added, since beside a large one that is little. */

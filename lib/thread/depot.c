@@ -6,7 +6,10 @@
 
 static uint32_t objects_in(const struct depot *depot, size_t bytes, size_t least, size_t most)
 {
-    return (uint32_t)max_size(least, min_size(bytes / depot->slabs.layout.stride, most));
+    const size_t fitting =
+        min_size(bytes / depot_warm_bytes(depot), LARGEST_HOARD_BYTES / depot->slabs.layout.stride);
+
+    return (uint32_t)max_size(least, min_size(fitting, most));
 }
 
 void depot_init(struct depot *depot, struct barn *barns, size_t sheaf_capacity, unsigned bypass)
@@ -14,11 +17,10 @@ void depot_init(struct depot *depot, struct barn *barns, size_t sheaf_capacity, 
     depot->barns = barns;
     depot->barn_count = barns_per_node();
     depot->first_capacity = objects_in(depot, FIRST_SHEAF_BYTES, 1, FIRST_SHEAF_OBJECTS);
-    depot->largest_capacity =
-        objects_in(depot, LARGEST_SHEAF_BYTES, LARGEST_SHEAF_LEAST, LARGEST_SHEAF_OBJECTS);
+    depot->largest_capacity = objects_in(depot, LARGEST_SHEAF_BYTES, 2, LARGEST_SHEAF_OBJECTS);
     if (sheaf_capacity) /* the program names what moves at a time, which is half */
         depot->first_capacity = depot->largest_capacity = (uint32_t)(2 * sheaf_capacity);
-    depot->barn_objects = objects_in(depot, BARN_BYTES, LARGEST_SHEAF_LEAST / 2, BARN_OBJECTS);
+    depot->barn_objects = objects_in(depot, BARN_BYTES, 2, BARN_OBJECTS);
     depot->bypass = bypass;
     lock_init(&depot->lock, RANK_DEPOT);
     roll_init(&depot->shares);

@@ -62,6 +62,12 @@ struct batch {
 /* The slab cache is ready. `sheaf_capacity` is the program's, or 0 if sheaves earn their size. */
 void depot_init(struct depot *depot, struct barn *barns, size_t sheaf_capacity, unsigned bypass);
 
+/* What one object counts for in the sizes of sheaves and barns. */
+static inline size_t depot_warm_bytes(const struct depot *depot)
+{
+    return min_size(depot->slabs.layout.stride, WARM_OBJECT_BYTES);
+}
+
 /* Takes the lock, and brings `shares` up to date. */
 void depot_lock(struct depot *depot);
 

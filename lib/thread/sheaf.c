@@ -49,7 +49,7 @@ static void destroy(struct sheaf *sheaf)
 
 static size_t bytes_for(const struct share *share, size_t objects)
 {
-    return objects * (share->depot->slabs.layout.stride + sizeof(void *));
+    return objects * (depot_warm_bytes(share->depot) + sizeof(void *));
 }
 
 static size_t within_bounds(const struct share *share, size_t capacity)
