@@ -25,6 +25,7 @@ stress_harness_sources = \
 	stress/scenarios/churn.c \
 	stress/scenarios/crowd.c \
 	stress/scenarios/debug.c \
+	stress/scenarios/fixed.c \
 	stress/scenarios/fork.c \
 	stress/scenarios/growth.c \
 	stress/scenarios/kfree_rcu.c \
@@ -38,13 +39,16 @@ stress_harness_sources = \
 	stress/scenarios/shrink.c \
 	stress/scenarios/signals.c \
 	stress/scenarios/threads.c \
-	stress/scenarios/typesafe.c
+	stress/scenarios/typesafe.c \
+	stress/scenarios/vanished.c
 
 stress_pauses_sources = \
+	stress/pauses/bitmap.c \
 	stress/pauses/cpu.c \
 	stress/pauses/destroy.c \
 	stress/pauses/fork.c \
 	stress/pauses/grace.c \
+	stress/pauses/in_hand.c \
 	stress/pauses/ledger.c \
 	stress/pauses/ledger.h \
 	stress/pauses/limit.c \

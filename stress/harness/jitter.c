@@ -22,19 +22,26 @@ void jitter_fail_mappings(unsigned odds)
 
 #ifdef SLUB_TESTING
 
-static bool strikes(unsigned odds)
+static unsigned draw(void)
 {
     static atomic_uint threads;
     static __thread uint64_t state;
 
     if (!state)
         state = (run.seed << 32 | bump(&threads, 1)) * 0x9e3779b97f4a7c15U | 1;
-    return (random_next(&state) >> 32) % odds == 0;
+    return (unsigned)(random_next(&state) >> 32);
+}
+
+static bool strikes(unsigned odds)
+{
+    return draw() % odds == 0;
 }
 
 static void stumble(enum pause_point point)
 {
-    const bool is_rare = point == PAUSE_DRAIN_STOPPED || point == PAUSE_DRAIN_FENCED;
+    const bool is_rare = point == PAUSE_DRAIN_STOPPED || point == PAUSE_DRAIN_FENCED ||
+                         point == PAUSE_TRIM_CHOSEN || point == PAUSE_RESTORE ||
+                         point == PAUSE_PURGE || point == PAUSE_PASS;
 
     if (raised_signal && strikes(is_rare ? 4 : 256))
         must(raise(raised_signal));
@@ -50,13 +57,34 @@ static bool mapping_fails(const char *site)
     return odds && strikes(odds);
 }
 
+static unsigned wander(void)
+{
+    static __thread unsigned cpu;
+
+    if (strikes(8))
+        cpu = draw() % testpoint_cpus;
+    return cpu;
+}
+
+void jitter_describe_cpus(unsigned count)
+{
+    testpoint_cpus = count;
+    testpoint_cpu = count ? wander : NULL;
+}
+
 void jitter_start(void)
 {
     testpoint_pause = stumble;
     testpoint_fail_map = mapping_fails;
+    jitter_describe_cpus(run.cpus);
 }
 
 #else
+
+void jitter_describe_cpus(unsigned count)
+{
+    (void)count;
+}
 
 void jitter_start(void)
 {

@@ -4,7 +4,16 @@
 #define STRESS_JITTER_H
 
 /* Threads lose their CPU at pause points, which widens the windows there. */
+#ifdef SLUB_TESTING
+#define HAS_TEST_POINTS 1
+#else
+#define HAS_TEST_POINTS 0
+#endif
+
 void jitter_start(void);
+
+/* Before the library's first call. Each thread then moves between so many CPUs at random. */
+void jitter_describe_cpus(unsigned count);
 
 /* From now on the calling thread raises this signal there instead; 0 ends that. */
 void jitter_raise(int signal);

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* The stress harness's command line. */
+#include "harness/jitter.h"
 #include "harness/watchdog.h"
 #include "scenarios/scenarios.h"
 
@@ -11,6 +12,7 @@
 #include <unistd.h>
 
 #define EXIT_USAGE 2
+#define MAX_CPUS 1024
 #define MAX_SECONDS 1e6
 #define MAX_SEED 1e14
 #define MAX_OPERATIONS 1e15
@@ -38,6 +40,7 @@ __attribute__((noreturn)) static void print_help(void)
            "  --mode NAME       sheaves, no-sheaves, or all (the default)\n"
            "  --seed N          of the first round (1)\n"
            "  --threads N       workers, up to %d (4)\n"
+           "  --cpus N          describe N CPUs, between which threads migrate (needs test points)\n"
            "  --seconds S       for each scenario in each mode (1)\n"
            "  --operations N    go round again, with the next seed, until N are done, as in 1e9\n"
            "  --watchdog S      fail a run that makes no progress for so long (60)\n"
@@ -84,6 +87,11 @@ static void apply(const struct option *option)
     case 't':
         run.threads = (unsigned)number(option->name, 1, MAX_THREADS, true);
         break;
+    case 'u':
+        run.cpus = (unsigned)number(option->name, 0, MAX_CPUS, true);
+        if (run.cpus && !HAS_TEST_POINTS)
+            refuse("this build has no test points for", "--cpus");
+        break;
     case 's':
         run.seconds = number(option->name, 0, MAX_SECONDS, false);
         break;
@@ -111,6 +119,7 @@ static void parse(int argc, char **argv)
         {"mode", required_argument, NULL, 'm'},
         {"seed", required_argument, NULL, 'r'},
         {"threads", required_argument, NULL, 't'},
+        {"cpus", required_argument, NULL, 'u'},
         {"seconds", required_argument, NULL, 's'},
         {"operations", required_argument, NULL, 'o'},
         {"watchdog", required_argument, NULL, 'w'},
@@ -148,9 +157,10 @@ static void run_once(const struct scenario *scenario, const struct mode *mode)
         printf("PASS: %s: %" PRIu64 " operations\n", label, operations);
     } else {
         printf("FAIL: %s. To run it again:\n"
-               "  %s --scenario %s --mode %s --seed %" PRIu64 " --threads %u --seconds %g%s%s\n",
+               "  %s --scenario %s --mode %s --seed %" PRIu64 " --threads %u --cpus %u"
+               " --seconds %g%s%s\n",
                label, settings.program, scenario->name, mode->name, run.seed, run.threads,
-               run.seconds, run.annotate ? " --annotate" : "", run.sample ? " --sample" : "");
+               run.cpus, run.seconds, run.annotate ? " --annotate" : "", run.sample ? " --sample" : "");
         totals.failures++;
     }
     totals.runs++;

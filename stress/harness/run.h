@@ -23,6 +23,7 @@ struct run {
     slab_flags_t mode; /* 0 or SLAB_NO_SHEAVES */
     uint64_t seed;
     unsigned threads;
+    unsigned cpus; /* described ones, between which the threads migrate; 0 for the real ones */
     double seconds;
     bool annotate, sample;
 };

@@ -11,7 +11,7 @@ static void expect_retry(void)
            "a cmpxchg succeeded on a list that had changed");
 }
 
-/* The freelist has all of the slab but one object, wherever its carving began. */
+/* The freelist has all of the slab but one object. */
 static void pop_against(enum actor actor, action *act)
 {
     take_each(objects, PER_SLAB);

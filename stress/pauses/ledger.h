@@ -7,6 +7,12 @@
 
 #define PER_SLAB ((size_t)8)
 
+#define WIDE_PAGES 4
+#define WIDE (WIDE_PAGES * PER_SLAB)
+
+/* With this flag the cache gets a constructor and a destructor, and each is a pause point. */
+#define CONSTRUCTED SLAB_DESTRUCT_ANYWHERE
+
 extern struct kmem_cache *cache;
 
 /* A cache that keeps no spare slab, so that the last free of one releases it. */
@@ -20,6 +26,10 @@ void take_each(void **objects, size_t count);
 void give_each(void **objects, size_t count);
 void take_bulk(void **objects, size_t count);
 void give_bulk(void **objects, size_t count);
+/* It may not grow the cache, and must still succeed. */
+void *take_nowait(void);
+/* Makes a slab of WIDE objects, and takes them all, by rising address. */
+void take_wide_slab(void **objects);
 /* NULL if it would have to wait. */
 void *take_nolock(void);
 void give_nolock(void *object);
@@ -29,5 +39,8 @@ void *relocate(void *object);
 
 void shrink(void);
 uint64_t counter(enum kmem_counter which);
+size_t page_bytes(void);
+void expect_slabs(size_t frozen, size_t partial, size_t all);
+void expect_pages(size_t resident);
 
 #endif

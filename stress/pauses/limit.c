@@ -11,8 +11,7 @@ static void take_the_rest(void)
     take_each(objects + LIMIT, LIMIT - 2);
 }
 
-/* It has a slab's worth of objects in hand, and may not make the slab that it needs for the rest.
- */
+/* It has the rest of one slab in hand, and may not make the second slab that it needs. */
 static void failing_bulk_against_allocation(void)
 {
     must(kmem_cache_set_limit(cache, LIMIT));
@@ -43,6 +42,23 @@ static void push_overtaken_by_limit(void)
     must(kmem_cache_set_limit(cache, 0));
 }
 
+static void run_dry(void)
+{
+    while (audit_stats(cache).active_objects < PER_SLAB)
+        take_nowait();
+    expect(!kmem_cache_alloc(cache, GFP_NOWAIT | __GFP_NOWARN), "GFP_NOWAIT made a slab");
+}
+
+static void push_overtaken_in_dry_pool(void)
+{
+    take_each(objects, 2);
+    give(objects[1]);
+    pause_at(PAUSE_SHEAF_PUSH_CHECKED, PARTNER, run_dry);
+    give(objects[0]);
+    expect_outcome(RAN_THROUGH);
+    on_partner(run_dry);
+}
+
 static size_t must_not_run(size_t wanted, void *context)
 {
     (void)context;
@@ -70,6 +86,7 @@ const struct test limit_tests[] = {
     {"a bulk call that fails against an allocation, no-sheaves", SLAB_NO_SHEAVES,
      failing_bulk_against_allocation},
     {"a push that the limit's drain overtakes", 0, push_overtaken_by_limit},
+    {"a push that the drain of a dry pool overtakes", 0, push_overtaken_in_dry_pool},
     {"a shrinker's call against its removal", SLAB_NO_SHEAVES | SLAB_RECLAIM_ACCOUNT,
      shrinker_against_removal},
     {0},

@@ -1,33 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* While free pages go back or come back, an object moves, or growth is paid for. */
+/* While free pages go back or come back, or growth is paid for. */
 #include "pauses/tests.h"
 
-#include <pthread.h>
-#include <stdatomic.h>
-#include <unistd.h>
-
-#define PAGES 4
-#define WIDE (PAGES * PER_SLAB)
+#define GROWTH ((size_t)8 << 20)
 
 static void *objects[2 * WIDE];
-
-/* Leaves one slab of four pages, with every object held, by rising address. */
-static void hold_wide_slab(void)
-{
-    void *taken[WIDE];
-
-    must(kmem_cache_set_tunable(cache, KMEM_TUNE_ORDER, 2));
-    take_each(taken, WIDE);
-    for (size_t i = 0; i < WIDE; i++)
-        objects[(uintptr_t)taken[i] / kmem_cache_size(cache) % WIDE] = taken[i];
-}
-
-static void expect_pages(size_t pages)
-{
-    const size_t resident = audit_stats(cache).resident_bytes / (size_t)sysconf(_SC_PAGESIZE);
-
-    expect(resident == pages, "%zu pages are kept, not %zu", resident, pages);
-}
 
 static void free_first(void)
 {
@@ -42,7 +19,7 @@ static void refill(void)
 /* The first and the last page each have an object that is held. */
 static void trim_against(action *act)
 {
-    hold_wide_slab();
+    take_wide_slab(objects);
     give_each(objects + 1, WIDE - 2);
     pause_at(PAUSE_TRIM_CHOSEN, PARTNER, act);
     shrink();
@@ -57,111 +34,89 @@ static void trim_against_free(void)
     expect_pages(1);
 }
 
+static void take_from_kept_pages(void)
+{
+    for (size_t i = 0; i < 2 * (PER_SLAB - 1); i++)
+        take_nowait();
+}
+
+static void trim_against_allocation(void)
+{
+    trim_against(take_from_kept_pages);
+    expect_pages(2);
+}
+
 static void trim_against_refill(void)
 {
     trim_against(refill);
-    expect_pages(2 + PAGES);
+    expect(audit_stats(cache).slabs == 2, "objects came from pages that were going back");
 }
 
-static void empty_second_slab(void)
+static void free_both_and_shrink(void)
 {
-    give_each(objects + WIDE, WIDE);
-    expect(audit_stats(cache).retired_slabs == 1, "a free did the housekeeping of a shrink");
-}
-
-static void shrink_against_last_free(void)
-{
-    hold_wide_slab();
-    refill();
-    give_each(objects + 1, WIDE - 1);
-    pause_at(PAUSE_TRIM_CHOSEN, PARTNER, empty_second_slab);
+    give(objects[0]);
+    give(objects[WIDE - 1]);
     shrink();
+    expect(audit_stats(cache).slabs == 1, "a slab was released while it was trimmed");
+}
+
+static void trim_against_last_free(void)
+{
+    trim_against(free_both_and_shrink);
+    expect_slabs(0, 0, 0);
+}
+
+/* Leaves a slab whose first page is held, and whose other pages have gone back. */
+static void hold_trimmed_slab(void)
+{
+    take_wide_slab(objects);
+    give_each(objects + PER_SLAB, WIDE - PER_SLAB);
+    shrink();
+    expect_pages(1);
+}
+
+static void empty_and_shrink(void)
+{
+    give_each(objects, PER_SLAB);
+    shrink();
+    expect(audit_stats(cache).slabs == 1, "a slab was released while it was restored");
+}
+
+static void restore_against(action *act, size_t slabs)
+{
+    hold_trimmed_slab();
+    pause_at(PAUSE_RESTORE, PARTNER, act);
+    take();
     expect_outcome(RAN_THROUGH);
-    expect(audit_stats(cache).slabs == 1, "the shrink left a retired slab");
-}
-
-static void free_first_and_shrink(void)
-{
-    free_first();
-    shrink();
+    expect(audit_stats(cache).slabs == slabs, "the cache does not have %zu slabs", slabs);
 }
 
 static void restore_against_last_free(void)
 {
-    hold_wide_slab();
-    give_each(objects + 1, WIDE - 1);
+    restore_against(empty_and_shrink, 1);
+}
+
+static void restore_against_refill(void)
+{
+    restore_against(refill, 2);
+}
+
+/* If the new slab got the pages that are on their way back, its stamps would be wiped. */
+static void purge_against_new_slab(void)
+{
+    take_wide_slab(objects);
+    give_each(objects, WIDE);
+    pause_at(PAUSE_PURGE, PARTNER, refill);
     shrink();
-    pause_at(PAUSE_RESTORE, PARTNER, free_first_and_shrink);
-    refill();
     expect_outcome(RAN_THROUGH);
-    expect(audit_stats(cache).slabs == 1, "the slab was lost while it was restored");
 }
 
-/* The slab is full and on no list, and most of it comes back in a row. */
-static void row_against(action *act, enum pause_outcome outcome)
+/* The ledger's cache is the first, so the pass begins with it. */
+static void growth_against(action *act, enum pause_outcome outcome)
 {
-    must(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, 1));
-    hold_wide_slab();
-    shrink();
-    pause_at(PAUSE_ROW, PARTNER, act);
-    give_bulk(objects + 2, WIDE - 2);
+    pause_at(PAUSE_PASS, PARTNER, act);
+    kfree(kmalloc(GROWTH, GFP_KERNEL));
     expect_outcome(outcome);
-}
-
-static void row_against_adoption(void)
-{
-    row_against(free_first, RAN_THROUGH);
-}
-
-static void free_two_in_bulk(void)
-{
-    give_bulk(objects, 2);
-}
-
-static void row_against_listing(void)
-{
-    row_against(free_two_in_bulk, BLOCKED);
-}
-
-static void rows_are_carved_again(void)
-{
-    hold_wide_slab();
-    shrink();
-    give_bulk(objects + 1, WIDE - 1);
-    take_bulk(objects + WIDE, WIDE - 1);
-    for (size_t i = 1; i < WIDE; i++)
-        expect(objects[WIDE + i - 1] == objects[i], "object %zu came back out of turn", i);
-}
-
-/* The second slab lacks one object, and the first has only one. */
-static void relocate_against(action *act, enum pause_outcome outcome)
-{
-    take_each(objects, 2 * PER_SLAB);
-    give_each(objects + 1, PER_SLAB);
-    shrink();
-    pause_at(PAUSE_RELOCATE, PARTNER, act);
-    expect(relocate(objects[0]) != objects[0], "the object did not move");
-    expect_outcome(outcome);
-}
-
-static void free_in_target(void)
-{
-    give(objects[PER_SLAB + 1]);
-}
-
-static void take_one(void)
-{
-    take();
-}
-
-static void relocate_against_free(void)
-{
-    relocate_against(free_in_target, RAN_THROUGH);
-}
-
-static void relocate_against_refill(void)
-{
-    relocate_against(take_one, BLOCKED);
 }
 
 static void use_and_shrink(void)
@@ -171,52 +126,22 @@ static void use_and_shrink(void)
     shrink();
 }
 
-static void growth_against_victim(void)
+static void growth_against_use(void)
 {
-    struct kmem_cache *const grower = kmem_cache_create("grower", 1 << 20, 0, 0, NULL);
-
     on_partner(refill);
     give_each(objects + WIDE, WIDE);
-    pause_at(PAUSE_GROWTH, PARTNER, use_and_shrink);
-    kmem_cache_free(grower, kmem_cache_alloc(grower, GFP_KERNEL));
-    expect_outcome(RAN_THROUGH);
-    must(kmem_cache_destroy(grower));
+    growth_against(use_and_shrink, RAN_THROUGH);
 }
 
-static struct kmem_cache *victim;
-static atomic_bool victim_is_gone;
-
-static void *destroy_victim(void *unused)
+static void destroy(void)
 {
-    must(kmem_cache_destroy(victim));
-    victim_is_gone = true;
-    return unused;
-}
-
-static pthread_t destroyer;
-
-/* The destroy sleeps without a lock, so all that can be seen is that it has not ended. */
-static void start_destroyer(void)
-{
-    must(pthread_create(&destroyer, NULL, destroy_victim, NULL));
-    for (int polls = 0; polls < 100 && !victim_is_gone; polls++)
-        usleep(1000);
-    expect(!victim_is_gone, "a cache was destroyed under the growth that it pays for");
+    must(kmem_cache_destroy(cache));
 }
 
 static void growth_against_destroy(void)
 {
-    const slab_flags_t flags = audit_stats(cache).flags;
-
-    must(kmem_cache_destroy(cache)); /* so that the victim comes first */
-    victim = kmem_cache_create("victim", 64, 0, 0, NULL);
-    struct kmem_cache *const grower = kmem_cache_create("grower", 1 << 20, 0, 0, NULL);
-    ledger_open(flags);
-    pause_at(PAUSE_GROWTH, HANDLER, start_destroyer);
-    kmem_cache_free(grower, kmem_cache_alloc(grower, GFP_KERNEL));
-    expect_outcome(RAN_THROUGH);
-    must(pthread_join(destroyer, NULL));
-    must(kmem_cache_destroy(grower));
+    growth_against(destroy, BLOCKED);
+    ledger_open(0);
 }
 
 static void *parcel;
@@ -225,7 +150,7 @@ static void *parcel;
 static void give_parcel_and_take_one(void)
 {
     give(parcel);
-    take_one();
+    take();
 }
 
 static void first_use_against_drain(void)
@@ -239,15 +164,16 @@ static void first_use_against_drain(void)
 
 const struct test page_tests[] = {
     {"trim against a free", SLAB_NO_SHEAVES, trim_against_free},
+    {"a slab gives objects while it is trimmed, sheaves", 0, trim_against_allocation},
+    {"a slab gives objects while it is trimmed, no-sheaves", SLAB_NO_SHEAVES,
+     trim_against_allocation},
     {"trim against a bulk refill", SLAB_NO_SHEAVES, trim_against_refill},
-    {"a shrink against a free that retires a slab", SLAB_NO_SHEAVES, shrink_against_last_free},
-    {"restore against the last free and a shrink", SLAB_NO_SHEAVES, restore_against_last_free},
-    {"a row against the adoption of its slab", SLAB_NO_SHEAVES, row_against_adoption},
-    {"a row against a free that lists its slab", SLAB_NO_SHEAVES, row_against_listing},
-    {"a row is carved again in order", SLAB_NO_SHEAVES, rows_are_carved_again},
-    {"relocation against a free", SLAB_NO_SHEAVES, relocate_against_free},
-    {"relocation against a refill", SLAB_NO_SHEAVES, relocate_against_refill},
-    {"growth against the cache that pays", 0, growth_against_victim},
+    {"trim against the last free and a shrink", SLAB_NO_SHEAVES, trim_against_last_free},
+    {"restore against the last free and a shrink", SLAB_NO_SHEAVES | CONSTRUCTED,
+     restore_against_last_free},
+    {"restore against a bulk refill", SLAB_NO_SHEAVES | CONSTRUCTED, restore_against_refill},
+    {"a purge against a new slab", SLAB_NO_SHEAVES, purge_against_new_slab},
+    {"growth against the cache that pays", 0, growth_against_use},
     {"growth against the destroy of the cache that pays", 0, growth_against_destroy},
     {"a thread's first use against a drain", 0, first_use_against_drain},
     {0},

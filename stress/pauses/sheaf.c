@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* Inside the inline pop and push, and inside the drain that races with them. */
+#include "cache/cache.h"
+#include "os/fence.h"
 #include "pauses/tests.h"
+#include "thread/drain.h"
 
 #define STOCK 3U
 
@@ -121,24 +124,56 @@ static void land_store(void)
     __atomic_store_n(&slot->top, buffered_top, __ATOMIC_RELAXED);
 }
 
-static void buffered_pop_against_drain(void)
+static void pop_into_buffer(void)
 {
-    stock();
     slot = kmem_slot_of(cache);
     const uintptr_t old_top = slot->top;
     pop();
     buffered_top = slot->top;
     slot->top = old_top;
+}
+
+static void drain_past_buffer(void)
+{
     on_membarrier = land_store;
     on_partner(drain);
     on_membarrier = NULL;
     land_store();
 }
 
+static void buffered_pop_against_drain(void)
+{
+    stock();
+    pop_into_buffer();
+    drain_past_buffer();
+}
+
+static void stop_slots(void)
+{
+    depot_stop(&cache->cache->depot);
+}
+
+static void pop_and_be_stopped(void)
+{
+    pop_into_buffer();
+    on_partner(stop_slots);
+}
+
+/* A fence has passed this CPU before the pop, and ends after the slot is stopped. It is no use. */
+static void buffered_pop_against_earlier_fence(void)
+{
+    stock();
+    on_membarrier = pop_and_be_stopped;
+    expect(fence_all_threads(), "the fence failed");
+    drain_past_buffer();
+}
+
 const struct test sheaf_tests[] = {
     {"sheaf pop against a drain, before its store", 0, early_pop_against_drain},
     {"sheaf pop against a drain, after its store", 0, late_pop_against_drain},
     {"sheaf pop against a drain, with its store buffered", 0, buffered_pop_against_drain},
+    {"sheaf pop against a drain, after a fence that began too early", 0,
+     buffered_pop_against_earlier_fence},
     {"sheaf push against a drain", 0, push_against_drain},
     {"sheaf pop against a handler, before its store", 0, early_pop_against_handler},
     {"sheaf pop against a handler, after its store", 0, late_pop_against_handler},

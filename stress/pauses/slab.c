@@ -21,15 +21,6 @@ static void free_against(size_t held, enum pause_point point, action *act,
     expect_outcome(outcome);
 }
 
-static void expect_slabs(size_t frozen, size_t partial, size_t all)
-{
-    const struct kmem_cache_stats stats = audit_stats(cache);
-
-    expect(stats.cpu_slabs == frozen && stats.partial_slabs == partial && stats.slabs == all,
-           "%zu frozen and %zu partial slabs of %zu, not %zu and %zu of %zu", stats.cpu_slabs,
-           stats.partial_slabs, stats.slabs, frozen, partial, all);
-}
-
 static void free_second(void)
 {
     give(objects[1]);
@@ -119,6 +110,21 @@ static void adoption_against_nowait(void)
     free_against(PER_SLAB, PAUSE_SLAB_ADOPTED, free_and_take_without_growing, BLOCKED);
 }
 
+static void take_one_nowait(void)
+{
+    take_nowait();
+}
+
+/* If the thread kept the slab that it adopts, its object would be out of everyone's reach. */
+static void adoption_against_drain(void)
+{
+    must(kmem_cache_set_tunable(cache, KMEM_TUNE_CPU_PARTIAL, 1));
+    free_against(PER_SLAB, PAUSE_SLAB_FREE, shrink, BLOCKED);
+    expect(counter(KMEM_COUNT_CPU_PARTIAL_PUT) == 1, "the slab was not adopted");
+    expect_slabs(0, 1, 1);
+    on_partner(take_one_nowait);
+}
+
 const struct test slab_tests[] = {
     {"slab free that becomes the last", SLAB_NO_SHEAVES, free_that_becomes_last},
     {"last slab free against a bulk refill", SLAB_NO_SHEAVES, last_free_against_refill},
@@ -128,5 +134,6 @@ const struct test slab_tests[] = {
     {"listing a slab against the last free", SLAB_NO_SHEAVES, listing_against_last_free},
     {"unlisting a slab against a bulk refill", SLAB_NO_SHEAVES, unlisting_against_refill},
     {"adopting a slab against GFP_NOWAIT", SLAB_NO_SHEAVES, adoption_against_nowait},
+    {"adoption of a slab against a drain", SLAB_NO_SHEAVES, adoption_against_drain},
     {0},
 };

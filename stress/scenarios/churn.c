@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* Plain allocation and freeing. */
+#include "harness/jitter.h"
 #include "scenarios/scenarios.h"
 
 static void step_local(struct worker *worker)
@@ -7,7 +8,7 @@ static void step_local(struct worker *worker)
     hand_churn(worker, any_hand(worker), &single_calls);
 }
 
-/* Even workers mostly produce and odd ones mostly consume, so whole sheaves cross the barn. */
+/* Even workers mostly produce and odd ones mostly consume, so their objects cross the barns. */
 static void step_cross(struct worker *worker)
 {
     struct hand *const hand = any_hand(worker);
@@ -30,6 +31,30 @@ static void step_bulk(struct worker *worker)
     hand_churn(worker, hand, one_in(worker, 4) ? &single_calls : &bulk_calls);
     hand_trade(worker, hand);
 }
+
+static void prepare_barns(void)
+{
+    if (!run.cpus)
+        jitter_describe_cpus(64);
+    prepare_assortment();
+    kmem_set_decay(1);
+}
+
+static void step_barns(struct worker *worker)
+{
+    step_cross(worker);
+    if (one_in(worker, 64))
+        kmem_reap();
+    if (one_in(worker, 512))
+        worker_disturb(worker);
+}
+
+const struct scenario barns_scenario = {
+    .name = "barns",
+    .summary = "threads migrate between the barns of 64 CPUs, which decay",
+    .prepare = prepare_barns,
+    .step = step_barns,
+};
 
 const struct scenario local_scenario = {
     .name = "local",

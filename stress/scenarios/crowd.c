@@ -71,7 +71,7 @@ static void finish(void)
 
 const struct scenario crowd_scenario = {
     .name = "crowd",
-    .summary = "light threads share slabs, and move to larger tables",
+    .summary = "many threads share slabs, and move to larger tables",
     .prepare = prepare,
     .step = step,
     .finish = finish,

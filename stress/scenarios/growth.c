@@ -26,7 +26,7 @@ static void prepare(void)
     flavor_choose(&urcu_memb_flavor);
     pool_add((struct shape){"small", 264, .flags = 0});
     pool_add((struct shape){"straddling", 5000, .flags = SLAB_FREELIST_RANDOM});
-    pool_add((struct shape){"constructed", 3000, .constructed = true});
+    pool_add((struct shape){"constructed", 3000, SLAB_DESTRUCT_ANYWHERE, .constructed = true});
     pool_add((struct shape){"typesafe", 2040, SLAB_TYPESAFE_BY_RCU, .constructed = true});
 }
 
@@ -103,6 +103,19 @@ static void thin_out_under_a_reader(struct worker *worker, struct hand *hand)
     flavor.read_unlock();
 }
 
+/* Another worker's growth may be at this cache when it is destroyed. */
+static void use_passing_type(struct worker *worker)
+{
+    struct pool pool;
+    struct hand hand = {.pool = &pool, .capacity = WAVE};
+
+    pool_open(&pool, (struct shape){"passing", 4000, SLAB_DESTRUCT_ANYWHERE, .constructed = true});
+    while (hand.count < WAVE)
+        hand_take(worker, &hand, &single_calls, MAX_BURST);
+    hand_empty(worker, &hand);
+    pool_destroy(&pool);
+}
+
 static void step(struct worker *worker)
 {
     struct hand *const hand = any_hand(worker);
@@ -116,6 +129,8 @@ static void step(struct worker *worker)
         thin_out(worker, hand);
     if (one_in(worker, 8))
         worker_disturb(worker);
+    if (one_in(worker, 32))
+        use_passing_type(worker);
     if (one_in(worker, 2))
         relocate(any_hand(worker));
 }
@@ -127,4 +142,34 @@ const struct scenario growth_scenario = {
     .enter = flavor_enter,
     .step = step,
     .leave = flavor_leave,
+};
+
+static void prepare_relocation(void)
+{
+    pool_add((struct shape){"small", 264, .flags = 0});
+    pool_add((struct shape){"cramped", 200, .cramped = true});
+    pool_add((struct shape){"straddling", 5000, .flags = 0});
+    kmem_set_decay(1);
+    must(kmem_set_background(true));
+}
+
+static void step_relocation(struct worker *worker)
+{
+    struct hand *const hand = any_hand(worker);
+
+    if (one_in(worker, 8)) {
+        while (hand->count < WAVE)
+            hand_take(worker, hand, &single_calls, MAX_BURST);
+        thin_out(worker, hand);
+    }
+    hand_trade(worker, hand);
+    relocate(hand);
+}
+
+const struct scenario relocation_scenario = {
+    .name = "relocation",
+    .summary = "survivors move while the background thread trims their slabs",
+    .prepare = prepare_relocation,
+    .step = step_relocation,
+    .leave = stop_background,
 };

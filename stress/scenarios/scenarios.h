@@ -10,7 +10,7 @@ extern const struct scenario local_scenario, cross_scenario, bulk_scenario, thre
     fork_scenario, mappings_scenario, typesafe_memb_scenario, typesafe_mb_scenario,
     typesafe_qsbr_scenario, typesafe_bp_scenario, kfree_rcu_scenario, kmalloc_scenario,
     nodes_scenario, debug_scenario, growth_scenario, crowd_scenario, buckets_scenario,
-    sampled_scenario;
+    sampled_scenario, barns_scenario, fixed_scenario, vanished_scenario, relocation_scenario;
 
 /* Ends with NULL. */
 extern const struct scenario *const scenarios[];
