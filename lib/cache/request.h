@@ -8,7 +8,7 @@
 /* The flags that ask for one kind of memory. Each names a family of kmalloc's caches. */
 #define FAMILY_GFP (GFP_DMA | __GFP_RECLAIMABLE | __GFP_ACCOUNT)
 
-#define RETRY_STEPS 11
+#define RETRY_STEPS 12
 
 /* What retry_after() has done so far. */
 struct tried {

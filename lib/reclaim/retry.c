@@ -216,7 +216,8 @@ static const struct step {
     {shrink_competitors, NO_PAGES, true, 1},
     {evict_own, AT_LIMIT | NO_PAGES, true, MAX_SHRINKER_ROUNDS},
     {evict_others, NO_PAGES, true, EVICTION_ROUNDS},
-    {find_late_frees, AT_LIMIT | IF_DRY, false, UINT_MAX},
+    {tighten, AT_BUDGET, true, UINT_MAX}, /* others may have cached objects since the drain */
+    {find_late_frees, AT_LIMIT | IF_DRY | AT_BUDGET, false, UINT_MAX},
     {wait_for_housekeeping, IF_DRY | AT_BUDGET, false, IN_HAND_PAUSES},
     {wait_if_patient, UINT_MAX, false, UINT_MAX},
 };
