@@ -3,13 +3,13 @@
 #ifndef STRESS_JITTER_H
 #define STRESS_JITTER_H
 
-/* Threads lose their CPU at pause points, which widens the windows there. */
 #ifdef SLUB_TESTING
 #define HAS_TEST_POINTS 1
 #else
 #define HAS_TEST_POINTS 0
 #endif
 
+/* Threads lose their CPU at pause points, which widens the windows there. */
 void jitter_start(void);
 
 /* Before the library's first call. Each thread then moves between so many CPUs at random. */

@@ -35,19 +35,20 @@ static struct {
 
 __attribute__((noreturn)) static void print_help(void)
 {
-    printf("usage: %s [OPTION]...\n"
-           "  --scenario NAME   one of those below, or all (the default)\n"
-           "  --mode NAME       sheaves, no-sheaves, or all (the default)\n"
-           "  --seed N          of the first round (1)\n"
-           "  --threads N       workers, up to %d (4)\n"
-           "  --cpus N          describe N CPUs, between which threads migrate (needs test points)\n"
-           "  --seconds S       for each scenario in each mode (1)\n"
-           "  --operations N    go round again, with the next seed, until N are done, as in 1e9\n"
-           "  --watchdog S      fail a run that makes no progress for so long (60)\n"
-           "  --annotate        let the library tell a sanitizer about each object\n"
-           "  --sample          run the profile and guard pages at a high rate throughout\n"
-           "scenarios:\n",
-           settings.program, MAX_THREADS);
+    printf(
+        "usage: %s [OPTION]...\n"
+        "  --scenario NAME   one of those below, or all (the default)\n"
+        "  --mode NAME       sheaves, no-sheaves, or all (the default)\n"
+        "  --seed N          of the first round (1)\n"
+        "  --threads N       workers, up to %d (4)\n"
+        "  --cpus N          describe N CPUs, between which threads migrate (needs test points)\n"
+        "  --seconds S       for each scenario in each mode (1)\n"
+        "  --operations N    go round again, with the next seed, until N are done, as in 1e9\n"
+        "  --watchdog S      fail a run that makes no progress for so long (60)\n"
+        "  --annotate        let the library tell a sanitizer about each object\n"
+        "  --sample          run the profile and guard pages at a high rate throughout\n"
+        "scenarios:\n",
+        settings.program, MAX_THREADS);
     for (const struct scenario *const *each = scenarios; *each; each++)
         printf("  %-17s %s\n", (*each)->name, (*each)->summary);
     exit(EXIT_SUCCESS);
@@ -159,8 +160,8 @@ static void run_once(const struct scenario *scenario, const struct mode *mode)
         printf("FAIL: %s. To run it again:\n"
                "  %s --scenario %s --mode %s --seed %" PRIu64 " --threads %u --cpus %u"
                " --seconds %g%s%s\n",
-               label, settings.program, scenario->name, mode->name, run.seed, run.threads,
-               run.cpus, run.seconds, run.annotate ? " --annotate" : "", run.sample ? " --sample" : "");
+               label, settings.program, scenario->name, mode->name, run.seed, run.threads, run.cpus,
+               run.seconds, run.annotate ? " --annotate" : "", run.sample ? " --sample" : "");
         totals.failures++;
     }
     totals.runs++;

@@ -57,7 +57,7 @@ static void release_against_budget(void)
 
 static void restore_against_budget(void)
 {
-    hold(PER_SLAB);
+    hold(WIDE - PER_SLAB);
     shrink();
     interrupt(take_one, PAUSE_RESTORE, take_one);
 }

@@ -27,9 +27,10 @@ static void perform(const void *argument)
 
 int main(int argc, char **argv)
 {
-    const struct test *const groups[] = {cpu_tests,     slab_tests, bitmap_tests, in_hand_tests,    sheaf_tests, grace_tests,
-                                         sweep_tests,   page_tests,    limit_tests, quota_tests,
-                                         watched_tests, destroy_tests, fork_tests};
+    const struct test *const groups[] = {cpu_tests,   slab_tests,  bitmap_tests,  in_hand_tests,
+                                         sheaf_tests, grace_tests, sweep_tests,   page_tests,
+                                         limit_tests, quota_tests, watched_tests, destroy_tests,
+                                         fork_tests};
     const char *const wanted = argc > 1 ? argv[1] : "";
     bool found = false, passed = true;
 

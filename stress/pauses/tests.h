@@ -15,7 +15,8 @@ struct test {
 };
 
 /* Each ends with an empty entry. */
-extern const struct test cpu_tests[], slab_tests[], bitmap_tests[], in_hand_tests[], sheaf_tests[], grace_tests[], sweep_tests[],
-    page_tests[], limit_tests[], quota_tests[], watched_tests[], destroy_tests[], fork_tests[];
+extern const struct test cpu_tests[], slab_tests[], bitmap_tests[], in_hand_tests[], sheaf_tests[],
+    grace_tests[], sweep_tests[], page_tests[], limit_tests[], quota_tests[], watched_tests[],
+    destroy_tests[], fork_tests[];
 
 #endif
