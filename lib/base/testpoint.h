@@ -23,6 +23,7 @@ enum pause_point {
     PAUSE_SLAB_UNFREEZE,      /* the same, while giving up a frozen slab */
     PAUSE_NODE_LOCKED,        /* in a free: changed the slab, has not moved it between lists */
     PAUSE_SLAB_ADOPTED,       /* a free froze a full slab, and has not put it on its own list */
+    PAUSE_BIN_MOVE,           /* took a slab out of its bin, and has not put it into the next */
     PAUSE_REFILE,             /* changed a slab's bitmap; the cmpxchg that tells of it is next */
     PAUSE_FOLD,               /* took a slab's list, and has not moved all of it into the bitmap */
     PAUSE_BATCH_TAKEN,        /* cleared a batch's bits, and has not turned them into objects */

@@ -8,17 +8,18 @@
 /* `change` is 1, or -1 as a size_t. The counts are atomic only for those who read them unlocked. */
 static void count_in_bin(struct kmem_cache_node *node, unsigned bin, size_t change)
 {
-    const uint64_t bit = (uint64_t)1 << bin, filled = peek(&node->filled_bins);
     atomic_size_t *const count = bin == BIN_EMPTY ? &node->empty_count : &node->partial_count;
 
-    poke(&node->filled_bins, list_is_empty(&node->bins[bin]) ? filled & ~bit : filled | bit);
     if (bin != BIN_CURRENT)
         poke(count, peek(count) + change);
 }
 
+/* `filled_bins` changes in one store, since an allocation that finds it 0 does not take the lock.
+ */
 static void move_to_bin(struct slab *slab, unsigned bin)
 {
     struct kmem_cache_node *const node = node_of(slab);
+    uint64_t filled = peek(&node->filled_bins);
 
     ASSERT(lock_is_held(&node->lock));
     if (slab->bin == bin)
@@ -26,8 +27,11 @@ static void move_to_bin(struct slab *slab, unsigned bin)
     if (slab->bin != NO_BIN) {
         list_remove(&slab->link);
         count_in_bin(node, slab->bin, SIZE_MAX);
+        filled &= ~((uint64_t)list_is_empty(&node->bins[slab->bin]) << slab->bin);
+        PAUSE(PAUSE_BIN_MOVE);
     }
     slab->bin = (uint8_t)bin;
+    poke(&node->filled_bins, filled | (uint64_t)(bin != NO_BIN) << bin);
     if (bin == NO_BIN) {
         slab_mark_swept(slab);
         return;

@@ -21,6 +21,11 @@ static void take_one_nowait(void)
     take_nowait();
 }
 
+static void free_first(void)
+{
+    give(objects[0]);
+}
+
 static void interrupt(action *call, enum pause_point point, action *act)
 {
     pause_at(point, PARTNER, act);
@@ -88,6 +93,15 @@ static void drain_against_nowait(void)
     interrupt(shrink, PAUSE_BATCH_SORTED, take_one_nowait);
 }
 
+/* The pool has run dry before, so the allocation does not wait for a drain. */
+static void bin_move_against_nowait(void)
+{
+    take_each(objects, PER_SLAB);
+    expect(!kmem_cache_alloc(cache, GFP_NOWAIT | __GFP_NOWARN), "GFP_NOWAIT made a slab");
+    give(objects[1]);
+    interrupt(free_first, PAUSE_BIN_MOVE, take_one_nowait);
+}
+
 static void *free_three_and_exit(void *unused)
 {
     free_three();
@@ -117,8 +131,9 @@ const struct test in_hand_tests[] = {
      new_slab_against_budget},
     {"a trim against GFP_NOWAIT, sheaves", 0, trim_against_nowait},
     {"a trim against GFP_NOWAIT, no-sheaves", SLAB_NO_SHEAVES, trim_against_nowait},
-    {"a refill against GFP_NOWAIT, sheaves", 0, refill_against_nowait},
+    {"a refill against GFP_NOWAIT", 0, refill_against_nowait},
     {"a drain against GFP_NOWAIT", 0, drain_against_nowait},
+    {"a move between bins against GFP_NOWAIT", 0, bin_move_against_nowait},
     {"the sweep of a barn against GFP_NOWAIT", 0, barn_sweep_against_nowait},
     {0},
 };
