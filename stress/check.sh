@@ -17,10 +17,16 @@ labelled() {
     [ "$status" -eq 0 ] || failed=1
 }
 
+# The two builds with clang describe a large machine, on which threads migrate all the time.
+case $build in
+tsan-clang | ubsan) cpus=64 ;;
+*) cpus=0 ;;
+esac
+
 failed=0
 labelled "$build" "$folder/slub-pauses"
 labelled "$build" "$folder/slub-mappings" "$map_sites"
-labelled "$build" "$folder/slub-stress" --seconds "$seconds"
+labelled "$build" "$folder/slub-stress" --seconds "$seconds" --cpus $cpus
 labelled "$build, sampled" "$folder/slub-stress" --seconds 0.05 --sample --scenario signals
 if [ "$build" = asan ]; then
     labelled "asan, annotated" "$folder/slub-stress" --seconds "$seconds" --annotate

@@ -133,9 +133,9 @@ edit lib/api/destroy.c release_slabs 's/rcu_finish_own(.*));/(void)0;/'
 by_pause 'against the release of a retired slab' 'no lock kept|killed by'
 
 fault 'a destroy does not wait for a trim'
-edit lib/slab/trim.c slabs_trim '{/trims_waiting/d}'
-edit lib/slab/trim.c trim_after_grace '{/trims_waiting/d}'
-by_pause 'a destroy after a trim was queued' 'not reached|killed by'
+edit lib/slab/sweep.c unlock_and_trim '{/trims_waiting/d}'
+edit lib/slab/sweep.c trim_after_grace '{/trims_waiting/d}'
+by_pause 'a destroy against a trim' 'no lock kept|killed by'
 
 fault 'a destroy does not wait for pins'
 edit lib/cache/registry.c registry_hide '{/wait_for_zero/d}'
@@ -148,6 +148,10 @@ by_pause 'removing a shrinker against' 'no lock kept|killed by'
 fault 'no membarrier'
 edit lib/os/fence.c fence_all_threads 's/membarrier([A-Z_]*)/true/'
 by_pause 'with its store buffered' "$stamp|objects in use"
+
+fault 'a fence serves a ticket that was taken after it began'
+edit lib/os/fence.c fence_ticket 's/&begun/\&completed/'
+by_pause 'a fence that began too early' "$stamp|objects in use"
 
 fault 'a drain leaves the slot open'
 edit lib/thread/share.c share_stop '{/slot_close/d}'
@@ -162,85 +166,164 @@ edit include/slub/inline.h kmem_slot_push 's/__ATOMIC_RELEASE/__ATOMIC_RELAXED/'
 by_stress tsan-clang shrink "$race"
 
 fault 'no node lock in a free'
-edit lib/slab/node.c slab_put 's/from != to && !locked/false/'
-by_pause 'listing a slab against the last free' 'no lock kept|killed by'
-by_stress tsan-gcc cross "$race"
+edit lib/slab/node.c slab_put 's/locked = lock_get(.*);/locked = true;/;s/lock_release(lock)/(void)0/'
+by_pause 'listing a slab against the last free' 'assertion failed.*lock_is_held'
 
-fault 'no node lock for a new slab'
-edit lib/slab/node.c node_enrol '{/lock_/d}'
+fault 'a free that starts a list takes no lock'
+edit lib/slab/node.c put_needs_lock 's/is_power_of_two(counters_linked(counters))/false/'
+by_pause 'folding a list against a free' 'assertion failed.*is_linked'
+
+fault 'a slab looks full while its list is folded'
+edit lib/slab/node.c slab_fold 's/take_freelist(slab, SLAB_UNLINKED)/take_freelist(slab, 0)/'
+by_pause 'folding a list against a free' 'no lock kept|assertion failed'
+
+fault 'a refile overwrites a free'
+edit lib/slab/node.c set_unlinked 's/state, seen,/state, pair_read(\&slab->state),/'
+by_pause 'taking the last bits against' 'an allocation failed'
+
+fault 'a refile lists a slab that has been adopted'
+edit lib/slab/node.c refile 's/ || (counters & SLAB_FROZEN)//'
+by_pause 'against the adoption of its slab' 'frozen and .* partial|killed by'
+
+fault 'a thread keeps a slab that it adopts after a drain'
+edit lib/thread/cpu.c cpu_free_to_slab 's/peek(&cpu->keeps_slabs) ? bound : 0/bound/'
+by_pause 'adoption of a slab against a drain' 'frozen and .* partial'
+
+fault 'a slab is in no bin for a moment'
+edit lib/slab/node.c move_to_bin 's/PAUSE(PAUSE_BIN_MOVE);/poke(\&node->filled_bins, filled); &/'
+by_pause 'a move between bins' 'an allocation failed'
+
+fault 'no node lock for a batch'
+edit lib/slab/batch.c slabs_put '{/lock_/d}'
+by_pause "a batch's return against another" 'assertion failed.*lock_is_held'
+
+fault 'a batch is not counted as it is taken'
+edit lib/slab/batch.c gather_range '{/poke(&slab->ready/d}'
+by_stress optimised bulk 'assertion failed.*parts_are_consistent|watchdog'
+
+fault 'a new slab is entered without the lock of its node'
+edit lib/slab/node.c node_enrol '{/roll_add/d;s/lock_acquire/roll_add(\&node->all, \&slab->all); &/}'
 by_stress tsan-clang local "$race"
 
-fault 'no barn lock'
-edit lib/thread/barn.c barn_trade_for_empty '{/lock_acquire/d;/close_barn/d}'
-by_stress tsan-gcc cross "$race"
+fault 'a barn is read after its lock is released'
+edit lib/thread/barn.c barn_take '{/close_barn/d;s/if (taken)/close_barn(barn, left); &/}'
+by_stress tsan-gcc barns "$race"
+
+fault "a sweep leaves out other CPUs' barns"
+edit lib/thread/drain.c depot_sweep_barns 's/node_count \* depot->barn_count/node_count * 2/'
+by_stress optimised barns 'lost objects'
 
 fault 'a thread that sleeps on a lock is not woken'
 edit lib/base/clock.c futex_wake '{/FUTEX_WAKE/d}'
 by_stress optimised limits 'watchdog: no progress'
 
-fault 'a thread that exits loses its sheaves'
-edit lib/thread/share.c share_detach 's/give_up_sheaves(share)/share->main = NULL/'
+fault 'a thread that exits loses its sheaf'
+edit lib/thread/share.c share_detach 's/sheaf_give_up(share)/share->sheaf = NULL/'
 by_stress optimised threads 'objects in use'
+
+fault 'a vanished thread is retired with its shares'
+edit lib/reclaim/vanished.c vanished_take_back_one 's/thread_take_back(thread, false)/thread_retire(thread)/'
+by_stress optimised vanished 'the child of a .* failed'
+
+fault 'the fork handlers leave out the vanished threads'
+edit lib/thread/thread.c threads_each_lock '{/&vanished/,+1d}'
+by_stress optimised vanished 'lockdep: the fork handlers leave out'
 
 fault 'a limit is one too high'
 edit lib/reclaim/limit.c kmem_cache_set_limit 's/LONG_MAX)/& + (max_objects != 0)/'
 by_stress optimised limits 'over its limit'
 
 fault 'a trim takes a page that has a live object'
-edit lib/slab/trim.c find_free_parts 's/held\[part\] == 0/held[part] <= 1/'
+edit lib/slab/parts.c are_ready 's/if (take_word(&objects) & ~word)/if (count_bits(take_word(\&objects) \& ~word) > 1)/'
 by_pause 'trim against a free' "$stamp|pages are kept|killed by"
-by_stress optimised growth "$stamp|not a constructed object|killed by"
+by_stress optimised relocation "$stamp|double free|killed by"
 
-fault 'a trim does not freeze its slab'
-edit lib/slab/node.c node_next_sparse 's/(uint32_t)freeze(slab)/(uint32_t)counters_inuse(counters)/'
-by_stress optimised growth "$stamp|double free|lost objects|killed by"
+fault 'a slab is released while parts of it are moving'
+edit lib/slab/sweep.c sweep_oldest 's/if (!slab->moving && slab_is_empty/if (slab_is_empty/'
+by_pause 'trim against the last free' 'released while it was trimmed'
+by_pause 'restore against the last free' 'released while it was restored'
+
+fault 'a trim does not release the slab that was emptied meanwhile'
+edit lib/slab/sweep.c finish_trim 's/slab->bin != NO_BIN &&/false \&\&/'
+edit lib/slab/sweep.c slabs_sweep '{/slabs_release_surplus/d}'
+by_pause 'trim against the last free' 'frozen and .* partial'
+
+fault 'a slab gives no objects while it is trimmed'
+edit lib/slab/node.c refile 's/bin_for(slab, counters)/slab->moving ? BIN_WAITING : &/'
+by_pause 'while it is trimmed, sheaves' 'had to wait'
+
+fault 'pages are handed out while they are purged'
+edit lib/page/purge.c purge_run '{/counts\[FREE\] -=/d}'
+by_pause 'a purge against a new slab' "$stamp"
+
+fault 'a trim does not say that it has memory in hand'
+edit lib/slab/sweep.c unlock_and_trim '{/in_hand_/d}'
+by_pause 'a trim against an allocation at the budget' 'an allocation failed'
+by_pause 'a trim against GFP_NOWAIT, sheaves' 'an allocation failed'
+
+fault 'a release does not say that it has memory in hand'
+edit lib/slab/sweep.c unlock_and_release '{/in_hand_/d}'
+by_pause 'a release against an allocation' 'an allocation failed'
+
+fault 'a restore does not say that it has memory in hand'
+edit lib/slab/life.c slabs_restore '{/in_hand_/d}'
+by_pause 'a restore against an allocation' 'an allocation failed'
+
+fault 'a new slab does not say that it has memory in hand'
+edit lib/slab/life.c create_of_size '{/in_hand_/d}'
+by_pause 'a new slab against an allocation' 'an allocation failed'
+
+fault "a barn is swept without the depot's lock"
+edit lib/thread/drain.c return_stale '{/unlock_between/d;s/depot_put(/lock_release(\&depot->lock); &/}'
+by_pause 'the sweep of a barn against' 'an allocation failed'
+
+fault 'a dry pool does not drain the other threads'
+edit lib/reclaim/retry.c tighten 's/!set && !cache/need.shortage == SHORT_OF_SLABS || (&)/'
+by_stress optimised fixed 'while one was free'
+
+fault 'the child of a fork takes moving pages for clear ones'
+edit lib/slab/life.c release '{/unpurged = true/d}'
+by_pause 'against a fork, plain' 'not zero'
+
+fault 'the child of a fork destroys the objects on moving pages'
+edit lib/slab/life.c release 's/parts_stop_moving(slab, false)/slab->moving = 0/'
+by_pause 'against a fork, constructed' 'destroyed twice'
 
 fault 'a TYPESAFE page goes without a grace period'
-edit lib/slab/trim.c slabs_trim 's/cache->layout.flags & SLAB_TYPESAFE_BY_RCU/false/'
+edit lib/slab/sweep.c unlock_and_trim 's/is_typesafe(cache)/false/'
 by_stress optimised growth 'not a constructed object'
 
 fault 'pages come back without their constructor'
-edit lib/slab/life.c slab_restore 's/!construct(slab, objects_on(slab, run))/false/'
-by_stress optimised growth 'not a constructed object'
+edit lib/slab/life.c slabs_restore 's/construct(slab, parts)/true/'
+by_pause 'restore against a bulk refill' 'not a constructed object'
 
-fault 'a free takes the slabs that a shrink has retired'
-edit lib/alloc/free.c cache_housekeep 's/cache->shrinking <= 0/true/'
-by_pause 'a free that retires a slab' 'the housekeeping of a shrink'
-
-fault 'a row is put into a frozen slab'
-edit lib/slab/node.c slab_put_row 's/!(seen.word & SLAB_FROZEN)/true/'
-by_pause 'row against the adoption' "$stamp|objects in use|lost objects|killed by"
-
-fault 'a row is joined to a range that it does not touch'
-edit lib/slab/node.c can_uncarve 's/turns.end == slab->carved/turns.end <= slab->carved/'
-by_stress optimised growth "$stamp|not a constructed object|killed by"
-
-fault 'relocation pops without the lock of the node'
-edit lib/slab/node.c node_take_from_fuller '{/lock_/d}'
-by_pause 'relocation against a refill' "no lock kept|$stamp"
+fault 'relocation takes an object without the lock of the node'
+edit lib/slab/batch.c slabs_take_from_fuller '{/lock_/d}'
+by_pause 'relocation against a refill' 'assertion failed.*lock_is_held'
 
 fault 'growth does not pin the cache that pays'
-edit lib/reclaim/growth.c sweep_next_cache '{/cache_unpin/d;s/PAUSE(PAUSE_GROWTH);/cache_unpin(cache); &/}'
-by_pause 'growth against the destroy' 'was destroyed under'
+edit lib/reclaim/pass.c continue_in_caches '{/cache_unpin/d;s/PAUSE(PAUSE_PASS);/cache_unpin(cache); &/}'
+by_pause 'growth against the destroy' 'no lock kept|killed by'
 
 fault 'a share leaves its old table open'
-edit lib/thread/share.c follow_table '{/share->slot = (struct/d}'
+edit lib/thread/share.c follow_table '{/write_slot/d}'
 by_stress optimised crowd "$stamp|not a constructed object|killed by|objects in use|lost objects"
 
 fault 'a batch is charged before it is whole'
-edit lib/alloc/alloc.c take_within_limit 's/PAUSE(PAUSE_CHARGE);/cache->depot.charged += batch->taken; & depot_refund(\&cache->depot, batch->taken);/'
+edit lib/alloc/alloc.c take_within_limit 's/PAUSE(PAUSE_CHARGE);/cache->depot.objects.charged += batch->taken; & depot_refund(\&cache->depot, batch->taken);/'
 by_pause 'a bulk call that fails against an allocation, no' 'an allocation failed'
 
-fault 'a limit refuses without a last drain'
-edit lib/reclaim/retry.c retry_at_limit 's/!request->tried.drained && tighten(request)/false/'
-by_pause 'drain overtakes' 'an allocation failed'
+fault 'a refusal does not look for late frees'
+edit lib/thread/drain.c depot_drain_late 's/found |= drain_if_late/(void)/'
+by_pause "the limit's drain overtakes" 'an allocation failed'
+by_pause 'the drain of a dry pool overtakes' 'an allocation failed'
 
 fault 'a shrinker is called without a second look'
 edit lib/reclaim/shrinker.c call_if_active 's/if (shrinker->state == ACTIVE)/if (true)/'
 by_pause 'against its removal' 'after its removal'
 
-fault "the fork handlers leave out the barn's lock"
-edit lib/thread/drain.c each_inner_lock 's/action(&depot->nodes\[node\].barn.lock)/continue/'
+fault "the fork handlers leave out the barns' locks"
+edit lib/thread/drain.c depot_each_lower_lock 's/action(&depot->barns\[barn\].lock)/continue/'
 by_stress optimised fork 'lockdep: the fork handlers leave out'
 
 fault 'a fork does not wait for a question to the loader'
@@ -252,12 +335,12 @@ edit lib/os/loader.c loader_enter 's/is_forking &&/false \&\&/'
 by_pause 'fork against a question' 'no lock kept'
 
 fault 'locks are taken out of order'
-edit lib/thread/barn.c close_barn 's/tally(/struct lock first = LOCK_INIT(RANK_CACHE); lock_acquire(\&first); &/'
+edit lib/thread/barn.c close_barn 's/poke(/struct lock first = LOCK_INIT(RANK_CACHE); lock_acquire(\&first); &/'
 by_stress optimised cross 'lockdep: a lock is taken out of order'
 
 fault 'a destructor runs under a lock'
-edit lib/thread/drain.c pause_sweep 's/if (sweep_is_whole/slabs_release(\&depot->slabs, sweep); &/'
-by_stress optimised shrink 'lockdep: foreign code is called under a lock'
+edit lib/slab/sweep.c unlock_and_release '{/lock_release(&/d;s/in_hand_end/lock_release(\&node_of(slab)->lock); &/}'
+by_pause 'a release against an allocation' 'lockdep: foreign code is called under a lock'
 
 fault 'a new class does not loosen its set'
 edit lib/cache/set.h set_join '{/loosenings/d}'

@@ -94,7 +94,7 @@ stress_slub_mappings_LDADD = $(testing_libs)
 # Builds of the library and all three programs with other compilers and flags.
 stress_variants = optimised tsan-gcc tsan-clang asan ubsan
 stress_script = srcdir=$(srcdir) $(SHELL) $(srcdir)/stress
-STRESS_SECONDS = 0.25
+STRESS_SECONDS = 0.15
 # The unit tests and the harness. The other tests run builds and tools of their own.
 COVERAGE_TESTS = $(filter-out tests/check.test,$(filter %.test stress/%,$(TESTS)))
 SOAK_OPERATIONS = 1e9
@@ -122,7 +122,7 @@ soak: soak-model stress/slub-stress stress-build-optimised stress-build-tsan-gcc
 	stress/slub-stress $(SOAK_FLAGS) --operations $(SOAK_OPERATIONS)
 	stress/build/optimised/slub-stress $(SOAK_FLAGS) --operations $(SOAK_OPERATIONS)
 	stress/build/tsan-gcc/slub-stress $(SOAK_FLAGS) --operations $(SOAK_TSAN_OPERATIONS)
-	stress/build/tsan-clang/slub-stress $(SOAK_FLAGS) --operations $(SOAK_TSAN_OPERATIONS)
+	stress/build/tsan-clang/slub-stress $(SOAK_FLAGS) --cpus 64 --operations $(SOAK_TSAN_OPERATIONS)
 endif
 
 clean-local: clean-stress

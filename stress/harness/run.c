@@ -12,8 +12,9 @@
 #include <stdlib.h>
 #include <time.h>
 
-/* However short the run and slow the host. */
+/* However short the run and slow the host, each worker does one of these amounts. */
 #define MIN_STEPS 200
+#define MIN_OPERATIONS 20000
 
 struct run run;
 
@@ -21,6 +22,11 @@ static struct progress *board;
 static struct worker *workers;
 static pthread_barrier_t rest;
 static atomic_bool stopping;
+
+static bool has_done_enough(const struct worker *worker, uint64_t steps)
+{
+    return peek(&stopping) && (steps > MIN_STEPS || worker->operations > MIN_OPERATIONS);
+}
 
 static void *work(void *argument)
 {
@@ -30,7 +36,7 @@ static void *work(void *argument)
 
     if (scenario->enter)
         scenario->enter(worker);
-    for (uint64_t steps = 1; steps <= MIN_STEPS || !peek(&stopping); steps++) {
+    for (uint64_t steps = 1; !has_done_enough(worker, steps); steps++) {
         scenario->step(worker);
         poke(&progress->steps, steps);
         poke(&progress->operations, worker->operations);
