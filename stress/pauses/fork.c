@@ -78,6 +78,7 @@ static void destroy_in_child(const void *unused)
     kmem_cache_shrink(NULL);
     if (!error)
         expect_slab_comes_back_clear();
+    _exit(0); /* LeakSanitizer would look for the threads that are gone */
 }
 
 static void fork_and_destroy(void)

@@ -8,6 +8,7 @@
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #define CHILDREN 2
 #define MOVES 200
@@ -65,6 +66,7 @@ static void live_as_child(const void *generations)
     if (left)
         expect(passes_in_child(live_as_child, &left), "the child of a child failed");
     finish_the_work();
+    _exit(EXIT_SUCCESS); /* LeakSanitizer would look for the threads that are gone */
 }
 
 static void at_rest(struct worker *worker)
