@@ -35,7 +35,7 @@ static void fill(size_t index)
 static void prepare(void)
 {
     kmem_set_decay(KMEM_DECAY_NEVER);
-    pool_add((struct shape){"buffers", 4096, .cramped = true});
+    pool_add((struct shape){"buffers", 2048, .cramped = true});
     pool_add((struct shape){"records", 256, .cramped = true});
     pool_add((struct shape){"constructed", 504, .constructed = true, .cramped = true});
     for (size_t each = 0; each < pool_count; each++)
