@@ -185,9 +185,10 @@ fault 'a refile lists a slab that has been adopted'
 edit lib/slab/node.c refile 's/ || (counters & SLAB_FROZEN)//'
 by_pause 'against the adoption of its slab' 'frozen and .* partial|killed by'
 
-fault 'a thread keeps a slab that it adopts after a drain'
-edit lib/thread/cpu.c cpu_free_to_slab 's/peek(&cpu->keeps_slabs) ? bound : 0/bound/'
-by_pause 'adoption of a slab against a drain' 'frozen and .* partial'
+fault "a slab is adopted without the thread's lock"
+edit lib/thread/cpu.c put_and_adopt '{/lock_/d}'
+by_pause 'adoption of a slab against a drain' 'no lock kept'
+by_pause 'adopting a slab against GFP_NOWAIT' 'GFP_NOWAIT failed'
 
 fault 'a slab is in no bin for a moment'
 edit lib/slab/node.c move_to_bin 's/PAUSE(PAUSE_BIN_MOVE);/poke(\&node->filled_bins, filled); &/'
