@@ -33,7 +33,6 @@ library_sources = \
 	lib/base/roll.h \
 	lib/base/sample.h \
 	lib/base/sanitizer.c lib/base/sanitizer.h \
-	lib/base/stderr.c lib/base/stderr.h \
 	lib/base/testpoint.h \
 	lib/base/text.c lib/base/text.h \
 	lib/base/tools.h \
@@ -61,7 +60,7 @@ library_sources = \
 	lib/policy/bound.h \
 	lib/policy/numbers.h \
 	lib/policy/sweep.h \
-	lib/page/bitmap.c lib/page/bitmap.h \
+	lib/page/bitmap.c \
 	lib/page/chunk.h \
 	lib/page/extent.c lib/page/extent.h \
 	lib/page/map.c lib/page/map.h \
@@ -69,7 +68,6 @@ library_sources = \
 	lib/page/meta.c lib/page/meta.h \
 	lib/page/pages.c lib/page/pages.h \
 	lib/page/purge.c lib/page/purge.h \
-	lib/page/shortage.h \
 	lib/page/zone.c lib/page/zone.h \
 	lib/object/freeptr.h \
 	lib/object/layout.c lib/object/layout.h \

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-#include "page/bitmap.h"
+#include "page/chunk.h"
 
 size_t bitmap_fill(struct bitmap *bitmap, size_t first, size_t count, bool value)
 {

@@ -2,18 +2,35 @@
 /*
  * A chunk: 8 MiB of address space, and which of its pages are free. Chunks are never unmapped: a
  * pop may read the free pointer of an object that is long gone, and giving pages back with
- * madvise() splits no mapping. This header is for pages.c and purge.c.
+ * madvise() splits no mapping. This header is private to this folder.
  */
 #ifndef PAGE_CHUNK_H
 #define PAGE_CHUNK_H
 
-#include "page/bitmap.h"
+#include "page/map.h"
 #include "page/pages.h"
 #include "policy/sweep.h"
 
 #define ARENAS (METADATA_ARENA + 1)
 /* Runs are searched for by the quarter_log2() of their length. */
 #define LENGTHS (4 * (CHUNK_SHIFT - MAP_PAGE_SHIFT - 1) + 1)
+
+/* A bitmap has one bit for each page of a chunk. */
+#define BITMAP_BITS (CHUNK_BYTES >> MAP_PAGE_SHIFT)
+#define BITMAP_WORDS (BITMAP_BITS / 64)
+
+struct bitmap {
+    uint64_t words[BITMAP_WORDS];
+};
+
+/* Sets or clears a range, and returns how many bits that changed. */
+size_t bitmap_fill(struct bitmap *bitmap, size_t first, size_t count, bool value);
+
+/* The first bit with this value at or after `from`, or BITMAP_BITS. */
+size_t bitmap_next(const struct bitmap *bitmap, size_t from, bool value);
+
+/* The first run of `length` set bits that starts at a multiple of `align`, or BITMAP_BITS. */
+size_t bitmap_find_run(const struct bitmap *bitmap, size_t length, size_t align);
 
 /* Dirty pages are free and may be resident, so they are used first. */
 enum kind {

@@ -10,7 +10,7 @@
 #include "base/lock.h"
 #include "base/sample.h"
 #include "page/map.h"
-#include "page/shortage.h"
+#include "page/pages.h"
 
 /* What messages and SLUB_DEBUG call kmalloc's large blocks. */
 #define LARGE_NAME "kmalloc-large"

@@ -19,6 +19,17 @@ enum pages_flags {
     PAGES_DENSE = 2, /* every one of these pages will be touched */
 };
 
+/* Why an allocation got nothing. That decides what may help, and what the message says. */
+enum shortage {
+    SHORT_OF_NOTHING,
+    SHORT_OF_SLABS, /* the cache has no free object, and has not tried to grow */
+    SHORT_OF_LIMIT,
+    SHORT_OF_CONSTRUCTOR, /* it failed */
+    SHORT_OF_BUDGET,
+    SHORT_OF_MEMLOCK,
+    SHORT_OF_MEMORY,
+};
+
 struct pages {
     char *start; /* NULL on failure */
     bool zeroed;

@@ -4,7 +4,6 @@
 #define SLAB_LIFE_H
 
 #include "page/pages.h"
-#include "page/shortage.h"
 #include "slab/parts.h"
 
 /* The layout and the callbacks are set; `nodes` has room for every node. */

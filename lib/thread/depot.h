@@ -14,7 +14,7 @@
 #ifndef THREAD_DEPOT_H
 #define THREAD_DEPOT_H
 
-#include "page/shortage.h"
+#include "page/pages.h"
 #include "policy/bound.h"
 #include "thread/barn.h"
 #include "thread/cpu.h"
