@@ -10,46 +10,13 @@
 #define DEFAULT_PROFILE_BYTES (512 * KIB)
 #define DEFAULT_GUARD_MS 100
 
-enum key {
-    DECAY,
-    BUDGET,
-    BACKGROUND,
-    PRESSURE,
-    HUGE_PAGES,
-    RELOCATE_ALL,
-    ON_ERROR,
-    LEAKS,
-    SANITIZE,
-    REPORT_FILE,
-    REPORT_FORMAT,
-    REPORT_INTERVAL,
-    PROFILE,
-    PROFILE_FILE,
-    GUARD,
-    FAIL_PROBABILITY,
-    FAIL_NTH,
-    FAIL_SEED,
-};
-
-static const char *const keys[] = {
-    [DECAY] = "decay",
-    [BUDGET] = "budget",
-    [BACKGROUND] = "background",
-    [PRESSURE] = "pressure",
-    [HUGE_PAGES] = "huge_pages",
-    [RELOCATE_ALL] = "relocate_all",
-    [ON_ERROR] = "on_error",
-    [LEAKS] = "leaks",
-    [SANITIZE] = "sanitize",
-    [REPORT_FILE] = "report_file",
-    [REPORT_FORMAT] = "report_format",
-    [REPORT_INTERVAL] = "report_interval",
-    [PROFILE] = "profile",
-    [PROFILE_FILE] = "profile_file",
-    [GUARD] = "guard",
-    [FAIL_PROBABILITY] = "fail_probability",
-    [FAIL_NTH] = "fail_nth",
-    [FAIL_SEED] = "fail_seed",
+/* A key's value goes to its `set` function, or if it has none, to the one field that it names. */
+struct key {
+    const char *name;
+    bool (*set)(struct options *parsed, struct word value);
+    bool *is_on;
+    char *path;
+    uint64_t *count;
 };
 
 struct options options;
@@ -148,58 +115,59 @@ static bool set_path(char setting[PATH_MAX], struct word value)
            word_copy(word_of(path), setting, PATH_MAX);
 }
 
-static bool set_value(struct options *parsed, enum key key, struct word value)
+static bool set_profile(struct options *parsed, struct word value)
 {
-    switch (key) {
-    case DECAY:
-        return set_decay(parsed, value);
-    case BUDGET:
-        return set_budget(parsed, value);
-    case BACKGROUND:
-        return set_switch(&parsed->background, value);
-    case PRESSURE:
-        return set_switch(&parsed->pressure, value);
-    case HUGE_PAGES:
-        return set_huge_pages(parsed, value);
-    case RELOCATE_ALL:
-        return set_switch(&parsed->relocate_all, value);
-    case ON_ERROR:
-        return set_on_error(parsed, value);
-    case LEAKS:
-        return set_switch(&parsed->leaks_at_exit, value);
-    case SANITIZE:
-        return set_switch(&parsed->sanitize, value);
-    case REPORT_FILE:
-        return set_path(parsed->report_file, value);
-    case REPORT_FORMAT:
-        return set_report_format(parsed, value);
-    case REPORT_INTERVAL:
-        return set_report_interval(parsed, value);
-    case PROFILE:
-        return set_rate(&parsed->profile_bytes, value, word_to_bytes, DEFAULT_PROFILE_BYTES);
-    case PROFILE_FILE:
-        return set_path(parsed->profile_file, value);
-    case GUARD:
-        return set_rate(&parsed->guard_ms, value, word_to_milliseconds, DEFAULT_GUARD_MS);
-    case FAIL_PROBABILITY:
-        return word_to_probability(value, &parsed->fail_probability);
-    case FAIL_NTH:
-        return word_to_count(value, &parsed->fail_nth);
-    case FAIL_SEED:
-        return word_to_count(value, &parsed->fail_seed);
+    return set_rate(&parsed->profile_bytes, value, word_to_bytes, DEFAULT_PROFILE_BYTES);
+}
+
+static bool set_guard(struct options *parsed, struct word value)
+{
+    return set_rate(&parsed->guard_ms, value, word_to_milliseconds, DEFAULT_GUARD_MS);
+}
+
+static bool set_fail_probability(struct options *parsed, struct word value)
+{
+    return word_to_probability(value, &parsed->fail_probability);
+}
+
+/* The result has no name if there is no such key. */
+static struct key find_key(struct options *parsed, struct word name)
+{
+    const struct key keys[] = {
+        {"decay", .set = set_decay},
+        {"budget", .set = set_budget},
+        {"background", .is_on = &parsed->background},
+        {"pressure", .is_on = &parsed->pressure},
+        {"huge_pages", .set = set_huge_pages, .is_on = &parsed->huge_pages},
+        {"relocate_all", .is_on = &parsed->relocate_all},
+        {"on_error", .set = set_on_error},
+        {"leaks", .is_on = &parsed->leaks_at_exit},
+        {"sanitize", .is_on = &parsed->sanitize},
+        {"report_file", .path = parsed->report_file},
+        {"report_format", .set = set_report_format},
+        {"report_interval", .set = set_report_interval},
+        {"profile", .set = set_profile},
+        {"profile_file", .path = parsed->profile_file},
+        {"guard", .set = set_guard},
+        {"fail_probability", .set = set_fail_probability},
+        {"fail_nth", .count = &parsed->fail_nth},
+        {"fail_seed", .count = &parsed->fail_seed},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
+        if (word_is(name, keys[i].name))
+            return keys[i];
     }
-    return false;
+    return (struct key){0};
 }
 
-static bool is_switch(size_t key)
+static bool set_value(struct options *parsed, struct key key, struct word value)
 {
-    return key == BACKGROUND || key == PRESSURE || key == HUGE_PAGES || key == RELOCATE_ALL ||
-           key == LEAKS || key == SANITIZE;
-}
-
-static bool find_key(struct word name, size_t *key)
-{
-    return word_to_choice(name, keys, ARRAY_SIZE(keys), key);
+    if (key.set)
+        return key.set(parsed, value);
+    if (key.is_on)
+        return set_switch(key.is_on, value);
+    return key.path ? set_path(key.path, value) : word_to_count(value, key.count);
 }
 
 static void warn(const char *problem, struct word word)
@@ -211,20 +179,20 @@ static void apply_setting(struct options *parsed, struct word setting)
 {
     struct word rest = setting;
     const struct word name = word_next(&rest, "="), value = word_trim(rest);
-    size_t key;
+    const struct key key = find_key(parsed, name);
 
     if (rules_has_key(setting)) {
         const char *const problem = rules_add(&parsed->rules, name, value);
 
         if (problem)
             warn(problem, setting);
-    } else if (!find_key(name, &key)) {
+    } else if (!key.name) {
         warn("ignoring unknown key", name.length ? name : setting);
-    } else if (!set_value(parsed, (enum key)key, value)) {
+    } else if (!set_value(parsed, key, value)) {
         warn(word_problem(value), setting);
-    } else if (key == PROFILE && word_is(value, "1")) {
+    } else if (key.set == set_profile && word_is(value, "1")) {
         warn("for the usual rate, write profile=on; sampling every byte because of", setting);
-    } else if (key == GUARD && word_is(value, "1")) {
+    } else if (key.set == set_guard && word_is(value, "1")) {
         warn("for the usual rate, write guard=on; guarding every millisecond because of", setting);
     }
 }
@@ -234,9 +202,8 @@ static bool starts_with_key(struct word text, bool may_be_misspelt)
 {
     const size_t length = word_span(text, LETTERS "_-");
     struct word name = text, after = word_from(text, length);
-    size_t key;
 
-    if (rules_has_key(text) || find_key(word_next(&name, " \t=,;\n"), &key))
+    if (rules_has_key(text) || find_key(&options, word_next(&name, " \t=,;\n")).name)
         return true;
     if (word_span(after, ":"))
         after = word_from(after, strcspn(after.start, "=/,;\n"));
@@ -252,20 +219,19 @@ static bool space_separates(struct word setting, struct word rest)
     const bool has_value = memchr(setting.start, '=', setting.length);
     struct word value = setting, following = rest;
     const struct word name = word_next(&value, "=");
-    size_t key = ARRAY_SIZE(keys);
+    const struct key key = find_key(&options, name);
     bool on;
 
     value = word_trim(value);
-    find_key(name, &key);
     if (has_value ? !value.length : memchr(name.start, ':', name.length) != NULL)
         return starts_with_key(rest, false);
     if (starts_with_key(rest, true))
         return true;
-    if (key == REPORT_FILE || key == PROFILE_FILE || !word_span(rest, LETTERS))
+    if (key.path || !word_span(rest, LETTERS))
         return false;
     if (!has_value)
-        return key < ARRAY_SIZE(keys) && !word_to_bool(word_next(&following, " \t,;\n"), &on);
-    return is_switch(key) || !strchr(DIGITS ".", value.start[value.length - 1]);
+        return key.name && !word_to_bool(word_next(&following, " \t,;\n"), &on);
+    return key.is_on || !strchr(DIGITS ".", value.start[value.length - 1]);
 }
 
 /* Whether the character at `place` ends the setting that `text` starts with. */
