@@ -68,7 +68,7 @@ void rcu_hurry(void)
 void rcu_help(void)
 {
     /* Two for each one that the caller adds, so the backlog shrinks. */
-    if (ready_pending() >= HELP_FROM && ready_finish_one_plain())
+    if (work_pending >= HELP_FROM && ready_finish_one_plain())
         ready_finish_one_plain();
 }
 
@@ -79,7 +79,7 @@ struct rcu_backlog rcu_backlog(void)
 
 bool rcu_is_pending(void)
 {
-    return ready_pending() != 0;
+    return work_pending != 0;
 }
 
 static void note_deferral(size_t bytes)

@@ -29,7 +29,7 @@ static atomic_bool inside_liburcu;
 
 size_t queue_bytes(void)
 {
-    size_t bytes = 0 - ready_finished_bytes();
+    size_t bytes = 0 - peek(&work_finished_bytes);
 
     for (size_t stripe = 0; stripe < STRIPES; stripe++)
         bytes += peek(&deferred[stripe].bytes);
@@ -65,7 +65,7 @@ bool queue_push(struct rcu_work *work)
 {
     struct rcu_work *newest = peek(&queued);
 
-    ready_expect_one();
+    work_pending++;
     sanitizer_release(work);
     do {
         if (!newest)

@@ -11,26 +11,11 @@ static struct work_list plain, owned;
 static struct list finishers = {&finishers, &finishers};
 static uint64_t next_ticket;
 
-static atomic_size_t pending, finished_bytes;
-
-void ready_expect_one(void)
-{
-    pending++;
-}
-
-size_t ready_pending(void)
-{
-    return pending;
-}
+atomic_size_t work_pending, work_finished_bytes;
 
 bool ready_has_work(void)
 {
     return plain.count || owned.count;
-}
-
-size_t ready_finished_bytes(void)
-{
-    return peek(&finished_bytes);
 }
 
 static void push_first(struct work_list *list, struct rcu_work *work)
@@ -80,7 +65,7 @@ void ready_take_in(struct rcu_work *_Atomic *list)
 /* It goes at the end, where it does not disturb ready_take_own(). */
 void ready_follow_up(struct rcu_work *work)
 {
-    pending++;
+    work_pending++;
     lock_acquire(&rcu_lock);
     push_last(&owned, work);
     lock_release(&rcu_lock);
@@ -116,14 +101,14 @@ static bool finish_one(struct work_list *list, bool as_helper)
     struct rcu_work *const work = pop(list);
     if (work) {
         enlist(&self, work->is_plain, work->is_plain ? NULL : work->owner);
-        tally(&finished_bytes, work->bytes);
+        tally(&work_finished_bytes, work->bytes);
     }
     lock_release(&rcu_lock);
     if (!work)
         return false;
     work->finish(work, as_helper);
     delist(&self);
-    pending--;
+    work_pending--;
     return true;
 }
 
@@ -169,7 +154,7 @@ static bool is_awaited(const struct finisher *finisher, const struct awaited *aw
 }
 
 /* With the lock held. */
-static bool must_wait(const struct awaited *awaited)
+static bool any_is_awaited(const struct awaited *awaited)
 {
     list_for_each (finisher, &finishers, struct finisher, link) {
         if (is_awaited(finisher, awaited))
@@ -178,6 +163,10 @@ static bool must_wait(const struct awaited *awaited)
     return false;
 }
 
+/*
+ * Waits for the finishers that have begun so far. A caller that is a finisher itself is inside a
+ * callback, and marks that first, so that another such caller does not wait for it in turn.
+ */
 static void wait_for(struct awaited awaited)
 {
     lock_acquire(&rcu_lock);
@@ -186,7 +175,7 @@ static void wait_for(struct awaited awaited)
         if (is_caller(finisher))
             awaited.from_callback = finisher->is_in_barrier = true;
     }
-    while (must_wait(&awaited)) {
+    while (any_is_awaited(&awaited)) {
         lock_release(&rcu_lock);
         sleep_us(50);
         lock_acquire(&rcu_lock);
@@ -218,7 +207,7 @@ void ready_take_own(struct finisher *self, const void *owner)
             struct rcu_work *const work = pop(&owned);
 
             if (work && work->owner == owner)
-                tally(&finished_bytes, work->bytes);
+                tally(&work_finished_bytes, work->bytes);
             if (work)
                 push_last(work->owner == owner ? &self->taken : &owned, work);
         }
@@ -228,7 +217,7 @@ void ready_take_own(struct finisher *self, const void *owner)
 
 void ready_finish_own(struct finisher *self)
 {
-    for (struct rcu_work *work; (work = pop(&self->taken)); pending--)
+    for (struct rcu_work *work; (work = pop(&self->taken)); work_pending--)
         work->finish(work, false);
     delist(self);
     wait_for((struct awaited){.owner = self->owner});

@@ -29,17 +29,16 @@ struct finisher {
 
 extern struct lock rcu_lock;
 
-/* Work is pending from this call until it has been finished. */
-void ready_expect_one(void);
-size_t ready_pending(void);
+/* The pieces of work that have been deferred and are not finished. */
+extern atomic_size_t work_pending;
+/* The bytes of all the work that has ever been taken off the lists. */
+extern atomic_size_t work_finished_bytes;
 
 /* In the caller's turn: moves a list, which is newest first, in steps under the lock. */
 void ready_take_in(struct rcu_work *_Atomic *list);
 void ready_follow_up(struct rcu_work *work);
 
 bool ready_has_work(void);
-/* The bytes of all the work that has ever been taken off the lists. */
-size_t ready_finished_bytes(void);
 bool ready_caller_is_finishing(void);
 
 /* False if there was none. */
