@@ -102,16 +102,12 @@ library_sources = \
 	lib/cache/cache.h \
 	lib/cache/copies.c lib/cache/copies.h \
 	lib/cache/create.c lib/cache/create.h \
-	lib/cache/find.c lib/cache/find.h \
 	lib/cache/llist.c lib/cache/llist.h \
 	lib/cache/registry.c lib/cache/registry.h \
 	lib/cache/request.c lib/cache/request.h \
 	lib/cache/set.h \
-	lib/cache/settings.c lib/cache/settings.h \
-	lib/cache/spec.c lib/cache/spec.h \
 	lib/cache/tunables.c lib/cache/tunables.h \
 	lib/check/debugged.c lib/check/debugged.h \
-	lib/check/quarantine.c lib/check/quarantine.h \
 	lib/check/sites.c lib/check/sites.h \
 	lib/check/validate.c \
 	lib/check/walk.h \

@@ -5,7 +5,7 @@
  */
 #include "alloc/free.h"
 #include "alloc/watched.h"
-#include "check/quarantine.h"
+#include "check/debugged.h"
 #include "debug/inspect.h"
 #include "debug/pattern.h"
 #include "debug/track.h"

@@ -4,7 +4,7 @@
 #include "cache/copies.h"
 #include "cache/create.h"
 #include "cache/registry.h"
-#include "check/quarantine.h"
+#include "check/debugged.h"
 #include "check/sites.h"
 #include "reclaim/deferred.h"
 #include "reclaim/reserve.h"

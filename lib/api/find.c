@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
 /* The calls for code that did not make a cache: finding it, and asking what it can hold. */
-#include "cache/find.h"
 #include "base/log.h"
 #include "cache/registry.h"
 #include "kmalloc/buckets.h"

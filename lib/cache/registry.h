@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* All caches, by slot number. */
+/* All caches by slot number, and their handles by name. */
 #ifndef CACHE_REGISTRY_H
 #define CACHE_REGISTRY_H
 
@@ -57,5 +57,17 @@ struct cache *cache_pin_next(struct cache *cache);
 #define for_each_cache(name)                                                                       \
     for (struct cache *name = cache_pin_from(0); name; name = cache_pin_next(name))
 /* NOLINTEND(bugprone-macro-parentheses) */
+
+/*
+ * The index by name has the handles that the program may use, and the anchors of common sets. The
+ * rest need the lock held.
+ */
+/* To take a handle out again, remove its `name_link` from the list. */
+void find_add(struct kmem_cache *handle);
+
+/* Each of these returns the oldest match, or NULL. */
+struct kmem_cache *find_by_name(const char *name);
+struct kmem_cache *find_common(const char *name);
+struct cache_set *find_common_set(const char *name, slab_flags_t flags);
 
 #endif

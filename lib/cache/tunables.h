@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Where a cache keeps each tunable, and the values that it may have. */
+/* A cache's tunables: their ranges, and their settings in SLUB_OPTIONS. */
 #ifndef CACHE_TUNABLES_H
 #define CACHE_TUNABLES_H
 
@@ -9,5 +9,11 @@
 int tunable_get(struct cache *cache, const char *name, enum kmem_tunable which, size_t *value);
 int tunable_set(struct cache *cache, const char *name, enum kmem_tunable which, size_t value,
                 size_t *before);
+
+/*
+ * Gives a new cache the limit and tunables that SLUB_OPTIONS has for its name. Returns true if a
+ * setting named it, and it must then stay unmerged.
+ */
+bool settings_apply(struct cache *cache, const char *name);
 
 #endif

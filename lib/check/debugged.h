@@ -23,4 +23,11 @@ void debugged_note_free(struct cache *cache, void *object, const void *caller);
 /* As the process exits: what a free constructed object points to is no leak. */
 void debugged_reveal_free(struct cache *cache);
 
+/* Puts a free object in quarantine, and returns one that may be reused now, or NULL. */
+void *quarantine_exchange(struct cache *cache, void *object);
+
+/* The oldest object in quarantine, or NULL. */
+void *quarantine_take(struct cache *cache);
+void quarantine_destroy(struct cache *cache);
+
 #endif

@@ -3,7 +3,6 @@
 
 #include "cache/llist.h"
 #include "check/debugged.h"
-#include "check/quarantine.h"
 #include "reclaim/reserve.h"
 
 static void finish_unchecked(struct cache *cache)
