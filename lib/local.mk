@@ -134,9 +134,9 @@ library_sources = \
 	lib/kmalloc/classes.c lib/kmalloc/classes.h \
 	lib/kmalloc/extents.c lib/kmalloc/extents.h \
 	lib/kmalloc/kfree.c lib/kmalloc/kfree.h \
-	lib/kmalloc/kfree_rcu.c lib/kmalloc/kfree_rcu.h \
+	lib/kmalloc/kfree_rcu.c \
 	lib/kmalloc/large.c lib/kmalloc/large.h \
-	lib/kmalloc/resize.c lib/kmalloc/resize.h \
+	lib/kmalloc/resize.c \
 	lib/kmalloc/usercopy.c \
 	lib/report/columns.c \
 	lib/report/describe.c \
@@ -148,17 +148,14 @@ library_sources = \
 	lib/report/sets.c lib/report/sets.h \
 	lib/report/snapshot.c lib/report/snapshot.h \
 	lib/runtime/background.c lib/runtime/background.h \
-	lib/runtime/exit.c lib/runtime/exit.h \
 	lib/runtime/fork.c lib/runtime/fork.h \
 	lib/runtime/init.c lib/runtime/init.h \
 	lib/api/buckets.c \
 	lib/api/caches.c \
 	lib/api/destroy.c \
-	lib/api/find.c \
 	lib/api/kmalloc.c \
 	lib/api/process.c \
 	lib/api/regions.c \
-	lib/api/sample.c \
 	lib/api/stats.c \
 	lib/api/tune.c
 

@@ -4,8 +4,8 @@
 
 #include "base/log.h"
 #include "check/sites.h"
+#include "kmalloc/block.h"
 #include "kmalloc/large.h"
-#include "kmalloc/resize.h"
 #include "page/meta.h"
 #include "reclaim/deferred.h"
 #include "reclaim/limit.h"
@@ -45,64 +45,6 @@ struct kmem_buckets *kmem_buckets_create(const char *name, slab_flags_t flags)
     if (error)
         errno = -error;
     return buckets;
-}
-
-/* The sheaves are bypassed and drained first, so that the count of held blocks is exact. */
-static size_t count_held(struct cache_set *set)
-{
-    size_t held = set->extents;
-
-    sanitizer_acquire(set);
-    set_for_each (member, set) {
-        struct census census;
-
-        member->depot.bypass |= BYPASS_DESTROY;
-        deferred_flush(member);
-        depot_drain(&member->depot);
-        depot_census(&member->depot, &census);
-        member->depot.bypass &= ~(unsigned)BYPASS_DESTROY;
-        held += census.held;
-    }
-    return held;
-}
-
-static int check_unused(struct cache_set *set)
-{
-    if (cache_first_handle(set->anchor)->common)
-        return refuse(EINVAL, set->name, "is common to the process, and cannot be destroyed");
-    size_t held = count_held(set);
-
-    if (held && rcu_is_pending() && !rcu_is_suspended() && !rcu_may_wait())
-        return refuse(EDEADLK, set->name, "cannot be destroyed inside a read section");
-    if (held && rcu_finish_own(slabs_of(set->anchor))) /* they may be waiting in kfree_rcu() */
-        held = count_held(set);
-    if (!held)
-        return 0;
-    refuse(EBUSY, set->name, "cannot be destroyed: %zu object%s still in use", held,
-           held == 1 ? "" : "s");
-    sites_log_leaks(set->anchor, set->name);
-    return -EBUSY;
-}
-
-static void destroy_member(struct cache *member)
-{
-    kmem_cache_destroy(container_of(member->handles.next, struct kmem_cache, link));
-}
-
-int kmem_buckets_destroy(struct kmem_buckets *buckets)
-{
-    const int error = buckets ? check_unused(&buckets->set) : 0;
-
-    if (!buckets || error)
-        return error;
-    struct cache *const anchor = buckets->set.anchor;
-    destroy_member(anchor);
-    for (struct cache *member = buckets->set.members, *next; member != anchor; member = next) {
-        next = member->next_in_set;
-        destroy_member(member);
-    }
-    meta_free(buckets, sizeof(*buckets));
-    return 0;
 }
 
 NOINLINE static void *alloc_missed(struct kmem_buckets *buckets, size_t size, gfp_t gfp,

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Destroying a cache. */
+/* Destroying a cache, or a set of buckets. */
 #include "base/log.h"
 #include "cache/copies.h"
 #include "cache/create.h"
@@ -14,6 +14,8 @@
 #include "thread/census.h"
 #include "thread/drain.h"
 
+#include "kmalloc/buckets.h"
+#include "page/meta.h"
 #include <errno.h>
 
 /*
@@ -47,7 +49,7 @@ static bool leave_merged(struct kmem_cache *handle, bool *was_mergeable)
 }
 
 /* The count is exact, because the sheaves are bypassed and have been drained. */
-static size_t count_held(struct cache *cache)
+static size_t count_in_cache(struct cache *cache)
 {
     struct census census;
 
@@ -57,15 +59,31 @@ static size_t count_held(struct cache *cache)
     return census.held;
 }
 
-static int check_unused(struct cache *cache, const char *name)
+/* Counts in the cache alone, or in the whole of `set` unless that is NULL. */
+static size_t count_held(struct cache *cache, struct cache_set *set)
 {
-    size_t held = count_held(cache);
+    if (!set)
+        return count_in_cache(cache);
+
+    size_t held = set->extents;
+    sanitizer_acquire(set);
+    set_for_each (member, set) {
+        member->depot.bypass |= BYPASS_DESTROY;
+        held += count_in_cache(member);
+        member->depot.bypass &= ~(unsigned)BYPASS_DESTROY;
+    }
+    return held;
+}
+
+static int check_unused(struct cache *cache, struct cache_set *set, const char *name)
+{
+    size_t held = count_held(cache, set);
     const bool must_wait = cache_has(cache, SLAB_TYPESAFE_BY_RCU) || (held && rcu_is_pending());
 
     if (must_wait && !rcu_is_suspended() && !rcu_may_wait())
         return refuse(EDEADLK, name, "cannot be destroyed inside a read section");
     if (held && rcu_finish_own(slabs_of(cache))) /* they may be waiting in kfree_rcu() */
-        held = count_held(cache);
+        held = count_held(cache, set);
     if (!held)
         return 0;
     refuse(EBUSY, name, "cannot be destroyed: %zu object%s still in use", held,
@@ -104,7 +122,7 @@ int kmem_cache_destroy(struct kmem_cache *handle)
     if (leave_merged(handle, &was_mergeable))
         return 0;
     cache->depot.bypass |= BYPASS_DESTROY;
-    const int error = check_unused(cache, handle->name);
+    const int error = check_unused(cache, NULL, handle->name);
     lock_acquire(&registry_lock);
     if (error) {
         cache->depot.bypass &= ~(unsigned)BYPASS_DESTROY;
@@ -130,5 +148,27 @@ int kmem_cache_destroy(struct kmem_cache *handle)
     shrinkers_discard(cache);
     if (released)
         cache_discard(cache);
+    return 0;
+}
+
+int kmem_buckets_destroy(struct kmem_buckets *buckets)
+{
+    if (!buckets)
+        return 0;
+
+    struct cache_set *const set = &buckets->set;
+    struct cache *const anchor = set->anchor;
+    if (cache_first_handle(anchor)->common)
+        return refuse(EINVAL, set->name, "is common to the process, and cannot be destroyed");
+
+    const int error = check_unused(anchor, set, set->name);
+    if (error)
+        return error;
+    kmem_cache_destroy(cache_first_handle(anchor));
+    for (struct cache *member = set->members, *next; member != anchor; member = next) {
+        next = member->next_in_set;
+        kmem_cache_destroy(cache_first_handle(member));
+    }
+    meta_free(buckets, sizeof(*buckets));
     return 0;
 }

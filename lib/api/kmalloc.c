@@ -3,10 +3,9 @@
 #define SLUB_NO_INLINE
 
 #include "base/log.h"
+#include "kmalloc/block.h"
 #include "kmalloc/kfree.h"
-#include "kmalloc/kfree_rcu.h"
 #include "kmalloc/large.h"
-#include "kmalloc/resize.h"
 #include "runtime/init.h"
 
 #include <errno.h>
@@ -235,5 +234,5 @@ struct kmem_cache *kmalloc_cache(size_t size, gfp_t gfp)
     }
     struct cache *const cache =
         block_check(&wanted, &request) ? block_small_cache(wanted.buckets, size, &request) : NULL;
-    return cache ? container_of(cache->handles.next, struct kmem_cache, link) : NULL;
+    return cache ? cache_first_handle(cache) : NULL;
 }

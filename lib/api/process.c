@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The calls that concern the whole process: reclaim, and NUMA nodes. */
+/* The calls that concern the whole process: reclaim, NUMA nodes, the profile and guard pages. */
 #include "base/log.h"
 #include "cache/copies.h"
 #include "options/options.h"
@@ -12,8 +12,12 @@
 #include "runtime/init.h"
 #include "slab/budget.h"
 
+#include "debug/profile.h"
+#include "sample/guard.h"
+#include "sample/sampler.h"
 #include <errno.h>
 #include <limits.h>
+#include <slub/debug.h>
 #include <slub/numa.h>
 #include <slub/reclaim.h>
 
@@ -98,4 +102,40 @@ int kmem_object_node(const void *object)
     const struct extent *const extent = extent_of(object);
 
     return slab ? topology_os_node(slab->node) : extent ? topology_os_node(extent->node) : -ENOENT;
+}
+
+/* Sampling needs the background thread, which calls sampler_tick(). */
+static int start_ticks(void)
+{
+    background_wake();
+    return background_is_running() ? 0 : background_set(true);
+}
+
+int kmem_set_profile(size_t mean_bytes)
+{
+    runtime_init();
+    int error = sampler_set_profile(mean_bytes);
+    if (!error && mean_bytes && (error = start_ticks()))
+        sampler_set_profile(0);
+    return error;
+}
+
+int kmem_profile_write(int fd)
+{
+    runtime_init();
+    return fd < 0 ? -EBADF : profile_write(fd);
+}
+
+int kmem_set_guard(uint64_t milliseconds)
+{
+    runtime_init();
+    int error = sampler_set_guard(milliseconds);
+    if (!error && milliseconds && (error = start_ticks()))
+        sampler_set_guard(0);
+    return error;
+}
+
+bool kmem_guard_report(const void *address)
+{
+    return QUIETLY(guard_report(address, ACCESS_UNKNOWN));
 }

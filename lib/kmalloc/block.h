@@ -53,4 +53,11 @@ struct cache *block_small_cache(struct kmem_buckets *buckets, size_t size, struc
 /* Tries the thread's sheaf, and then all the rest. NULL and errno on failure. */
 void *block_alloc(const struct block_request *wanted);
 
+/*
+ * If `buckets` is NULL, a block of one of the program's sets stays in it, and any other goes to
+ * kmalloc. On failure it returns NULL and sets errno, and the old block is whole.
+ */
+void *block_resize(struct kmem_buckets *buckets, const void *block, size_t size, gfp_t gfp,
+                   const void *caller);
+
 #endif

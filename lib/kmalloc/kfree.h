@@ -6,6 +6,7 @@
 #include "cache/registry.h"
 #include "kmalloc/large.h"
 #include "page/zone.h"
+#include "thread/thread.h"
 
 /* The kernel's interface frees through a const pointer. */
 static inline void *writable(const void *block)
@@ -65,5 +66,11 @@ static ALWAYS_INLINE void kfree_at_once(const void *block, const void *caller)
     else
         kfree_to_slot(block, entry, place, caller);
 }
+
+/* Frees the block after a grace period. Returns 0 or -ENOMEM. */
+int kfree_rcu_queue(void *block, const void *caller);
+
+/* The thread will add no more to its batch of such blocks. */
+void kfree_rcu_abandon_batch(struct thread *thread);
 
 #endif

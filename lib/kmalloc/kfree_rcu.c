@@ -3,7 +3,6 @@
  * kfree_rcu(). A thread's batch is queued when it gets its first block, so it never waits for that
  * thread. The thread adds to it until the RCU thread seals it, just before the grace period.
  */
-#include "kmalloc/kfree_rcu.h"
 
 #include "alloc/free.h"
 #include "base/log.h"

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-#include "kmalloc/resize.h"
+/* Changing the size of a block: in place if possible, and otherwise by a copy. */
+#include "kmalloc/block.h"
 
 #include "kmalloc/extents.h"
 #include "kmalloc/kfree.h"

@@ -11,7 +11,7 @@
 #include "base/lockdep.h"
 #include "cache/registry.h"
 #include "debug/stack.h"
-#include "kmalloc/kfree_rcu.h"
+#include "kmalloc/kfree.h"
 #include "os/loader.h"
 #include "page/extent.h"
 #include "page/meta.h"

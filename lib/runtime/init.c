@@ -17,11 +17,12 @@
 #include "rcu/worker.h"
 #include "report/report.h"
 #include "runtime/background.h"
-#include "runtime/exit.h"
 #include "runtime/fork.h"
 #include "sample/sampler.h"
 #include "slab/budget.h"
 
+#include "kmalloc/kfree.h"
+#include "reclaim/vanished.h"
 #include <errno.h>
 #include <stdlib.h>
 
@@ -31,6 +32,14 @@ static void reveal_free_objects(void)
 {
     for_each_cache (cache)
         debugged_reveal_free(cache);
+}
+
+/* The destructor of the library's pthread key. */
+static void thread_exits(void *record)
+{
+    thread_leave();
+    kfree_rcu_abandon_batch(record);
+    thread_take_back(record, true);
 }
 
 /* This runs under a lock, so it must not load a module, call malloc() or start a thread. */
