@@ -76,34 +76,46 @@ static void set_period(struct marks *marks, uint32_t period)
         marks->loose = next_draw(marks, 0);
 }
 
-void marks_open(struct marks *marks, const struct watch *watch, const struct layout *layout,
-                struct kmem_slot *wanted, uintptr_t old_top)
+static void forget_marks(struct marks *marks)
 {
-    const uint32_t period = watch_period(watch, layout);
-    const bool every_pop = layout->record || peek(&watch->guard_countdown);
-
-    if (period != marks->period)
-        set_period(marks, period);
-    /* After a sheaf that was used up, the draw goes on into the next. */
-    const bool goes_on = marks_are_drawn(marks) && old_top == marks->start;
     if (marks->put_back)
         memset(marks->put_back_bits, 0, BITS_BYTES);
     marks->put_back = 0;
     marks->start = 0;
-    if (!period && !every_pop)
+}
+
+void marks_open(struct marks *marks, const struct watch *watch, const struct layout *layout,
+                struct kmem_slot *wanted, uintptr_t old_top)
+{
+    const uint32_t period = watch_period(watch, layout);
+    const bool sees_every_pop = layout->record || peek(&watch->guard_countdown);
+    const bool sees_every_push = layout->record || peek(&watch->catches_up);
+
+    if (period != marks->period)
+        set_period(marks, period);
+
+    const bool was_used_up = marks_are_drawn(marks) && old_top == marks->start;
+    forget_marks(marks);
+    if (!period && !sees_every_pop)
         return;
-    if (!wanted->limit) { /* no sheaf: the kmem_cache_cpu is used under the lock */
+    if (!wanted->limit) { /* there is no sheaf, so every call must take the lock */
         wanted->floor = 0;
         return;
     }
     marks->start = (uintptr_t)wanted->floor;
     marks->capacity = (uint32_t)((wanted->limit - marks->start) / sizeof(void *));
-    if (!every_pop)
+    if (sees_every_pop) {
+        marks->floor = FLOOR_WATCHED;
+    } else {
+        /* If the last sheaf ran out before its next mark, the remaining distance carries over. */
+        const struct draw rest = {(uint32_t)(-1 - marks->next_drawn), marks->after_drawn};
+
         mark_below(marks, (wanted->top - marks->start) / sizeof(void *),
-                   goes_on ? (struct draw){(uint32_t)(-1 - marks->next_drawn), marks->after_drawn}
-                           : next_draw(marks, 0));
-    wanted->floor = marks->floor = every_pop ? FLOOR_WATCHED : floor_of(marks, 0);
-    if (layout->record || peek(&watch->catches_up))
+                   was_used_up ? rest : next_draw(marks, 0));
+        marks->floor = floor_of(marks, 0);
+    }
+    wanted->floor = marks->floor;
+    if (sees_every_push)
         wanted->limit = 0;
 }
 
