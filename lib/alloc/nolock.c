@@ -15,8 +15,6 @@
 #include "thread/drain.h"
 #include "thread/sheaf.h"
 
-#include <errno.h>
-
 static struct share *own_share(struct cache *cache)
 {
     const struct thread *const self = thread_in_handler();

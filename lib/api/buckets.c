@@ -3,18 +3,13 @@
 #define SLUB_NO_INLINE
 
 #include "base/log.h"
-#include "check/sites.h"
 #include "kmalloc/block.h"
 #include "kmalloc/large.h"
 #include "page/meta.h"
-#include "reclaim/deferred.h"
 #include "reclaim/limit.h"
 #include "report/snapshot.h"
 #include "runtime/init.h"
-#include "thread/census.h"
-#include "thread/drain.h"
 
-#include <errno.h>
 #include <stdlib.h>
 
 static int create(const char *name, slab_flags_t flags, struct kmem_buckets **created)

@@ -6,7 +6,6 @@
 
 #include "cache/registry.h"
 #include "kmalloc/buckets.h"
-#include <errno.h>
 #include <stdlib.h>
 
 static struct kmem_cache *create(const struct cache_spec *spec)

@@ -16,7 +16,6 @@
 
 #include "kmalloc/buckets.h"
 #include "page/meta.h"
-#include <errno.h>
 
 /*
  * If other handles share the cache, only this one goes, and the result is true. Objects that were

@@ -8,7 +8,6 @@
 #include "kmalloc/large.h"
 #include "runtime/init.h"
 
-#include <errno.h>
 #include <slub/kmalloc.h>
 #include <slub/rcu.h>
 #include <stdio.h>

@@ -15,7 +15,6 @@
 #include "debug/profile.h"
 #include "sample/guard.h"
 #include "sample/sampler.h"
-#include <errno.h>
 #include <limits.h>
 #include <slub/debug.h>
 #include <slub/numa.h>

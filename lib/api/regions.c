@@ -4,7 +4,6 @@
 #include "cache/copies.h"
 #include "check/walk.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <sys/uio.h>
 

@@ -7,7 +7,6 @@
 #include "report/snapshot.h"
 #include "runtime/init.h"
 
-#include <errno.h>
 
 int kmem_report(int fd, enum kmem_format format)
 {

@@ -10,7 +10,6 @@
 #include "reclaim/retry.h"
 #include "thread/drain.h"
 
-#include <errno.h>
 #include <slub/reclaim.h>
 
 const char *kmem_cache_name(const struct kmem_cache *handle)

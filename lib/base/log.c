@@ -4,8 +4,6 @@
 #include "base/clock.h"
 #include "base/lockdep.h"
 
-#include "base/text.h"
-#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>

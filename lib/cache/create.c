@@ -6,11 +6,9 @@
 #include "cache/set.h"
 #include "cache/tunables.h"
 #include "options/options.h"
-#include "os/topology.h"
 #include "page/meta.h"
 #include "slab/life.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 

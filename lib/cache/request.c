@@ -3,9 +3,6 @@
 
 #include "base/log.h"
 #include "cache/set.h"
-#include "os/topology.h"
-
-#include <errno.h>
 
 #define KNOWN_GFP                                                                                  \
     (GFP_ATOMIC | __GFP_NOWARN | __GFP_NORETRY | __GFP_NOFAIL | __GFP_ZERO | __GFP_THISNODE |      \

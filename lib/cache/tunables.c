@@ -7,7 +7,6 @@
 
 #include "cache/set.h"
 #include "options/options.h"
-#include <errno.h>
 
 struct tunable {
     atomic_size_t *value;

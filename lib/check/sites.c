@@ -9,8 +9,6 @@
 #include "options/options.h"
 #include "page/extent.h"
 
-#include <errno.h>
-
 struct site {
     size_t objects, bytes;
     const void *example;

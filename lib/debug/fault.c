@@ -5,7 +5,6 @@
 #include "debug/stack.h"
 #include "debug/track.h"
 #include "debug/unwind.h"
-#include "object/freeptr.h"
 #include "options/options.h"
 
 #include <string.h>

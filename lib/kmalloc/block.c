@@ -8,7 +8,6 @@
 #include "kmalloc/large.h"
 #include "reclaim/retry.h"
 
-#include <errno.h>
 #include <string.h>
 
 bool block_check(const struct block_request *wanted, struct request *request)

@@ -7,7 +7,6 @@
 #include "options/options.h"
 #include "os/process.h"
 #include "page/kept.h"
-#include "page/pages.h"
 #include "reclaim/decay.h"
 #include "reclaim/growth.h"
 #include "reclaim/retry.h"

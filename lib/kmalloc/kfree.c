@@ -4,10 +4,7 @@
 #include "alloc/free.h"
 #include "debug/fault.h"
 #include "kmalloc/extents.h"
-#include "kmalloc/large.h"
 #include "sample/stand_in.h"
-
-#include <errno.h>
 
 static size_t refuse_pointer(const void *pointer, bool in_large_block)
 {

@@ -13,7 +13,6 @@
 #include "page/meta.h"
 #include "sample/guard.h"
 
-#include <errno.h>
 #include <slub/kmalloc.h>
 
 #define BATCH_BLOCKS 250

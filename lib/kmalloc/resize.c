@@ -6,7 +6,6 @@
 #include "kmalloc/kfree.h"
 #include "kmalloc/large.h"
 
-#include <errno.h>
 #include <string.h>
 
 /* The block as it is. One of `cache` and `extent` is NULL, and both are if there is no block. */

@@ -5,8 +5,6 @@
 #include "page/extent.h"
 #include "sample/stand_in.h"
 
-#include <errno.h>
-
 static int check_region(const char *name, ptrdiff_t offset, size_t length, size_t first,
                         size_t size)
 {

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 #include "os/fence.h"
 
-#include <errno.h>
 #include <linux/membarrier.h>
 #include <sched.h>
 #include <sys/syscall.h>

@@ -3,7 +3,6 @@
 
 #include "os/machine.h"
 
-#include <errno.h>
 #include <limits.h>
 #include <numaif.h>
 #include <sys/syscall.h>

@@ -4,7 +4,6 @@
 #include "options/options.h"
 #include "page/kept.h"
 #include "page/meta.h"
-#include "page/pages.h"
 #include "page/zone.h"
 
 #include <string.h>

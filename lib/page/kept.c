@@ -2,7 +2,6 @@
 #include "page/kept.h"
 
 #include "page/meta.h"
-#include "page/pages.h"
 #include "page/zone.h"
 
 #define QUARANTINE_BYTES (64 * MIB)

@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 #include "page/map.h"
 
-#include "os/memory.h"
-
 #define COARSE_BYTES ((size_t)1 << MAP_COARSE_SHIFT)
 
 struct map_leaf *_Atomic map_root[MAP_ROOT_ENTRIES];

@@ -9,7 +9,6 @@
 #include "rcu/ready.h"
 #include "rcu/worker.h"
 
-#include <errno.h>
 #include <slub/rcu.h>
 
 /* Those who defer work help to finish it when this many pieces are pending. */

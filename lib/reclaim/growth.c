@@ -7,7 +7,6 @@
 #include "reclaim/pass.h"
 #include "reclaim/vanished.h"
 #include "slab/life.h"
-#include "slab/node.h"
 
 #include <slub/reclaim.h>
 

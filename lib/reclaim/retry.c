@@ -9,7 +9,6 @@
 #include "reclaim/shrinker.h"
 #include "thread/drain.h"
 
-#include <errno.h>
 #include <limits.h>
 #include <sys/resource.h>
 

@@ -13,7 +13,6 @@
 #include "cache/registry.h"
 #include "page/meta.h"
 
-#include <errno.h>
 #include <slub/reclaim.h>
 
 enum state {

@@ -14,7 +14,6 @@
 #include "report/report.h"
 #include "sample/sampler.h"
 
-#include <errno.h>
 #include <string.h>
 
 /* At each notice of pressure, the shrinkers are asked for one eighth of their caches. */

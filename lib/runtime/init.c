@@ -23,7 +23,6 @@
 
 #include "kmalloc/kfree.h"
 #include "reclaim/vanished.h"
-#include <errno.h>
 #include <stdlib.h>
 
 static atomic_bool started;

@@ -6,7 +6,6 @@
 #include "slab/batch.h"
 
 #include "base/testpoint.h"
-#include "debug/fault.h"
 #include "slab/budget.h"
 
 #define GROUPS_PER_HOLD 64

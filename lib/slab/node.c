@@ -3,7 +3,6 @@
 
 #include "base/testpoint.h"
 #include "debug/fault.h"
-#include "object/freeptr.h"
 
 /* `change` is 1, or -1 as a size_t. The counts are atomic only for those who read them unlocked. */
 static void count_in_bin(struct kmem_cache_node *node, unsigned bin, size_t change)

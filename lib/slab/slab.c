@@ -3,7 +3,6 @@
 #include "slab/slab.h"
 
 #include "debug/fault.h"
-#include "object/freeptr.h"
 #include "page/extent.h"
 
 void slab_refuse_free(struct slab_cache *cache, const void *pointer)

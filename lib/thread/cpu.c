@@ -2,7 +2,6 @@
 #include "thread/cpu.h"
 
 #include "debug/fault.h"
-#include "os/topology.h"
 #include "slab/batch.h"
 
 /* So many objects at most are linked at a time, since linking touches them. */

@@ -8,7 +8,6 @@
 #include "page/meta.h"
 #include "page/zone.h"
 
-#include <errno.h>
 #include <string.h>
 
 /* Records kept for the next threads, to spare short-lived ones the page faults of a table. */
