@@ -55,7 +55,6 @@ library_sources = \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/rcu/queue.c lib/rcu/queue.h \
 	lib/rcu/ready.c lib/rcu/ready.h \
-	lib/rcu/work.h \
 	lib/rcu/worker.c lib/rcu/worker.h \
 	lib/policy/bound.h \
 	lib/policy/numbers.h \

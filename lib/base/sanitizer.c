@@ -65,8 +65,7 @@ void sanitizer_init(bool annotate)
     else if (__tsan_acquire && !SEEN_BY_TSAN)
         sanitizer = SANITIZER_THREAD;
     else if (ask_valgrind(MAKE_DEFINED, &sanitizer, sizeof(sanitizer), false))
-        sanitizer =
-            SANITIZER_MEMCHECK; /* Valgrind's profilers do not answer, and see the real path */
+        sanitizer = SANITIZER_MEMCHECK; /* of Valgrind's tools, only Memcheck answers */
 }
 
 void sanitizer_forbid(const void *start, size_t bytes)

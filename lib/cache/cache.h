@@ -43,8 +43,7 @@ struct cache {
 
     /* Under the registry's lock. */
     struct list handles;
-    struct list
-        old_handles; /* destroyed while merged; smart pointers may still free through them */
+    struct list old_handles;            /* destroyed ones, which smart pointers may still use */
     struct shrinker *_Atomic shrinkers; /* callers read the list without that lock */
     bool mergeable;
     bool dying;

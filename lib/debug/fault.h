@@ -21,8 +21,7 @@ struct fault {
     bool in_freeptr; /* then `decoded` is what the free pointer says */
     const void *decoded;
     const struct track *tracks; /* by event, if they are not in the object's record */
-    bool
-        is_access; /* the processor caught an access to `pointer`, and this is the signal handler */
+    bool is_access;             /* a signal handler is reporting an access to `pointer` */
 };
 
 /* `layout` is NULL if no cache is known. */

@@ -1,20 +1,18 @@
 /* SPDX-License-Identifier: MIT */
+/* The bitmaps of a chunk's pages. */
+#include "base/bits.h"
 #include "page/chunk.h"
 
 size_t bitmap_fill(struct bitmap *bitmap, size_t first, size_t count, bool value)
 {
     size_t changed = 0;
 
-    while (count) {
-        const size_t part = min_size(count, 64 - first % 64);
-        const uint64_t mask = UINT64_MAX >> (64 - part) << first % 64;
-        uint64_t *const word = &bitmap->words[first / 64];
-        const uint64_t flips = (value ? ~*word : *word) & mask;
+    for (struct range left = {first, first + count}; left.first < left.end;) {
+        uint64_t *const word = &bitmap->words[left.first / 64];
+        const uint64_t flips = (value ? ~*word : *word) & take_word(&left);
 
         *word ^= flips;
-        changed += (size_t)__builtin_popcountll(flips);
-        first += part;
-        count -= part;
+        changed += count_bits(flips);
     }
     return changed;
 }
@@ -26,7 +24,7 @@ size_t bitmap_next(const struct bitmap *bitmap, size_t from, bool value)
         const uint64_t ahead = (value ? word : ~word) >> from % 64;
 
         if (ahead)
-            return from + (size_t)__builtin_ctzll(ahead);
+            return from + lowest_bit(ahead);
     }
     return BITMAP_BITS;
 }

@@ -15,8 +15,7 @@
 #include "os/memory.h"
 
 #define ADDRESS_BITS 48
-#define MAP_DESCRIPTOR_SHIFT 3 /* descriptors are aligned to 16, which leaves a bit for MAP_LARGE  \
-                                */
+#define MAP_DESCRIPTOR_SHIFT 3 /* descriptors are aligned to 16, so one bit is left over */
 #define MAP_SLOT_SHIFT (ADDRESS_BITS - MAP_DESCRIPTOR_SHIFT)
 #define MAP_PAGE_SHIFT 12 /* the smallest page size */
 #define MAP_COARSE_SHIFT 16

@@ -10,7 +10,7 @@
 #ifndef RCU_QUEUE_H
 #define RCU_QUEUE_H
 
-#include "rcu/work.h"
+#include "rcu/grace.h"
 
 /* True if the queue was empty. */
 bool queue_push(struct rcu_work *work);

@@ -9,7 +9,7 @@
 
 #include "base/list.h"
 #include "base/lock.h"
-#include "rcu/work.h"
+#include "rcu/grace.h"
 
 struct work_list {
     struct rcu_work *first, *last;
