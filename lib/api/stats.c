@@ -7,7 +7,6 @@
 #include "report/snapshot.h"
 #include "runtime/init.h"
 
-
 int kmem_report(int fd, enum kmem_format format)
 {
     runtime_init();
@@ -27,9 +26,9 @@ int kmem_report_buffer(char *buffer, size_t size, enum kmem_format format, size_
 
 int kmem_cache_get_stats(struct kmem_cache *handle, struct kmem_cache_stats *stats)
 {
-    handle_check(handle);
     if (!handle || !stats)
         return refuse(EINVAL, NULL, "kmem_cache_get_stats() was given NULL");
+    handle_check(handle);
     stats_read(handle->cache, stats);
     return 0;
 }

@@ -116,6 +116,7 @@ TEST(statistics, null_is_refused)
 
     log_capture();
     cr_assert(kmem_buckets_get_stats(NULL, &stats) == -EINVAL);
+    cr_assert(kmem_cache_get_stats(NULL, &stats) == -EINVAL);
     cr_assert(kmem_buckets_get_stats(make_set("some", 0), NULL) == -EINVAL);
     assert_fails(kmem_buckets_size_roundup(NULL, 10), EINVAL);
     assert_logged("kmem_buckets_size_roundup() was given no set");
