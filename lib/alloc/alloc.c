@@ -117,7 +117,7 @@ static enum shortage take_from_share(struct request *request, struct share *shar
     }
 }
 
-/* The node's threads free into its barns, whoever allocated. */
+/* A node's threads free its objects into its barns, even those that other nodes allocated. */
 static void take_from_barns(struct request *request, unsigned node)
 {
     struct depot *const depot = &request->cache->depot;
@@ -271,7 +271,7 @@ static enum shortage fill(struct request *request)
         if (!shortage)
             continue;
         missing = min_size(missing, batch->wanted - batch->taken);
-        /* Two that waited with half a batch each would wait for ever. */
+        /* Two threads that each waited with half a batch would wait for ever. */
         if (request->gfp & __GFP_NOFAIL)
             give_back(request);
         if (!retry_after(request, shortage, missing))

@@ -17,7 +17,7 @@ void cache_put(struct cache *cache, void *const *objects, size_t count, const vo
 void cache_put_unwatched(struct cache *cache, void *const *objects, size_t count,
                          const void *caller);
 
-/* What a slow path leaves until it holds no lock. It may run the cache's own destructors. */
+/* Work that follows a slow path, with no lock held. It may run the cache's own destructors. */
 void cache_housekeep(struct cache *cache, enum destructors destructors);
 
 #endif

@@ -9,7 +9,7 @@
 uint64_t clock_ms(void);
 uint64_t clock_ns(void);
 
-/* Another thread may have read the clock later than `now_ms`. */
+/* Whether `age_ms` have passed. `since_ms` may be later than `now_ms`, if another thread set it. */
 static inline bool has_aged(uint64_t since_ms, uint64_t now_ms, uint64_t age_ms)
 {
     return age_ms == 0 || (now_ms > since_ms && now_ms - since_ms >= age_ms);

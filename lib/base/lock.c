@@ -7,9 +7,8 @@
 #include <sys/mman.h>
 
 /*
- * Some 20 microseconds, which outlasts a hold that takes a page fault. On a crowded machine a
- * thread that sleeps goes behind all the others, and so many come to be in the midst of their work
- * at once.
+ * About 20 microseconds, which outlasts a holder's page fault. On a busy machine a thread that
+ * sleeps must wait for all the others, and keeps its own objects out of use meanwhile.
  */
 #define SPINS 1000
 /* About how long a thread takes to wake. */

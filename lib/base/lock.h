@@ -35,8 +35,8 @@ enum lock_rank {
     RANK_ARENA,    /* free pages */
     RANK_RCU,      /* work that is past its grace period */
     /*
-     * Outside the order: a lock that only makes housekeepers take turns. No allocation or free
-     * waits for one, callbacks may run under it, and the child of a fork resets it.
+     * Outside the order: a lock that only makes housekeepers take turns. Callbacks may run under
+     * it, and the child of a fork resets it.
      */
     RANK_TURN
 };
@@ -47,7 +47,7 @@ enum {
     LOCK_WANTED
 };
 
-/* What one thread has to do with locks. */
+/* How many locks a thread holds, and the work that waits until it holds none. */
 struct lock_holder {
     size_t held;
     struct put_off *put_off;
@@ -86,7 +86,7 @@ void lock_release_fairly(struct lock *lock);
 /* Async-signal-safe, as is the release that follows. It ignores the order. */
 bool lock_try_in_handler(struct lock *lock);
 
-/* For code that a signal handler shares. */
+/* For code that also runs in signal handlers, which may not wait. False if it got no lock. */
 static inline bool lock_get(struct lock *lock, bool may_wait)
 {
     if (!may_wait)
@@ -102,11 +102,11 @@ static inline bool lock_get(struct lock *lock, bool may_wait)
 typedef void put_off_fn(const void *argument);
 bool lock_put_off(put_off_fn *run, const void *argument, size_t bytes);
 
-/* Around the hold of something else that threads wait for: work is put off as under a lock. */
+/* Between these two, lock_put_off() delays work as if the thread held a lock. */
 void lock_begin_section(void);
 void lock_end_section(void);
 
-/* On something that one can do without. Nobody waits for it, so anything may run under it. */
+/* A lock that is only ever tried. Nobody waits for it, so any code may run under it. */
 struct claim {
     atomic_bool is_taken;
 };

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A list that long jobs walk in short steps, dropping its lock in between. Each kind of job has a
- * hand that keeps its place, and that moves on when the member under it is removed. New members
- * join behind every hand, so a lap always ends.
+ * A list that long jobs walk in short steps, releasing its lock in between. Each kind of job has a
+ * cursor, called a hand, which moves on if its member is removed. New members join at the front,
+ * which every hand has passed, so a lap through the list always ends.
  */
 #ifndef BASE_ROLL_H
 #define BASE_ROLL_H

@@ -18,7 +18,7 @@ enum pause_point {
     PAUSE_DRAIN_FENCED,       /* called it, has not taken the objects */
     PAUSE_CPU_POP,            /* read {freelist, tid} and the next object; cmpxchg is next */
     PAUSE_CPU_PUSH,           /* read {freelist, tid} and the window; cmpxchg is next */
-    PAUSE_CPU_DETACHED,       /* holds the cpu lock and the freelist, and has not put it back */
+    PAUSE_CPU_DETACHED,       /* holds the thread's lock, and has not put the freelist back */
     PAUSE_SLAB_FREE,          /* read a slab's {freelist, counters}; lock or cmpxchg is next */
     PAUSE_SLAB_UNFREEZE,      /* the same, while giving up a frozen slab */
     PAUSE_NODE_LOCKED,        /* in a free: changed the slab, has not moved it between lists */

@@ -51,7 +51,7 @@ struct cache {
     atomic_long pins;       /* walks over all caches that are at this one */
     atomic_long rcu_freers; /* threads that are carrying out kfree_rcu() in it */
 
-    /* What signal handlers could not finish. */
+    /* Frees that signal handlers could not finish. */
     struct llist deferred;  /* refunded */
     struct llist unchecked; /* still charged */
 

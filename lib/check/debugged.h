@@ -20,7 +20,7 @@ void *debugged_free(struct cache *cache, void *object, const void *caller, bool 
 /* Notes who asked for a free that will come later. */
 void debugged_note_free(struct cache *cache, void *object, const void *caller);
 
-/* As the process exits: what a free constructed object points to is no leak. */
+/* At exit: lets a leak checker read free constructed objects, so what they own is no leak. */
 void debugged_reveal_free(struct cache *cache);
 
 /* Puts a free object in quarantine, and returns one that may be reused now, or NULL. */

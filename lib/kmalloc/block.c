@@ -34,7 +34,7 @@ size_t block_size_for(struct kmem_buckets *buckets, size_t size)
     return cache ? layout_of(cache)->size : small_class_size(size);
 }
 
-/* Only the destruction of a set frees a slot, so only __GFP_NOFAIL goes on trying. */
+/* True, with errno set, if the process has too many classes. Only __GFP_NOFAIL waits for room. */
 static bool is_refused_a_class(const struct request *request)
 {
     static _Atomic uint64_t warned_ms;

@@ -18,7 +18,7 @@ bool large_find(const void *address, struct large_place *place)
            (uintptr_t)address - (uintptr_t)place->start < place->bytes;
 }
 
-/* Pages that have never been handed out are clear, apart from the link of a free list. */
+/* Marks the block as the program's. A new one is zero already, apart from its free pointer. */
 static void *hand_over(void *block, gfp_t gfp)
 {
     struct slab *const slab = large_slab_of(block);

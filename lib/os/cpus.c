@@ -13,7 +13,7 @@ unsigned testpoint_cpus;
 
 static atomic_uint count;
 
-/* Before the program pins its threads. A cache that is made even earlier calls it too. */
+/* It runs before the program can pin its threads, or earlier if a cache is made earlier. */
 __attribute__((constructor(101))) static void count_cpus(void)
 {
     cpu_set_t sets[8];

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 static atomic_bool refused;
-static _Atomic uint64_t begun, completed; /* the highest numbers of such fences */
+static _Atomic uint64_t begun, completed; /* fences are numbered; these are the latest */
 
 static bool membarrier(int command)
 {

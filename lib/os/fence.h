@@ -10,10 +10,10 @@ void fence_init(void);
 /* False once membarrier() has been refused: do not come to depend on fence_all_threads(). */
 bool fence_is_cheap(void);
 
-/* False if there is no way left to do it. */
+/* False if the system refuses both membarrier() and its substitute. */
 bool fence_all_threads(void);
 
-/* One fence serves all who took a ticket before it began. */
+/* A ticket has passed once a fence that began after it was taken has ended. */
 uint64_t fence_ticket(void);
 bool fence_has_passed(uint64_t ticket);
 

@@ -202,8 +202,7 @@ bool pressure_is_open(void)
     return source.fd >= 0;
 }
 
-/* False if the source has ended. A pressure file is not read, and other sources' bytes mean
- * nothing. */
+/* Discards a notice's bytes, which mean nothing. False if the source has been closed. */
 static bool consume(const struct pollfd *polled)
 {
     char ignored[4096];

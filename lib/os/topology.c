@@ -96,8 +96,8 @@ static unsigned nearest_favoured(unsigned node)
 }
 
 /*
- * Memory without CPUs of its own claims its neighbours' too. So ordinary memory wins a CPU, and
- * then the narrowest claim. Returns a bit for each node that serves some CPU.
+ * Chooses a node for each CPU. hwloc lists a CPU under every node near it, so this prefers ordinary
+ * memory, and then the node with the fewest CPUs. Returns a bit for each node chosen.
  */
 static uint64_t map_cpus(const struct machine *machine)
 {
@@ -123,7 +123,7 @@ static uint64_t map_cpus(const struct machine *machine)
     return serving;
 }
 
-/* Those that the inherited policy names. Without one, the ordinary memory that serves the CPUs. */
+/* Spread caches use the nodes that the inherited policy names, or else the CPUs' own memory. */
 static void find_favoured_nodes(const struct machine *machine, const unsigned *places,
                                 uint64_t serving)
 {

@@ -62,8 +62,8 @@ struct chunk {
 };
 
 /*
- * A chunk that has had pages freed is a candidate for runs of every length. A search drops it from
- * the list of a length for which it has no run, so neither looks at many chunks.
+ * For each length of run, the arena lists the chunks that may have one. A free puts its chunk on
+ * every list. A search removes a chunk that has no such run, so later searches skip it.
  */
 struct arena {
     struct lock lock;

@@ -8,7 +8,7 @@
 
 /* Blocks are whole cache lines, in eight sizes for each doubling, up to half of a 64 KiB page. */
 #define CLASSES 56
-/* A sheet is small, since one block keeps all of it. */
+/* Few, because a single block in use keeps its whole sheet resident. */
 #define BLOCKS_PER_SHEET 8
 
 struct free_block {

@@ -7,10 +7,9 @@
 #include "os/topology.h"
 #include "page/map.h"
 
-/* A node has arenas for each kind of page, so that locked ones lie together and watched ones away.
- */
+/* A node has four arenas, to keep locked pages and those of the away zone apart from others. */
 #define ARENAS_PER_NODE 4U
-#define ARENA_AWAY 2U /* added to one of the next */
+#define ARENA_AWAY 2U /* added to ARENA_OF() */
 #define ARENA_OF(node, locked) (ARENAS_PER_NODE * (node) + ((locked) ? 1U : 0U))
 #define METADATA_ARENA ARENA_OF(MAX_NODES, false)
 
@@ -44,8 +43,7 @@ struct pages pages_alloc(unsigned index, size_t bytes, size_t align, unsigned fl
 /* Whether pages_alloc() would find such a run among the dirty pages. */
 bool pages_can_reuse(unsigned arena, size_t bytes);
 
-/* Takes the `more` bytes that follow a run, if they are free. `start` is then that of the new part.
- */
+/* Takes the `more` bytes that follow a run, if they are free, and returns that new part. */
 struct pages pages_extend(char *start, size_t bytes, size_t more);
 
 /*

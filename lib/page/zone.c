@@ -86,7 +86,7 @@ static struct claim claim_next(struct zone zone, atomic_size_t *zone_used, size_
                           offset + bytes <= zone.span ? zone.start + offset : 0};
 }
 
-/* Gives a claim back if it is still the last, so that failed mappings do not use the zone up. */
+/* Undoes a claim if no other has followed it, so that failed mappings do not use the zone up. */
 static void withdraw(struct claim claim)
 {
     size_t after = claim.offset + claim.bytes;

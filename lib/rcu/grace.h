@@ -43,8 +43,7 @@ void rcu_follow_up(struct rcu_work *work);
 void rcu_nudge(void);
 /* Asks for a grace period at once, because an allocation is short of memory. */
 void rcu_hurry(void);
-/* Finishes a little plain work if much is pending, since one worker cannot keep up with many
- * threads. */
+/* Finishes a little plain work if much is pending, since the worker alone may fall behind. */
 void rcu_help(void);
 /*
  * If the worker cannot be started, ends a grace period in the caller, unless that is reading. It

@@ -34,7 +34,7 @@ extern atomic_size_t work_pending;
 /* The bytes of all the work that has ever been taken off the lists. */
 extern atomic_size_t work_finished_bytes;
 
-/* In the caller's turn: moves a list, which is newest first, in steps under the lock. */
+/* With the turn lock of queue.c held: makes a list of work ready. The list is newest first. */
 void ready_take_in(struct rcu_work *_Atomic *list);
 void ready_follow_up(struct rcu_work *work);
 
@@ -47,9 +47,9 @@ void ready_finish_all(void);
 /* Waits for the work that other threads have taken so far, and finishes its follow-ups. */
 void ready_wait_for_all(void);
 
-/* In the caller's turn: finishes the plain work, and takes that of `owner` off the list. */
+/* With the turn lock held: finishes the plain work, and takes that of `owner` off the list. */
 void ready_take_own(struct finisher *self, const void *owner);
-/* After the turn: finishes what was taken, and waits for other finishers of such work. */
+/* Without that lock: finishes what was taken, and waits for other finishers of such work. */
 void ready_finish_own(struct finisher *self);
 
 /* With the lock held. */

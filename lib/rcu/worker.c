@@ -72,7 +72,7 @@ static bool is_held(void)
     return holds && !is_stopping();
 }
 
-/* How long the work that there is should go on waiting. */
+/* How much longer the queued work should wait for its grace period. */
 static uint64_t delay_ms(uint64_t last_batch_ms)
 {
     const uint64_t rested_ms = exact_ms() - last_batch_ms;

@@ -52,7 +52,7 @@ struct decayed decay_step(void)
     return take_step(decay_sweep(NULL, DESTRUCT_ALL));
 }
 
-/* Most passes may not run this cache's destructor, so its own calls see to its slabs. */
+/* Calls on other caches may not run this one's destructor, so its own calls decay its slabs. */
 static void decay_own_slabs(struct cache *own, uint64_t now_ms)
 {
     struct sweep sweep = decay_sweep(own, DESTRUCT_OWN);

@@ -12,7 +12,7 @@
 
 static struct pass pass = PASS_INIT;
 
-/* Both are readings of the growth clock. A pass that has ended cancels the debt, and then rests. */
+/* Readings of the growth clock. The end of a pass cancels the debt, and starts a rest. */
 static atomic_size_t paid_until, rests_until;
 
 static size_t debt(void)
@@ -52,8 +52,7 @@ void growth_pay_debt(struct cache *own, enum destructors destructors)
         take_step(sweep_step(destructors, own ? slabs_of(own) : NULL), owed, true);
 }
 
-/* Reusing pages is cheaper than giving them back and faulting in others. False if there are none.
- */
+/* Looks for dirty pages to reuse, which is cheaper than a purge and new faults. False if none. */
 static bool find_free_pages(struct cache *own, unsigned arena, size_t bytes, gfp_t gfp)
 {
     if (pages_can_reuse(arena, bytes))

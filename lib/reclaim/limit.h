@@ -13,7 +13,7 @@
 #include "cache/request.h"
 #include "cache/set.h"
 
-/* Not 0 while the bound's caches are tight and drained, and never the same again afterwards. */
+/* Names the present spell of being tight and drained. It is 0 outside such a spell. */
 static inline uint64_t limit_token(const struct bound *bound)
 {
     const uint64_t token = bound->drained;

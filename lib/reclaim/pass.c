@@ -6,7 +6,7 @@
 #include "slab/sweep.h"
 #include "thread/drain.h"
 
-/* Each frees what the next can use. */
+/* Each stage passes its memory down to the level that the next one sweeps. */
 enum stage {
     STAGE_SHARES,
     STAGE_BARNS,
@@ -24,7 +24,7 @@ static bool run_stage(struct cache *cache, unsigned stage, struct sweep *sweep)
         return depot_sweep_barns(&cache->depot, sweep);
     if (stage == STAGE_SLABS)
         return slabs_sweep(slabs_of(cache), sweep);
-    if (sweep->destructors == DESTRUCT_ALL) /* and so it is not in the way of any allocation */
+    if (sweep->destructors == DESTRUCT_ALL) /* only such sweeps run outside an allocation */
         deferred_flush(cache);
     return depot_sweep_shares(&cache->depot, sweep);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The way of a sweep: through each cache, and then through the free pages. */
+/* Takes a sweep through each cache, and then through the free pages. */
 #ifndef RECLAIM_PASS_H
 #define RECLAIM_PASS_H
 

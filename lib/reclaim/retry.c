@@ -112,7 +112,7 @@ static bool finish_eviction(struct need need, size_t deferrals)
     return true;
 }
 
-/* Any object of its own will do, and the first that is evicted is most often at hand. */
+/* Calls the cache's own shrinkers. Any object that they free can serve the allocation. */
 static bool evict_own(struct need need)
 {
     struct request *const request = need.request;
@@ -131,14 +131,14 @@ static bool evict_own(struct need need)
     return finish_eviction(need, deferrals);
 }
 
-/* A cache that lives at the budget would search all threads for each allocation, in vain. */
+/* If shrinking other caches has lately been in vain, this evicts without trying that first. */
 static bool evict_own_first(struct need need)
 {
     return peek(&futile_ms) && !has_aged(peek(&futile_ms), clock_ms(), FUTILE_MS) &&
            !need.request->tried.has_shrunk && evict_own(need);
 }
 
-/* Only a whole free page of theirs is of any use, and it may take many evictions to make one. */
+/* Calls other caches' shrinkers. It asks for more each time, since only a whole free page helps. */
 static bool evict_others(struct need need)
 {
     struct request *const request = need.request;
@@ -278,7 +278,7 @@ static void describe(struct text *text, const struct request *request, enum shor
 void retry_give_up(const struct request *request, enum shortage shortage)
 {
     static _Atomic uint64_t large_warned_ms;
-    /* A set speaks through its anchor, and kmalloc's large blocks have none. */
+    /* A set's failures are counted in its anchor. kmalloc's large blocks have no anchor. */
     struct cache *const cache = request->cache && !request->cache->set ? request->cache
                                 : request->set                         ? request->set->anchor
                                                                        : NULL;

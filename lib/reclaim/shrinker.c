@@ -31,8 +31,7 @@ struct shrinker {
     void *context;
 };
 
-/* One that lies behind all that are in use, so that they are called in the order of their adding.
- */
+/* Finds an unused entry behind all used ones, so shrinkers are called in the order of adding. */
 static struct shrinker *find_entry(struct cache *cache)
 {
     struct shrinker *_Atomic *end = &cache->shrinkers;

@@ -5,10 +5,10 @@
 
 #include "cache/cache.h"
 
-/* A round that does not help asks for twice as much: what is freed may be scattered, or taken. */
+/* Each round that does not help asks for twice as much, since freed objects may be scattered. */
 #define MAX_SHRINKER_ROUNDS 24
 
-/* Or has had some. */
+/* It stays true after the last one has been removed. */
 static inline bool cache_has_shrinkers(const struct cache *cache)
 {
     return peek(&cache->shrinkers) != NULL;

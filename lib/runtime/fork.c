@@ -86,7 +86,7 @@ static void in_child(void)
     growth_after_fork();
     decay_after_fork(background_after_fork() ? background_resume : NULL);
     if (thread_state()->record)
-        thread_close_slots(thread_state()->record); /* so that its next call resumes it */
+        thread_close_slots(thread_state()->record); /* its next call restarts slub-reap */
     threads_forget_others(kfree_rcu_abandon_batch);
 }
 

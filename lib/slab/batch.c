@@ -141,7 +141,7 @@ static size_t unload(const struct slab_cache *cache, const struct load *load, vo
     return load->objects;
 }
 
-/* One hold of the lock. New pages come last, and end it. */
+/* Fills the load in one hold of the lock. It restores absent pages only if it finds no object. */
 static void gather_on_node(struct slab_cache *cache, struct kmem_cache_node *node,
                            struct load *load, size_t wanted, unsigned flags)
 {
@@ -207,7 +207,7 @@ static bool is_sparse(const struct slab *slab)
            slab_at_hand(slab, counters) * SPARSE_SHARE > slab->objects - peek(&slab->dropped);
 }
 
-/* Pushes leave a slab in too full a bin. False if the first one had to be put right. */
+/* Lock-free frees can leave a slab in the wrong bin. False if it has only refiled such a slab. */
 static bool take_from_fullest(struct slab *source, struct load *load)
 {
     struct kmem_cache_node *const node = node_of(source);

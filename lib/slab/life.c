@@ -144,7 +144,7 @@ static size_t descriptor_bytes(size_t objects)
     return offsetof(struct slab, bits) + (objects + 63) / 64 * sizeof(uint64_t);
 }
 
-/* Absent parts are not resident, and must not be counted as if they were. */
+/* Frees absent parts as clean pages, so that they are not counted as resident. */
 static size_t give_up_pages(const struct slab *slab, bool purges)
 {
     const uint64_t clean = slab->unpurged ? 0 : slab->absent;
@@ -292,8 +292,8 @@ size_t slab_next_bytes(const struct slab_cache *cache, unsigned node)
 }
 
 /*
- * Constructing is dear. So a cache that needs a slab again, before the others have had much use for
- * the last one that it released, keeps its empty slabs from now on, until a sweep finds one stale.
+ * Constructors are slow. So if a cache needs a new slab soon after it has released one, it keeps
+ * its empty slabs from then on, until a sweep finds one stale.
  */
 static void note_recurrence(struct slab_cache *cache, size_t bytes)
 {

@@ -42,8 +42,8 @@ static void move_to_bin(struct slab *slab, unsigned bin)
 }
 
 /*
- * A TYPESAFE slab would be of no use to anyone for a grace period, so it waits for a sweep. So does
- * one that would soon have to be constructed again.
+ * Two kinds of empty slab are kept until a sweep: TYPESAFE ones, whose pages nobody could use for a
+ * grace period, and those that would soon have to be constructed again.
  */
 bool node_has_surplus(const struct slab_cache *cache, const struct kmem_cache_node *node)
 {

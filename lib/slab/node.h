@@ -8,7 +8,7 @@
 enum take_flags {
     TAKE_NO_WAIT = 1, /* in a signal handler: give up if the node's lock is held */
     TAKE_STOCK = 2,   /* leave objects on the kmem_cache_cpu's freelist, for cpu_pop() */
-    TAKE_REFILL = 4, /* for a stack: the first object goes last, and fewer will do than new pages */
+    TAKE_REFILL = 4,  /* for a sheaf: reverse the order, and accept a short batch */
     TAKE_CURRENT = 8, /* only from the node's current slab */
     TAKE_ROOMY = 16,  /* a new slab is better than one with only a few free objects */
 };
@@ -25,8 +25,9 @@ static inline bool slab_is_empty(const struct slab *slab, uint64_t counters)
 }
 
 /*
- * Those, and the dropped ones of a trimmed slab that is mostly in use. It will stay anyway, so it
- * is filled before the others, unless that would take a constructor or room in the budget.
+ * The objects at hand, plus the dropped ones if the slab is trimmed and mostly in use. Such a slab
+ * cannot be released soon, so it should be filled first, unless restoring its objects would need a
+ * constructor or room in the budget.
  */
 static inline size_t slab_on_offer(const struct slab *slab, uint64_t counters)
 {
@@ -50,7 +51,7 @@ static inline unsigned bin_for(const struct slab *slab, uint64_t counters)
     return BIN_PARTIAL + quarter_log2(on_offer << 9 >> ceil_log2(slab->objects));
 }
 
-/* The bins of partial and empty slabs that are filled. Without the lock it is a hint. */
+/* A bit for each bin of partial or empty slabs that has one. Without the lock it is a hint. */
 static inline uint64_t node_stocked_bins(const struct kmem_cache_node *node)
 {
     return peek(&node->filled_bins) & range_mask((struct range){BIN_PARTIAL, BIN_BARE});
@@ -104,7 +105,7 @@ struct slab *node_choose(const struct kmem_cache_node *node, bool may_restore, u
 /* For a listed slab. */
 void slab_make_current(struct slab *slab);
 
-/* After any change of a slab's counts or parts: brings its state and its place into line. */
+/* Call it after any change of a slab's counts or parts. It updates the state and the bin. */
 void slab_refile(struct slab *slab);
 /* The same, and the slab ceases to be the current one. */
 void slab_refile_in_bins(struct slab *slab);
@@ -113,7 +114,7 @@ void slab_refile_in_bins(struct slab *slab);
 void slab_mark_needed(struct slab *slab);
 void slab_mark_swept(struct slab *slab);
 
-/* Leaves `ready` to the caller. False, after a report, if the object is free already. */
+/* The caller must update `ready`. False, after a report, if the object is free already. */
 bool slab_set_bit(struct slab *slab, size_t index);
 
 /* Moves the linked objects of a listed slab into its bitmap, and returns them, with no tail. */

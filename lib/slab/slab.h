@@ -65,7 +65,7 @@ struct slab {
     bool is_trimmed;
     bool unpurged; /* the system refused to take some absent part, which is then not zero */
     struct list link, unswept, all;
-    struct moment needed; /* when it last gave objects, or first got some back after that */
+    struct moment needed; /* when objects were last taken, or first returned after a sweep */
     struct rcu_work rcu;
     _Atomic uint64_t bits[];
 };

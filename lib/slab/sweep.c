@@ -20,7 +20,7 @@ static bool may_destruct(const struct slab_cache *cache, const struct sweep *swe
            sweep->destructors >= (is_willing ? DESTRUCT_WILLING : DESTRUCT_ALL);
 }
 
-/* Locked memory stays while the cache lives, and TYPESAFE memory while no grace period can end. */
+/* A cache never shrinks if its memory is locked, or if it is TYPESAFE and RCU is suspended. */
 static bool may_shrink(const struct slab_cache *cache)
 {
     return !(cache->layout.flags & SLAB_CACHE_DMA) && !(is_typesafe(cache) && rcu_is_suspended());

@@ -58,7 +58,7 @@ bool barn_put(struct barn *barn, void *const *objects, size_t count, size_t most
                                         resize(barn, (size_t)1 << ceil_log2(max_size(after, 8))));
     if (fits) {
         memcpy(barn->objects + before, objects, count * sizeof(void *));
-        if (barn->unneeded == before) /* nothing that it has was needed, and so far nor are these */
+        if (barn->unneeded == before) /* these count as unneeded too, until one is taken */
             barn->unneeded = (uint32_t)after;
     }
     close_barn(barn, fits ? after : before);

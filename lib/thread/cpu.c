@@ -22,7 +22,7 @@ void cpu_init(struct kmem_cache_cpu *cpu, const struct layout *layout, unsigned 
     list_init(&cpu->partial);
 }
 
-/* The half of a free pointer's check that a pop leaves for later. */
+/* A pop checks only that the new head is in the slab. This checks that it is an object. */
 static void *checked_head(const struct slab *slab, void *head)
 {
     if (likely(!head || slab_has_object(slab, head)))
@@ -189,7 +189,7 @@ static size_t take_on(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsi
     return taken;
 }
 
-/* A slab is borrowed in place of so many in a hundred new ones. It may be some half full. */
+/* Borrows a remote slab in place of `defrag_ratio` percent of the new ones. */
 static bool may_borrow(const struct slab_cache *cache, struct kmem_cache_cpu *cpu)
 {
     if (cpu->loan && peek(&cache->defrag_ratio))

@@ -6,8 +6,7 @@
  * pointer, and ends with one cmpxchg that expects {freelist, tid} unchanged. Every change of the
  * freelist advances the tid, and so does giving up the slab, after its window has been closed. If
  * the cmpxchg succeeds, nothing that was read has changed in between, whether a signal handler or
- * a draining thread ran there or not. The tid has 64 bits and does
- * not come round again.
+ * a draining thread ran there or not. The tid has 64 bits, so it never wraps.
  *
  * Everything else happens under `lock`, and takes the freelist away by the same cmpxchg first.
  */
@@ -160,7 +159,7 @@ static inline size_t cpu_slab_count(const struct kmem_cache_cpu *cpu)
     return (cpu->slab != NULL) + cpu->partial_count;
 }
 
-/* What is left of a free when cpu_push() declines. False if it was a fault. */
+/* Frees an object that cpu_push() has declined. False if it was a fault. */
 bool cpu_free_to_slab(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object);
 
 static inline bool cpu_free(struct slab_cache *cache, struct kmem_cache_cpu *cpu, void *object)

@@ -94,8 +94,7 @@ static inline void depot_refund(struct depot *depot, size_t count)
 enum shortage depot_take(struct depot *depot, struct kmem_cache_cpu *cpu, unsigned node,
                          struct batch *batch, size_t least, unsigned take_flags);
 
-/* Counts `count` charged objects, from a sheaf or barn, that have been copied to the batch's end.
- */
+/* Counts charged objects that have been copied from a sheaf or barn to the batch's end. */
 static inline void depot_add_to_batch(struct depot *depot, struct batch *batch, size_t count)
 {
     batch->taken += count;

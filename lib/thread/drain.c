@@ -34,7 +34,7 @@ bool depot_sweep_barns(struct depot *depot, struct sweep *sweep)
 {
     for (size_t each = 0; each < (size_t)node_count * depot->barn_count; each++) {
         struct barn *const barn = &depot->barns[each];
-        /* What is stored from now on is not this sweep's business, or it might never end. */
+        /* The sweep ignores objects that arrive later, or it might never end. */
         size_t holds = peek(&barn->room) ? peek(&barn->count) / OBJECTS_PER_HOLD + 2 : 0;
 
         while (holds-- && return_stale(depot, barn, sweep)) {
@@ -63,7 +63,7 @@ static bool choose_and_stop(struct share *share, const struct sweep *sweep)
     const bool is_stale = sweep_finds_stale(sweep, share->used);
     const bool has_earned = share->capacity > share->depot->first_capacity;
 
-    /* What an open slot shows may be out of date, so a whole sweep believes none. */
+    /* An open slot's count may be out of date, so a whole sweep skips no share. */
     if (!sweep_is_whole(sweep) && kept_bytes(share) <= sweep->least_share_bytes &&
         !(has_earned && sweep->shrinks_sheaves))
         return false;
@@ -83,7 +83,7 @@ static bool awaits_fence(const struct share *share)
            !fence_has_passed(share->fence_ticket);
 }
 
-/* The array stays with the owner, which may still push to it once. */
+/* Takes the objects but not the array, because the owner may still push to it once. */
 static void steal(struct share *share)
 {
     const size_t count = share_sheaf_count(share);

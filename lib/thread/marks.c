@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-/* Two of them fit in an index. */
+/* Small enough that twice a period fits in an int32_t. */
 #define MAX_PERIOD ((size_t)1 << 29)
 
 #define BITS_BYTES ((2 * KMEM_MAX_SHEAF_CAPACITY / 64 + 1) * sizeof(uint64_t))

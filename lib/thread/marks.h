@@ -8,8 +8,8 @@
  * path too, and puts the mark back. The share of marks therefore stays the same, however often
  * objects are replaced without leaving the sheaf.
  *
- * The marks are drawn anew whenever the owner leaves the locked path. That is fair as long as no
- * mark is ever the reason for entering it, which is why marks_pop() and marks_push() exist.
+ * The owner chooses new marks whenever it leaves the locked path. If a mark could cause that path,
+ * the samples would be biased. So marks_pop() and marks_push() handle marks without the lock.
  *
  * Those two also serve a debugged cache, whose slot refuses every inline call. They follow the
  * steal protocol of <slub/inline.h>, and take the slot for closed unless its `floor` is the one
@@ -41,8 +41,7 @@ struct watch {
     struct cache *original; /* if this is a cache of stand-ins */
 };
 
-/* Chooses one object at random from each `period` in a row, which varies less than tossing coins.
- */
+/* One object is chosen at random in each `period`, which varies less than a toss for each. */
 struct draw {
     uint32_t before; /* objects before the next chosen one */
     uint32_t after;  /* objects after that, in its period */

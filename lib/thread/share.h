@@ -16,8 +16,8 @@
 enum slot_state {
     SLOT_CLOSED,  /* the slot has no sheaf */
     SLOT_OPEN,    /* the owner pops and pushes without the lock */
-    SLOT_STOPPED, /* its slot has been closed, but it may not have seen that */
-    SLOT_FENCED,  /* it has, or will: what lies below `top` is for the taking */
+    SLOT_STOPPED, /* the slot has been closed, but the owner may not have seen that */
+    SLOT_FENCED,  /* a fence has passed, so a drain may take what lies below `top` */
 };
 
 /*

@@ -26,7 +26,7 @@ static bool has_exit_key;
 static struct lock threads_lock = LOCK_INIT(RANK_THREADS);
 static struct list running = {&running, &running}, spare = {&spare, &spare};
 static size_t spare_count;
-/* Until they are needed, they count as threads that sleep. */
+/* Threads that a fork has left behind. They are treated as asleep until they are taken back. */
 static struct list vanished = {&vanished, &vanished};
 static atomic_bool any_vanished;
 
