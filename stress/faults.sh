@@ -274,8 +274,12 @@ fault 'a new slab does not say that it has memory in hand'
 edit lib/slab/life.c create_of_size '{/in_hand_/d}'
 by_pause 'a new slab against an allocation' 'an allocation failed'
 
+fault 'the sweep of a barn does not say that it has memory in hand'
+edit lib/thread/drain.c return_stale '{/in_hand_/d}'
+by_pause 'while a barn is swept' 'an allocation failed'
+
 fault "a barn is swept without the depot's lock"
-edit lib/thread/drain.c return_stale '{/unlock_between/d;s/depot_put(/lock_release(\&depot->lock); &/}'
+edit lib/thread/drain.c return_stale '{/unlock_between\|in_hand_/d;s/depot_put(/lock_release(\&depot->lock); &/}'
 by_pause 'the sweep of a barn against' 'an allocation failed'
 
 fault 'a dry pool does not drain the other threads'

@@ -46,8 +46,8 @@ static inline uint64_t budget_charge_absent(const struct slab *slab, size_t want
 }
 
 /*
- * Around the making, restoring, trimming or release of a slab. Under the budget, memory that any
- * cache has in hand may be what another is waiting for.
+ * Around the making, restoring, trimming or release of a slab, and the emptying of a barn. Under
+ * the budget, memory that any cache has in hand may be what another is waiting for.
  */
 void in_hand_begin(struct slab_cache *cache);
 void in_hand_end(struct slab_cache *cache);

@@ -2,6 +2,7 @@
 #include "thread/drain.h"
 
 #include "os/fence.h"
+#include "slab/budget.h"
 #include "thread/sheaf.h"
 
 #define SHARES_PER_HOLD 32
@@ -21,10 +22,12 @@ static size_t return_stale(struct depot *depot, struct barn *barn, struct sweep 
     void *objects[OBJECTS_PER_HOLD];
 
     lock_acquire(&depot->lock);
+    in_hand_begin(&depot->slabs);
     const size_t count = barn_take_stale(barn, objects, OBJECTS_PER_HOLD, sweep);
     if (count)
         tally(&depot->slabs.counters[KMEM_COUNT_SHEAF_FLUSH], 1);
     depot_put(depot, objects, count);
+    in_hand_end(&depot->slabs);
     unlock_between_steps(depot, sweep);
     sweep_spend(sweep, WORK_PER_LOOK + count * WORK_PER_OBJECT);
     return count;

@@ -109,14 +109,33 @@ static void *free_three_and_exit(void *unused)
 }
 
 /* A thread that exits leaves its objects in a barn. */
-static void barn_sweep_against_nowait(void)
+static void sweep_barn_against(action *act)
 {
     pthread_t thread;
 
     must(pthread_create(&thread, NULL, free_three_and_exit, NULL));
     must(pthread_join(thread, NULL));
     expect(counter(KMEM_COUNT_BARN_PUT) == 1, "the objects are not in a barn");
-    interrupt(shrink, PAUSE_BATCH_SORTED, take_one_nowait);
+    interrupt(shrink, PAUSE_BATCH_SORTED, act);
+}
+
+static void barn_sweep_against_nowait(void)
+{
+    sweep_barn_against(take_one_nowait);
+}
+
+static void take_without_reclaim(void)
+{
+    void *const object = kmem_cache_alloc(cache, __GFP_NORETRY);
+
+    expect(object, "an allocation failed");
+    kmem_cache_free(cache, object);
+}
+
+static void barn_sweep_against_noretry(void)
+{
+    kmem_set_budget(page_bytes());
+    sweep_barn_against(take_without_reclaim);
 }
 
 const struct test in_hand_tests[] = {
@@ -135,5 +154,6 @@ const struct test in_hand_tests[] = {
     {"a drain against GFP_NOWAIT", 0, drain_against_nowait},
     {"a move between bins against GFP_NOWAIT", 0, bin_move_against_nowait},
     {"the sweep of a barn against GFP_NOWAIT", 0, barn_sweep_against_nowait},
+    {"__GFP_NORETRY at the budget while a barn is swept", SLAB_ACCOUNT, barn_sweep_against_noretry},
     {0},
 };
