@@ -2,6 +2,7 @@
 #include "runtime/background.h"
 
 #include "base/log.h"
+#include "cache/registry.h"
 #include "debug/profile.h"
 #include "options/options.h"
 #include "os/pressure.h"
@@ -102,25 +103,48 @@ static void rest(unsigned seen, uint64_t pause_ms)
     }
 }
 
-/* Making a huge page blocks the threads that map memory, so it waits until growth has stopped. */
-static bool make_huge_pages(size_t *growth_seen)
-{
-    const size_t before = *growth_seen;
+/* The heap, as the thread last saw it. */
+struct heap {
+    uint64_t seen_ms;
+    size_t growth, bytes;
+    bool is_steady;
+};
 
-    *growth_seen = peek(&growth_clock);
-    return *growth_seen == before && pages_collapse_one();
+static size_t bytes_out_of_slabs(void)
+{
+    size_t bytes = 0;
+
+    for_each_cache (cache)
+        bytes += (size_t)peek(&cache->depot.objects.charged) * layout_of(cache)->stride;
+    return bytes;
+}
+
+/*
+ * Making a huge page blocks the threads that map memory, and is wasted on pages that are about to
+ * go back. So it waits until the heap has neither grown nor shrunk for a while.
+ */
+static bool make_huge_pages(struct heap *heap)
+{
+    const size_t growth = peek(&growth_clock);
+
+    if (has_aged(heap->seen_ms, clock_ms(), decay_interval_ms() / 2)) {
+        const size_t bytes = bytes_out_of_slabs();
+        const bool is_steady = growth == heap->growth && bytes + bytes / IDLE_SHARE >= heap->bytes;
+
+        *heap = (struct heap){clock_ms(), growth, bytes, is_steady};
+    }
+    return heap->is_steady && growth == heap->growth && pages_collapse_one();
 }
 
 static void run(void)
 {
     uint64_t reported_ms = 0;
-    size_t growth_seen = 0;
+    struct heap heap = {0};
 
     is_background = true;
     for (unsigned seen = signals; running; seen = signals) {
         rcu_replace_worker(NULL);
-        uint64_t pause_ms =
-            decay_step().more || make_huge_pages(&growth_seen) ? 1 : decay_interval_ms();
+        uint64_t pause_ms = decay_step().more || make_huge_pages(&heap) ? 1 : decay_interval_ms();
 
         pause_ms = min_size(pause_ms, sampler_tick());
         if (options.report_file[0] || options.profile_file[0]) {
