@@ -121,13 +121,13 @@ static size_t bytes_out_of_slabs(void)
 
 /*
  * Making a huge page blocks the threads that map memory, and is wasted on pages that are about to
- * go back. So it waits until the heap has neither grown nor shrunk for a while.
+ * go back. So it waits until the heap has kept its size for about the decay time.
  */
 static bool make_huge_pages(struct heap *heap)
 {
     const size_t growth = peek(&growth_clock);
 
-    if (has_aged(heap->seen_ms, clock_ms(), decay_interval_ms() / 2)) {
+    if (has_aged(heap->seen_ms, clock_ms(), 4 * decay_interval_ms())) {
         const size_t bytes = bytes_out_of_slabs();
         const bool is_steady = growth == heap->growth && bytes + bytes / IDLE_SHARE >= heap->bytes;
 
