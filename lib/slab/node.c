@@ -13,8 +13,7 @@ static void count_in_bin(struct kmem_cache_node *node, unsigned bin, size_t chan
         poke(count, peek(count) + change);
 }
 
-/* `filled_bins` changes in one store, since an allocation that finds it 0 does not take the lock.
- */
+/* `filled_bins` changes in one store, since an allocation skips the lock if it reads 0. */
 static void move_to_bin(struct slab *slab, unsigned bin)
 {
     struct kmem_cache_node *const node = node_of(slab);
