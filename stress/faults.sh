@@ -135,7 +135,7 @@ by_pause 'against the release of a retired slab' 'no lock kept|killed by'
 fault 'a destroy does not wait for a trim'
 edit lib/slab/sweep.c unlock_and_trim '{/trims_waiting/d}'
 edit lib/slab/sweep.c trim_after_grace '{/trims_waiting/d}'
-by_pause 'a destroy against a trim' 'no lock kept|killed by'
+by_pause 'a destroy after a trim was queued' 'not reached|killed by'
 
 fault 'a destroy does not wait for pins'
 edit lib/cache/registry.c registry_hide '{/wait_for_zero/d}'
