@@ -1,14 +1,16 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
-# usage: faults.sh [WORDS]
+# usage: faults.sh WORDS LANE
 # Shows that the checks can fail. Plants each fault whose name contains WORDS in a scratch copy of
 # the source, and runs the checks that must catch it. Run it through `make check-faults`.
+# The faults are dealt out in turn to the lanes 0 and 1, which can run side by side.
 set -u
 
-wanted=${1:-}
+wanted=$1
+lane=$2
 builds=$PWD/stress/build
 rules=$PWD/stress/variant.mk
-scratch=$builds/planted
+scratch=$builds/planted-$lane
 failed=0
 planted=0
 
@@ -20,11 +22,13 @@ fail() {
 # fault NAME: starts from a clean copy, whose file times keep the built objects valid.
 fault() {
     name=$1
+    active=false
     case $name in
-    *"$wanted"*) active=true ;;
-    *) active=false && return ;;
+    *"$wanted"*) planted=$((planted + 1)) ;;
+    *) return ;;
     esac
-    planted=$((planted + 1))
+    [ $((planted % 2)) -eq "$lane" ] || return
+    active=true
     rm -rf "$scratch"
     mkdir -p "$scratch/src/stress"
     cp -Rp "${srcdir:?}/include" "$srcdir/lib" "$scratch/src"
@@ -68,8 +72,7 @@ caught_by() {
     elif ! line=$(grep -E -m 1 "$evidence" "$log"); then
         fail "$variant/$program $* failed, but not with \"$evidence\""
     else
-        echo "PASS: planted fault: $name: caught by $variant/$program $*"
-        echo "      $line"
+        printf '%s\n      %s\n' "PASS: planted fault: $name: caught by $variant/$program $*" "$line"
         return
     fi
     tail -n 30 "$log"
@@ -312,6 +315,10 @@ by_pause 'growth against the destroy' 'no lock kept|killed by'
 
 fault 'a share leaves its old table open'
 edit lib/thread/share.c follow_table '{/write_slot/d}'
+by_pause 'a move to a larger table' "$stamp|is still open"
+
+fault 'a share stays the owner of its old slot'
+edit lib/thread/share.c follow_table '{/peek(&share->slot)/d}'
 by_stress optimised crowd "$stamp|not a constructed object|killed by|objects in use|lost objects"
 
 fault 'a batch is charged before it is whole'

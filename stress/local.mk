@@ -112,8 +112,10 @@ stress-check-%: stress-build-%
 
 check-stress: $(stress_variants:%=stress-check-%)
 
-check-faults: stress-build-optimised stress-build-tsan-gcc stress-build-tsan-clang
-	@MAKE='$(MAKE)' $(stress_script)/faults.sh '$(FAULT)'
+stress-faults-%: stress-build-optimised stress-build-tsan-gcc stress-build-tsan-clang
+	@MAKE='$(MAKE)' $(stress_script)/faults.sh '$(FAULT)' $*
+
+check-faults: stress-faults-0 stress-faults-1
 
 check-coverage:
 	@MAKE='$(MAKE)' $(stress_script)/coverage.sh $(COVERAGE_TESTS)

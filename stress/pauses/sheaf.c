@@ -168,6 +168,20 @@ static void buffered_pop_against_earlier_fence(void)
     drain_past_buffer();
 }
 
+/* A caller may have looked up its slot before the thread moved, and use that address after. */
+static void pop_against_larger_table(void)
+{
+    void *object;
+
+    stock();
+    const struct thread *const self = thread_state()->record;
+    struct kmem_slot *const old_slot = thread_slot(self, slabs_of(cache->cache)->slot);
+    while (self->tier == 0)
+        kfree(kmem_cache_alloc(kmem_cache_create("filler", 8, 0, SLAB_PANIC, NULL), GFP_KERNEL));
+    pop();
+    expect(!kmem_slot_pop(old_slot, &object), "the slot in the old table is still open");
+}
+
 const struct test sheaf_tests[] = {
     {"sheaf pop against a drain, before its store", 0, early_pop_against_drain},
     {"sheaf pop against a drain, after its store", 0, late_pop_against_drain},
@@ -180,5 +194,6 @@ const struct test sheaf_tests[] = {
     {"sheaf push against a handler", 0, push_against_handler},
     {"drain against the owner, before the fence", 0, stopped_drain_against_owner},
     {"drain against the owner, after the fence", 0, fenced_drain_against_owner},
+    {"sheaf pop after a move to a larger table", 0, pop_against_larger_table},
     {0},
 };
