@@ -22,11 +22,11 @@ enum cell_state {
 
 /* A cell's pages: a closed one, those of the object, and then closed ones to the end. */
 struct cell {
-    struct slab slab;     /* of one object, so that the page map leads to the cache */
     struct layout layout; /* the cache's name and size, which a report may need after it is gone */
     char *object;
     struct note note;
     struct track tracks[EVENTS];
+    struct slab slab; /* of one object, so that the page map leads to the cache */
 };
 
 struct guard_pool {

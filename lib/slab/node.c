@@ -245,8 +245,9 @@ void slab_unfold(struct slab *slab, struct chain folded)
     }
     poke(&slab->ready, (uint32_t)(peek(&slab->ready) - kept.count));
     if (kept.count) {
-        const bool is_linked = pair_cmpxchg(&slab->state, (union pair){.word = SLAB_UNLINKED},
-                                            kept.head, SLAB_UNLINKED | kept.count);
+        __attribute__((unused)) const bool is_linked =
+            pair_cmpxchg(&slab->state, (union pair){.word = SLAB_UNLINKED}, kept.head,
+                         SLAB_UNLINKED | kept.count);
         ASSERT(is_linked);
     }
 }
