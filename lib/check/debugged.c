@@ -47,7 +47,8 @@ void *quarantine_exchange(struct cache *cache, void *object)
         (cache->depot.bypass & BYPASS_RESERVE))
         return object;
     lock_acquire(&cache->inspect_lock);
-    void *const reusable = exchange(cache, object);
+    /* A tight cache has flushed its quarantine once, and refuses without another look. */
+    void *const reusable = cache->depot.bypass & BYPASS_TIGHT ? object : exchange(cache, object);
     lock_release(&cache->inspect_lock);
     return reusable;
 }
