@@ -193,7 +193,9 @@ size_t slab_take(struct slab *slab, void **objects, size_t wanted, unsigned take
         !lock_get(&node->lock, !(take_flags & TAKE_NO_WAIT)))
         return 0;
     load_init(&load);
-    if (slab_on_offer(slab, 0) || !node_choose(node, false, take_flags)) /* new pages come last */
+    /* New pages come last. */
+    if ((take_flags & TAKE_CHOSEN) || slab_on_offer(slab, 0) ||
+        !node_choose(node, false, take_flags))
         gather(slab, &load, wanted);
     lock_release(&node->lock);
     return unload(slab->cache, &load, objects, 0);

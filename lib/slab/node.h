@@ -11,6 +11,7 @@ enum take_flags {
     TAKE_REFILL = 4,  /* for a sheaf: reverse the order, and accept a short batch */
     TAKE_CURRENT = 8, /* only from the node's current slab */
     TAKE_ROOMY = 16,  /* a new slab is better than one with only a few free objects */
+    TAKE_CHOSEN = 32, /* the slab has just been chosen, so no other would do better */
 };
 
 /* The objects that are linked or ready. */
@@ -44,10 +45,10 @@ static inline unsigned bin_for(const struct slab *slab, uint64_t counters)
 {
     const size_t on_offer = slab_on_offer(slab, counters);
 
-    if (!on_offer)
-        return slab->moving ? BIN_WAITING : BIN_BARE;
     if (slab_is_empty(slab, counters) && !slab->moving)
         return BIN_EMPTY;
+    if (!on_offer)
+        return slab->moving ? BIN_WAITING : BIN_BARE;
     return BIN_PARTIAL + quarter_log2(on_offer << 9 >> ceil_log2(slab->objects));
 }
 

@@ -180,7 +180,8 @@ static size_t take_on(struct slab_cache *cache, struct kmem_cache_cpu *cpu, unsi
             break;
         if (is_new)
             activate(cpu, slab);
-        const size_t got = take_from_active(cpu, objects + taken, count - taken, flags);
+        const size_t got = take_from_active(cpu, objects + taken, count - taken,
+                                            flags | (is_new ? TAKE_CHOSEN : 0));
         taken += got;
         is_stuck = is_new && !got; /* the budget is full, or a handler has met a lock */
         if (taken < count)

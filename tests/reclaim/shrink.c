@@ -224,5 +224,6 @@ TEST_MODES(bounds, a_hundred_thousand_short_threads)
     note("100,000 threads, flags %#x: %zu KiB more", mode, resident_since(before) / KIB);
     assert_count(resident_since(before), <, 2 * MIB);
     assert_count(mapping_count(), <, mappings + 40);
+    assert_count(totals_of(NUMA_NO_NODE).mapped_bytes, <=, 16 * MIB); /* no run of needless slabs */
     assert_count(stats_of(cache).active_objects, ==, 1);
 }
