@@ -225,9 +225,9 @@ fault 'a thread that exits loses its sheaf'
 edit lib/thread/share.c share_detach 's/sheaf_give_up(share)/share->sheaf = NULL/'
 by_stress optimised threads 'objects in use'
 
-fault 'a vanished thread is retired with its shares'
-edit lib/reclaim/vanished.c vanished_take_back_one 's/thread_take_back(thread, false)/thread_retire(thread)/'
-by_stress optimised vanished 'the child of a .* failed'
+fault 'a vanished thread is taken back without its sheaves'
+edit lib/reclaim/vanished.c thread_take_back 's/depot_detach(/struct share *share = thread_owner(thread, slot); if (!may_destruct) { lock_acquire(thread->lock); share->sheaf = NULL; share->state = SLOT_CLOSED; lock_release(thread->lock); } &/'
+by_stress optimised vanished 'objects in use'
 
 fault 'the fork handlers leave out the vanished threads'
 edit lib/thread/thread.c threads_each_lock '{/&vanished/,+1d}'
