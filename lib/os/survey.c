@@ -36,7 +36,10 @@ static struct survey *survey_create(int sharing)
     struct survey *const survey = mmap(NULL, sizeof(*survey), PROT_READ | PROT_WRITE,
                                        sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 
-    return survey == MAP_FAILED ? NULL : survey;
+    if (survey == MAP_FAILED)
+        return NULL;
+    madvise(survey, sizeof(*survey), MADV_NOHUGEPAGE); /* only a few of its pages are used */
+    return survey;
 }
 
 static void survey_destroy(struct survey *survey)
