@@ -20,7 +20,7 @@ static void *first_object(slab_flags_t flags, void (*destructor)(void *object, v
 {
     const struct kmem_cache_args args = {.dtor = destructor};
 
-    doomed = kmem_cache_create_args("doomed", 64, &args, flags);
+    doomed = kmem_cache_create_args("doomed", page_bytes() / 64, &args, flags);
     expect(doomed, "cannot create a cache");
     return kmem_cache_alloc(doomed, GFP_KERNEL);
 }
