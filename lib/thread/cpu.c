@@ -111,11 +111,11 @@ static void give_up_slab(struct kmem_cache_cpu *cpu, unsigned put_flags)
     }
 }
 
-/* Links the next ready objects: as many as the thread has had slow paths, or a page of them. */
+/* Links the next ready objects: as many as the thread has had slow paths, or a first sheaf's. */
 static void *link_stock(struct kmem_cache_cpu *cpu, unsigned flags)
 {
     const size_t earned = peek(&cpu->counters[KMEM_COUNT_ALLOC_SLOWPATH]);
-    const size_t wanted = max_size(earned, page_size / cpu->slab->cache->layout.stride);
+    const size_t wanted = max_size(earned, FIRST_SHEAF_BYTES / cpu->slab->cache->layout.stride);
     void *stock[MAX_STOCK], *list = NULL;
 
     for (size_t count = slab_take(cpu->slab, stock, min_size(wanted, MAX_STOCK), flags); count--;) {
