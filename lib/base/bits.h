@@ -22,7 +22,7 @@ static inline size_t count_bits(uint64_t word)
 /* The range is not empty, and ends at 64 or before. */
 static inline uint64_t range_mask(struct range range)
 {
-    return UINT64_MAX >> (64 - (range.end - range.first)) << range.first;
+    return UINT64_MAX >> (range.first - range.end) % 64 << range.first % 64;
 }
 
 /* Takes the lowest run of set bits out of `*word`, which must have one. */

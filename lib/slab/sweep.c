@@ -61,7 +61,8 @@ void slabs_release_surplus(struct slab_cache *cache, struct sweep *sweep)
                 lock_release(&node->lock);
                 break;
             }
-            unlock_and_release(list_last(&node->bins[BIN_EMPTY], struct slab, link), false, sweep);
+            unlock_and_release(container_of(node->bins[BIN_EMPTY].previous, struct slab, link),
+                               false, sweep);
         }
         if (node_has_surplus(cache, node))
             poke(&cache->has_surplus, true);

@@ -323,7 +323,7 @@ static void open_load(void)
     slot_count = (size_t)fmin(load.table / largest_mean, MOST_SLOTS);
     mailbox_capacity = (size_t)fmin(MAILBOX_OBJECTS, MAILBOX_BYTES / mean);
     burst_requests = (size_t)ceil(load.burst / mean / (double)(load.request * load.threads));
-    slots = array_alloc(slot_count + 1, sizeof(*slots));
+    slots = array_alloc(slot_count + 1, sizeof(struct object *));
     servers = array_alloc(load.threads, sizeof(*servers));
     pthread_barrier_init(&meeting, NULL, (unsigned int)load.threads);
     parameters.threads = load.threads;
