@@ -183,9 +183,8 @@ static bool collapse(const void *address)
     return madvise((void *)((uintptr_t)address & -(2 * MIB)), 2 * MIB, MADV_COLLAPSE) == 0;
 }
 
-static void check_huge_pages(slab_flags_t mode, bool by_shrink)
+static void require_huge_pages(void)
 {
-    const size_t count = 128 * MIB / SIZE, spacing = 2 * MIB / SIZE;
     char *const control =
         mmap(NULL, 4 * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
@@ -193,7 +192,31 @@ static void check_huge_pages(slab_flags_t mode, bool by_shrink)
     if (!collapse(control + 2 * MIB))
         cr_skip_test("this kernel makes no huge pages on request");
     munmap(control, 4 * MIB);
+}
 
+static void do_nothing(void *unused)
+{
+    (void)unused;
+}
+
+TEST(huge_pages, are_made_in_the_background_of_what_was_allocated_since_the_last_fork)
+{
+    require_huge_pages();
+    if (run_shell("grep -qF '[never]' /sys/kernel/mm/transparent_hugepage/enabled")->status == 0)
+        cr_skip_test("this kernel makes no huge pages on request");
+    struct kmem_cache *const cache = make_cache(SIZE, 0);
+    assert_silent_success(run_child(do_nothing, NULL));
+    alloc_touched(cache, 32 * MIB / SIZE);
+    kmem_set_decay(20);
+    cr_assert_eq(kmem_set_background(true), 0);
+    cr_assert(eventually(huge_bytes() >= 16 * MIB));
+}
+
+static void check_huge_pages(slab_flags_t mode, bool by_shrink)
+{
+    const size_t count = 128 * MIB / SIZE, spacing = 2 * MIB / SIZE;
+
+    require_huge_pages();
     struct kmem_cache *const cache = make_cache(SIZE, mode);
     void **const objects = alloc_touched(cache, count);
     note("%zu MiB of 128 were in huge pages", huge_bytes() / MIB);

@@ -278,3 +278,45 @@ TEST(shrinkers, bad_arguments_are_named)
     assert_logged("no such shrinker");
     destroy_cache(cache);
 }
+
+static bool may_be_cancelled(void)
+{
+    int state;
+
+    require(pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state) == 0);
+    require(pthread_setcancelstate(state, NULL) == 0);
+    return state == PTHREAD_CANCEL_ENABLE;
+}
+
+static void count_call(void *object, void *calls)
+{
+    (void)object;
+    require(!may_be_cancelled());
+    ++*(size_t *)calls;
+}
+
+static size_t count_eviction(size_t wanted, void *calls)
+{
+    (void)wanted;
+    count_call(NULL, calls);
+    return 0;
+}
+
+TEST(shrinkers, and_other_callbacks_leave_the_thread_cancellable)
+{
+    size_t calls = 0, evictions = 0;
+    const struct kmem_cache_args args = {.ctor = count_call, .dtor = count_call, .context = &calls};
+    struct kmem_cache *const cache =
+        kmem_cache_create_args("test", SIZE, &args, SLAB_RECLAIM_ACCOUNT);
+    void *const object = alloc_one(cache);
+
+    cr_assert(calls > 0 && may_be_cancelled());
+    require(kmem_cache_set_limit(cache, 1) == 0);
+    require(kmem_cache_add_shrinker(cache, count_eviction, &evictions) == 0);
+    assert_fails(kmem_cache_alloc(cache, __GFP_NOWARN), ENOMEM);
+    cr_assert(evictions > 0 && may_be_cancelled());
+    kmem_cache_free(cache, object);
+    calls = 0;
+    destroy_cache(cache);
+    cr_assert(calls > 0 && may_be_cancelled());
+}

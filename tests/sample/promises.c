@@ -38,6 +38,19 @@ TEST_MODES(samples, count_against_the_limit_and_in_the_statistics)
     assert_count(totals_of(NUMA_NO_NODE).unreclaimable_bytes, ==, 0);
 }
 
+TEST(samples, are_taken_of_a_debugged_batch_too)
+{
+    void *objects[4];
+
+    sample_everything();
+    struct kmem_cache *const cache = make_cache(SIZE, SLAB_POISON);
+    for (int round = 0; round < 10; round++) { /* from the second on, the sheaf has them all */
+        cr_assert(kmem_cache_alloc_bulk(cache, GFP_KERNEL, ARRAY_SIZE(objects), objects));
+        assert_count(sampled_objects(), ==, ARRAY_SIZE(objects));
+        free_each(cache, objects, ARRAY_SIZE(objects));
+    }
+}
+
 static atomic_long built;
 
 static void construct(void *object, void *context)
