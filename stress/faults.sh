@@ -286,7 +286,7 @@ edit lib/thread/drain.c return_stale '{/unlock_between\|in_hand_/d;s/depot_put(/
 by_pause 'the sweep of a barn against' 'an allocation failed'
 
 fault 'a dry pool does not drain the other threads'
-edit lib/reclaim/retry.c tighten 's/!set && !cache/need.shortage == SHORT_OF_SLABS || (&)/'
+edit lib/reclaim/retry.c tighten 's/!set && !cache/need->shortage == SHORT_OF_SLABS || (&)/'
 by_stress optimised fixed 'while one was free'
 
 fault 'the child of a fork takes moving pages for clear ones'

@@ -252,6 +252,20 @@ static void give_back(struct request *request)
         batch->objects[--batch->taken] = NULL;
 }
 
+/* A cache that lives at the budget evicts an object, which then lies on top of the sheaf. */
+static bool take_evicted(struct request *request)
+{
+    struct cache *const cache = request->cache;
+    struct batch *const batch = &request->batch;
+
+    if (batch->wanted > 1 || batch->taken || request->node != NO_NODE || cache_is_watched(cache) ||
+        !kmem_slot_pop(kmem_slot_at(slabs_of(cache)->slot * sizeof(struct kmem_slot)),
+                       batch->objects))
+        return false;
+    batch->taken = 1;
+    return true;
+}
+
 static enum shortage fill(struct request *request)
 {
     struct depot *const depot = &request->cache->depot;
@@ -276,6 +290,8 @@ static enum shortage fill(struct request *request)
             give_back(request);
         if (!retry_after(request, shortage, missing))
             return shortage;
+        if (shortage == SHORT_OF_BUDGET && !limit && take_evicted(request))
+            break;
     }
     return SHORT_OF_NOTHING;
 }

@@ -14,7 +14,7 @@
 #define FIRST_SHEAF_BYTES KIB
 #define FIRST_SHEAF_OBJECTS 15
 /* What each slow path earns. Faulting in so much memory takes about as long as one slow path. */
-#define EARNED_BYTES 512
+#define EARNED_BYTES 128
 /* At this size slow paths cost nothing, and more would not stay in a processor's second cache. */
 #define LARGEST_SHEAF_BYTES (512 * KIB)
 #define LARGEST_SHEAF_OBJECTS 2008
@@ -28,13 +28,13 @@
 #define ALLOWANCE_SHARE 16
 /* Sleepers may hold it all, so any thread may still earn this much, at so many times the price. */
 #define THREAD_ALLOWANCE (128 * KIB)
-#define SURCHARGE 32
+#define SURCHARGE 16
 
 /* Barns. */
 
 /* A barn holds no more than a processor's second cache, since colder objects gain nothing there. */
 #define BARN_BYTES MIB
-#define BARN_OBJECTS 4096
+#define BARN_OBJECTS (BARN_BYTES / CACHE_LINE)
 /* Each costs every cache one cache line. With 128 cores on a node, eight share a barn. */
 #define BARNS_PER_NODE 16
 

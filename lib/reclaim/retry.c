@@ -34,30 +34,30 @@ struct need {
     unsigned round; /* how often the step has been taken already */
 };
 
-static struct cache_set *set_at_limit(struct need need)
+static struct cache_set *set_at_limit(const struct need *need)
 {
-    struct cache_set *const set = need.request->set;
+    struct cache_set *const set = need->request->set;
 
-    return need.shortage == SHORT_OF_LIMIT && set && !set->of_kmalloc ? set : NULL;
+    return need->shortage == SHORT_OF_LIMIT && set && !set->of_kmalloc ? set : NULL;
 }
 
-static bool finish_deferred(struct need need)
+static bool finish_deferred(const struct need *need)
 {
-    return need.request->cache && deferred_flush(need.request->cache);
+    return need->request->cache && deferred_flush(need->request->cache);
 }
 
 /* A refusal is right only if the cache was tight and drained from before the try until now. */
-static bool tighten(struct need need)
+static bool tighten(const struct need *need)
 {
-    struct cache *const cache = need.request->cache;
+    struct cache *const cache = need->request->cache;
     struct cache_set *const set = set_at_limit(need);
 
     if (!set && !cache)
         return false;
     const uint64_t token = limit_token(set ? &set->quota : &cache->depot.objects);
     if (token)
-        return token != (set ? need.request->tried.set_token : need.request->tried.token);
-    if (need.shortage == SHORT_OF_LIMIT)
+        return token != (set ? need->request->tried.set_token : need->request->tried.token);
+    if (need->shortage == SHORT_OF_LIMIT)
         tally(&slabs_of(set ? set->anchor : cache)->counters[KMEM_COUNT_LIMIT_HIT], 1);
     if (set)
         limit_tighten_set(set);
@@ -66,37 +66,37 @@ static bool tighten(struct need need)
     return true;
 }
 
-static bool take_back_handed_over(struct need need)
+static bool take_back_handed_over(const struct need *need)
 {
-    return need.request->cache && limit_take_back(need.request->cache);
+    return need->request->cache && limit_take_back(need->request->cache);
 }
 
-static bool drain_own(struct need need)
+static bool drain_own(const struct need *need)
 {
-    if (need.request->cache)
-        depot_drain(&need.request->cache->depot);
-    return need.request->cache != NULL;
+    if (need->request->cache)
+        depot_drain(&need->request->cache->depot);
+    return need->request->cache != NULL;
 }
 
-static bool competes(const struct cache *cache, struct need need)
+static bool competes(const struct cache *cache, const struct need *need)
 {
-    if (need.shortage == SHORT_OF_BUDGET)
+    if (need->shortage == SHORT_OF_BUDGET)
         return cache_has(cache, SLAB_ACCOUNT);
-    return need.shortage == SHORT_OF_MEMORY ||
-           (need.shortage == SHORT_OF_MEMLOCK && cache == need.request->cache);
+    return need->shortage == SHORT_OF_MEMORY ||
+           (need->shortage == SHORT_OF_MEMLOCK && cache == need->request->cache);
 }
 
-static bool shrink_competitors(struct need need)
+static bool shrink_competitors(const struct need *need)
 {
     for_each_cache (cache) {
-        if (cache == need.request->cache && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
+        if (cache == need->request->cache && cache_has(cache, SLAB_TYPESAFE_BY_RCU))
             depot_drain(&cache->depot); /* it can use its empty slabs as they are */
         else if (competes(cache, need))
-            shrink_slabs(cache, cache != need.request->cache);
+            shrink_slabs(cache, cache != need->request->cache);
     }
-    if (need.shortage == SHORT_OF_MEMORY)
+    if (need->shortage == SHORT_OF_MEMORY)
         extent_decay(0, 0);
-    need.request->tried.has_shrunk = true;
+    need->request->tried.has_shrunk = true;
     return true;
 }
 
@@ -104,27 +104,27 @@ static bool shrink_competitors(struct need need)
  * What the program has freed may have owned objects of other caches. Once memory is on its way
  * through a grace period, evicting more would not bring it sooner.
  */
-static bool finish_eviction(struct need need, size_t deferrals)
+static bool finish_eviction(const struct need *need, size_t deferrals)
 {
-    if (need.request->tried.has_shrunk && need.shortage != SHORT_OF_LIMIT)
+    if (need->request->tried.has_shrunk && need->shortage != SHORT_OF_LIMIT)
         shrink_competitors(need);
-    need.request->tried.awaits_grace = rcu_deferrals() != deferrals;
+    need->request->tried.awaits_grace = rcu_deferrals() != deferrals;
     return true;
 }
 
 /* Calls the cache's own shrinkers. Any object that they free can serve the allocation. */
-static bool evict_own(struct need need)
+static bool evict_own(const struct need *need)
 {
-    struct request *const request = need.request;
+    struct request *const request = need->request;
     struct thread_state *const state = thread_state();
     const size_t deferrals = rcu_deferrals();
 
     if (!request->cache || state->in_shrinker || request->tried.awaits_grace)
         return false;
-    if (need.shortage == SHORT_OF_BUDGET && request->tried.has_shrunk)
+    if (need->shortage == SHORT_OF_BUDGET && request->tried.has_shrunk)
         poke(&futile_ms, clock_ms());
-    state->evicting_for = need.shortage == SHORT_OF_LIMIT ? request : NULL;
-    const size_t freed = shrinkers_run(request->cache, min_size(need.missing, MIB) << need.round);
+    state->evicting_for = need->shortage == SHORT_OF_LIMIT ? request : NULL;
+    const size_t freed = shrinkers_run(request->cache, min_size(need->missing, MIB) << need->round);
     state->evicting_for = NULL;
     if (!freed)
         return request->batch.wanted && request->batch.taken == request->batch.wanted;
@@ -132,17 +132,17 @@ static bool evict_own(struct need need)
 }
 
 /* If shrinking other caches has lately been in vain, this evicts without trying that first. */
-static bool evict_own_first(struct need need)
+static bool evict_own_first(const struct need *need)
 {
     return peek(&futile_ms) && !has_aged(peek(&futile_ms), clock_ms(), FUTILE_MS) &&
-           !need.request->tried.has_shrunk && evict_own(need);
+           !need->request->tried.has_shrunk && evict_own(need);
 }
 
 /* Calls other caches' shrinkers. It asks for more each time, since only a whole free page helps. */
-static bool evict_others(struct need need)
+static bool evict_others(const struct need *need)
 {
-    struct request *const request = need.request;
-    const size_t needed = min_size(request->size, KIB * MIB) * min_size(need.missing, KIB * MIB);
+    struct request *const request = need->request;
+    const size_t needed = min_size(request->size, KIB * MIB) * min_size(need->missing, KIB * MIB);
     const size_t bytes = max_size(needed, request->tried.evicted_bytes / EVICTION_STEP);
     const size_t deferrals = rcu_deferrals();
     size_t freed = 0;
@@ -157,30 +157,30 @@ static bool evict_others(struct need need)
     return freed && finish_eviction(need, deferrals);
 }
 
-static bool find_late_frees(struct need need)
+static bool find_late_frees(const struct need *need)
 {
-    struct cache *const cache = need.request->cache;
+    struct cache *const cache = need->request->cache;
 
     return (cache || set_at_limit(need)) && limit_find_late_frees(cache, set_at_limit(need));
 }
 
 /* Another thread has had memory in hand during the try, which may be free by now or soon. */
-static bool wait_for_housekeeping(struct need need)
+static bool wait_for_housekeeping(const struct need *need)
 {
-    struct cache *const cache = need.request->cache;
+    struct cache *const cache = need->request->cache;
 
-    if (need.shortage == SHORT_OF_SLABS && (!cache || is_constructed(slabs_of(cache))))
+    if (need->shortage == SHORT_OF_SLABS && (!cache || is_constructed(slabs_of(cache))))
         return false; /* what it has in hand will need a constructor */
-    const uint64_t in_hand = *retry_in_hand(need.request);
+    const uint64_t in_hand = *retry_in_hand(need->request);
     const bool waits = in_hand_is_worth_waiting(in_hand);
     if (waits)
         sleep_us(IN_HAND_PAUSE_US);
-    return waits || in_hand != need.request->tried.in_hand;
+    return waits || in_hand != need->request->tried.in_hand;
 }
 
-static bool wait_if_patient(struct need need)
+static bool wait_if_patient(const struct need *need)
 {
-    struct request *const request = need.request;
+    struct request *const request = need->request;
     const gfp_t gfp = request->gfp;
 
     if (gfp & __GFP_RETRY_MAYFAIL ? request->tried.pauses == MAYFAIL_PAUSES : !(gfp & __GFP_NOFAIL))
@@ -202,7 +202,7 @@ static bool wait_if_patient(struct need need)
 
 /* docs/reclaim.md has the same table. Each step returns whether another try is worth while. */
 static const struct step {
-    bool (*take)(struct need need);
+    bool (*take)(const struct need *need);
     unsigned shortages;
     bool reclaims; /* so GFP_NOWAIT and __GFP_NORETRY skip it */
     unsigned rounds;
@@ -225,7 +225,7 @@ bool retry_after(struct request *request, enum shortage shortage, size_t missing
 {
     const bool may_reclaim = !(request->gfp & (GFP_NOWAIT | __GFP_NORETRY));
     struct need need = {request, shortage, missing, 0};
-    const size_t quota = set_at_limit(need) ? (size_t)request->set->quota.limit : 0;
+    const size_t quota = set_at_limit(&need) ? (size_t)request->set->quota.limit : 0;
 
     if (quota && (request->cache ? layout_of(request->cache)->size : request->size) > quota)
         return false;
@@ -235,7 +235,7 @@ bool retry_after(struct request *request, enum shortage shortage, size_t missing
 
         need.round = request->tried.rounds[each];
         if ((step->shortages >> shortage & 1) && (may_reclaim || !step->reclaims) &&
-            need.round < step->rounds && step->take(need)) {
+            need.round < step->rounds && step->take(&need)) {
             request->tried.rounds[each]++;
             retry_begin_try(request);
             return true;

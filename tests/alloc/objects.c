@@ -111,7 +111,7 @@ static void repeat(struct routine routine, size_t rounds)
 static void check_fast(struct routine routine, size_t rounds)
 {
     kmem_set_decay(KMEM_DECAY_NEVER);
-    repeat(routine, 100);
+    repeat(routine, 500);
     const struct kmem_cache_stats before = stats_of(routine.cache);
     kmem_set_decay(0);
     repeat(routine, rounds);

@@ -95,7 +95,7 @@ TEST(thread_costs, a_sheaf_earns_its_size_and_a_shrink_takes_that_back)
     for (int spell = 0; spell < 2; spell++) {
         worker_warm(worker, cache, 400);
         assert_count(stats_of(cache).thread_bytes, <, 400 * 512 / 3);
-        for (int round = 0; round < 200; round++)
+        for (int round = 0; round < 2000; round++)
             worker_warm(worker, cache, 400);
         assert_count(stats_of(cache).thread_bytes, >=, 400 * 512);
         kmem_cache_shrink(cache);
