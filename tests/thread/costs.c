@@ -98,6 +98,9 @@ TEST(thread_costs, a_sheaf_earns_its_size_and_a_shrink_takes_that_back)
         for (int round = 0; round < 2000; round++)
             worker_warm(worker, cache, 400);
         assert_count(stats_of(cache).thread_bytes, >=, 400 * 512);
+        require(kmem_cache_validate(cache) == 0); /* a drain that is no shrink leaves the size */
+        worker_warm(worker, cache, 400);
+        assert_count(stats_of(cache).thread_bytes, >=, 400 * 512);
         kmem_cache_shrink(cache);
     }
 }
@@ -156,4 +159,22 @@ TEST_MODES(thread_costs, threads_that_have_gone_leave_no_metadata)
     for (int thread = 0; thread < 3000; thread++)
         run_threads(1, live_briefly, cache);
     assert_count(totals_of(NUMA_NO_NODE).metadata_bytes, <, 256 * KIB);
+}
+
+TEST(thread_costs, nor_do_crowds_of_them)
+{
+    struct kmem_cache *const cache = make_cache(64, 0);
+    struct worker *workers[100];
+    size_t before = 0;
+
+    kmem_set_decay(KMEM_DECAY_NEVER);
+    for (int round = 0; round < 22; round++) {
+        if (round == 2)
+            before = totals_of(NUMA_NO_NODE).metadata_bytes;
+        for (size_t i = 0; i < ARRAY_SIZE(workers); i++)
+            worker_warm(workers[i] = worker_start(), cache, 1);
+        for (size_t i = 0; i < ARRAY_SIZE(workers); i++)
+            worker_stop(workers[i]);
+    }
+    assert_count(totals_of(NUMA_NO_NODE).metadata_bytes, <, before + 64 * KIB);
 }
