@@ -273,14 +273,13 @@ static size_t find_runs(struct slab_cache *cache, void *const *objects, struct r
                         struct run runs[GROUPS_PER_HOLD])
 {
     const size_t stride = cache->layout.stride, skipped = cache->layout.first;
-    const uint64_t reciprocal = cache->layout.reciprocal;
     size_t found = 0, next = left->first;
 
     while (next < left->end && found < GROUPS_PER_HOLD) {
         struct slab *const slab = slab_of(objects[next]);
         const size_t offset =
             slab ? (uintptr_t)objects[next] - (uintptr_t)slab->start - skipped : 0;
-        const size_t index = (size_t)((uint128)offset * reciprocal >> 64);
+        const size_t index = layout_index(&cache->layout, offset);
 
         if (likely(slab && slab->cache == cache && index < slab->objects &&
                    index * stride == offset)) {
